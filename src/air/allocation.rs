@@ -1,0 +1,136 @@
+//! Who is sent what in one subframe.
+
+use super::fields::{Reader, write_field, write_flag};
+use super::{Mcs, SubframeTime};
+use crate::coding::bits::Bits;
+use crate::coding::transport::{Transmission, TransportSize};
+use crate::grid::{Request, Resource, SUBFRAMES_PER_FRAME};
+
+/// The HARQ fields of paper D 5.5.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Harq {
+    pub process: u8,
+    /// 0 for a block's first transmission.
+    pub attempt: u8,
+    /// Flips with each new block of a process.
+    pub toggle: bool,
+}
+
+impl Harq {
+    pub const FIELD_BITS: usize = 7;
+    pub const PROCESSES: usize = 8;
+    pub const MOST_TRANSMISSIONS: usize = 8;
+
+    pub fn redundancy_version(self) -> u8 {
+        [0, 2, 3, 1][usize::from(self.attempt % 4)]
+    }
+
+    /// The fields of a fixed allocation follow from the time. Repeats skip subframe 0, so that
+    /// all transmissions of a block are of one size; that subframe then gives `None`.
+    pub fn implied(time: SubframeTime, transmissions: usize) -> Option<Self> {
+        let count = match transmissions {
+            1 => time.subframe(),
+            _ => time.frame() * (SUBFRAMES_PER_FRAME - 1) + time.subframe().checked_sub(1)?,
+        };
+        Some(Self::in_turn(count, transmissions))
+    }
+
+    /// The fields of a user's transmission number `count`, when each block is sent as often.
+    pub fn in_turn(count: usize, transmissions: usize) -> Self {
+        Self {
+            process: 0,
+            attempt: (count % transmissions) as u8,
+            toggle: count / transmissions % 2 == 1,
+        }
+    }
+
+    pub fn write(self, bits: &mut Bits) {
+        write_field(bits, self.process.into(), 3);
+        write_field(bits, self.attempt.into(), 3);
+        write_flag(bits, self.toggle);
+    }
+
+    pub fn read(reader: &mut Reader) -> Option<Self> {
+        Some(Self {
+            process: reader.field(3)? as u8,
+            attempt: reader.field(3)? as u8,
+            toggle: reader.flag()?,
+        })
+    }
+}
+
+/// One user's block in a subframe.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Grant {
+    pub user_id: u16,
+    pub mcs: Mcs,
+    pub harq: Harq,
+}
+
+impl Grant {
+    /// How a block of `size` is sent under this grant, in `symbols` bins.
+    pub fn transmission(self, size: TransportSize, symbols: usize) -> Transmission {
+        let (bits_per_symbol, redundancy_version) =
+            (self.mcs.modulation.bits(), self.harq.redundancy_version());
+        Transmission { size, symbols, bits_per_symbol, redundancy_version }
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Allocation {
+    pub grants: Vec<Grant>,
+    /// Each names its user by an index into `grants`.
+    pub requests: Vec<Request>,
+}
+
+impl Allocation {
+    pub fn clear(&mut self) {
+        self.grants.clear();
+        self.requests.clear();
+    }
+
+    /// Unlike the derived `clone_from`, this reuses the storage.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.grants.clone_from(&other.grants);
+        self.requests.clone_from(&other.requests);
+    }
+
+    pub fn index_of(&self, user_id: u16) -> Option<usize> {
+        self.grants.iter().position(|grant| grant.user_id == user_id)
+    }
+
+    /// Adds a resource to a user's block. A user's first grant sets its MCS and HARQ fields.
+    pub fn add(&mut self, grant: Grant, resource: Resource) {
+        let user = self.index_of(grant.user_id).unwrap_or_else(|| {
+            self.grants.push(grant);
+            self.grants.len() - 1
+        });
+        self.requests.push(Request { user: user as u16, resource });
+    }
+
+    pub fn grant_of(&self, request: &Request) -> Grant {
+        self.grants[usize::from(request.user)]
+    }
+
+    pub fn of_kind(&self, kind: &str) -> impl Iterator<Item = &Request> + Clone {
+        self.requests.iter().filter(move |request| request.resource.kind() == kind)
+    }
+
+    pub fn resources_of(&self, user: usize) -> impl Iterator<Item = &Resource> + Clone {
+        let own = self.requests.iter().filter(move |request| usize::from(request.user) == user);
+        own.map(|request| &request.resource)
+    }
+
+    /// Drops resources, and then the users who have none left.
+    pub fn retain(&mut self, keep: impl Fn(&Resource) -> bool) {
+        self.requests.retain(|request| keep(&request.resource));
+        for user in (0..self.grants.len()).rev() {
+            if self.resources_of(user).next().is_none() {
+                self.grants.remove(user);
+                let later =
+                    self.requests.iter_mut().filter(|request| usize::from(request.user) > user);
+                later.for_each(|request| request.user -= 1);
+            }
+        }
+    }
+}

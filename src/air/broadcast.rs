@@ -1,0 +1,215 @@
+//! The channel that carries the system information once a frame: paper D's CCPCH, or the
+//! reference symbols' free bins. It is cut into segments, each with a CRC of its own, so that a
+//! weak receiver can collect them from several frames.
+
+use super::SubframeTime;
+use super::fields::{Reader, write_field};
+use super::master::Master;
+use super::scrambling::{self, Sequence};
+use super::signalling::{Channel, ControlReport, Family, tree};
+use crate::coding::bits::Bits;
+use crate::coding::convolutional::{Code, Codec};
+use crate::coding::crc::{CRC16_BITS, append_crc16, crc16_mask};
+use crate::dsp::Complex32;
+use crate::error::{Error, Result};
+use crate::grid::{Bin, Layout, SUBFRAMES_PER_FRAME};
+
+pub const SEGMENT_BITS: usize = 64;
+pub const GUARDED_SEGMENT_BITS: usize = SEGMENT_BITS + CRC16_BITS;
+pub const PAGES_PER_FRAME: usize = 3;
+/// Code rate 1/4.
+const FEWEST_BINS_PER_SEGMENT: usize = 2 * GUARDED_SEGMENT_BITS;
+const MOTHER_BITS: usize = 3 * GUARDED_SEGMENT_BITS;
+
+/// Paper D's 320 bits are four segments, the last for paging. More come in fours.
+fn ccpch_segments(master: &Master) -> usize {
+    (master.segments + 1).next_multiple_of(4)
+}
+
+/// The leaves of the DRCH tree that the CCPCH takes.
+pub fn ccpch_leaves(master: &Master) -> usize {
+    (ccpch_segments(master) / 2) << usize::from(master.wide_broadcast)
+}
+
+/// The most segments that the reference symbols of a frame hold.
+pub fn most_reference_segments(layout: &Layout) -> usize {
+    layout.reference_control.len() * (SUBFRAMES_PER_FRAME - 1) / FEWEST_BINS_PER_SEGMENT
+}
+
+/// Splits a reference symbol's free bins into those for system information and those for
+/// paper E's grants, both spread evenly.
+pub fn split_reference_bins(master: &Master, layout: &Layout) -> (Vec<Bin>, Vec<Bin>) {
+    let all = &layout.reference_control;
+    let needed = (master.segments * FEWEST_BINS_PER_SEGMENT).div_ceil(SUBFRAMES_PER_FRAME - 1);
+    let count = match Family::of_code(master.scheme_code) {
+        Family::Joint => needed.max(all.len() / 8).min(all.len()),
+        _ => all.len(),
+    };
+    let select = |wanted: bool| {
+        let chosen =
+            all.iter().enumerate().filter(|(i, _)| (i * count % all.len() < count) == wanted);
+        chosen.map(|(_, &bin)| bin).collect()
+    };
+    (select(true), select(false))
+}
+
+pub struct Broadcast {
+    cell_id: u16,
+    /// In other subframes, and in subframe 0.
+    bins: [Vec<Bin>; 2],
+    info_segments: usize,
+    pages: bool,
+    codec: Codec,
+    message: Bits,
+    /// Each segment's circular buffer, as sent or as the sum of what was received.
+    buffers: Vec<[f32; MOTHER_BITS]>,
+    /// The content of each segment of system information that has been decoded.
+    decoded: Vec<Option<u64>>,
+}
+
+impl Broadcast {
+    pub fn new(master: &Master, layout: &Layout) -> Result<Self> {
+        let family = Family::of_code(master.scheme_code);
+        family.check_pilots(master.pilots)?;
+        let pages = family == Family::Shared;
+        let bins = if pages {
+            let places =
+                tree::leaf_places(&master.cell(), 0..ccpch_leaves(master)).ok_or_else(|| {
+                    Error::config(
+                        "the system information is too long for the CCPCH; use fewer users",
+                    )
+                })?;
+            [false, true].map(|first| layout.open_bins(places.iter().copied(), first).collect())
+        } else {
+            [split_reference_bins(master, layout).0, Vec::new()]
+        };
+        Ok(Self {
+            cell_id: master.cell_id,
+            bins,
+            info_segments: master.segments,
+            pages,
+            codec: Codec::new(Code::TailBiting, GUARDED_SEGMENT_BITS),
+            message: Bits::default(),
+            buffers: vec![
+                [0.0; MOTHER_BITS];
+                if pages { ccpch_segments(master) } else { master.segments }
+            ],
+            decoded: vec![None; master.segments],
+        })
+    }
+
+    pub fn channel(&self) -> Channel {
+        if self.pages { Channel::Ccpch } else { Channel::System }
+    }
+
+    pub fn bins(&self, first: bool) -> &[Bin] {
+        &self.bins[usize::from(first)]
+    }
+
+    /// The bits of a frame, CRCs included.
+    pub fn frame_bits(&self) -> usize {
+        self.buffers.len() * GUARDED_SEGMENT_BITS
+    }
+
+    /// The segment and place in its circular buffer of each coded bit of a subframe. The frame's
+    /// bins are dealt to the segments in turn, so each spans the whole band and frame.
+    fn places(&self, time: SubframeTime) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let earlier = time
+            .subframe()
+            .checked_sub(1)
+            .map_or(0, |n| self.bins[1].len() + n * self.bins[0].len());
+        let segments = self.buffers.len();
+        let start = (earlier % segments, 2 * (earlier / segments) % MOTHER_BITS);
+        let next = move |&(segment, place): &(usize, usize)| {
+            Some(if segment + 1 < segments {
+                (segment + 1, place)
+            } else {
+                (0, (place + 2) % MOTHER_BITS)
+            })
+        };
+        std::iter::successors(Some(start), next)
+            .flat_map(|(segment, place)| [(segment, place), (segment, place + 1)])
+    }
+
+    fn encode_message(&mut self, segment: usize) {
+        self.message.pad_to(SEGMENT_BITS);
+        append_crc16(&mut self.message, segment as u16 + 1);
+        let coded = self.codec.encode(&self.message, 0);
+        self.buffers[segment]
+            .iter_mut()
+            .zip(coded)
+            .for_each(|(level, bit)| *level = if bit { -1.0 } else { 1.0 });
+    }
+
+    pub fn set_info(&mut self, info: &Bits) {
+        for segment in 0..self.buffers.len() {
+            self.message.clear();
+            self.message.push_range(
+                info,
+                segment * SEGMENT_BITS..info.len().min((segment + 1) * SEGMENT_BITS),
+            );
+            self.encode_message(segment);
+        }
+    }
+
+    /// Sets the ids that the next frame pages, if this channel has paging.
+    pub fn set_pages(&mut self, ids: impl ExactSizeIterator<Item = u16>) {
+        if self.pages {
+            self.message.clear();
+            write_field(&mut self.message, ids.len(), 2);
+            ids.for_each(|id| write_field(&mut self.message, id.into(), 16));
+            self.encode_message(self.buffers.len() - 1);
+        }
+    }
+
+    pub fn transmit(&self, time: SubframeTime, grid: &mut [Complex32]) {
+        let bits = self.places(time).map(|(segment, place)| self.buffers[segment][place] < 0.0);
+        let gold = Sequence::Broadcast.gold(self.cell_id, time.subframe(), 0);
+        scrambling::send(gold, bits, self.bins(time.is_first()), grid);
+    }
+
+    pub fn accumulate(&mut self, time: SubframeTime, matched: &[Complex32]) {
+        let gold = Sequence::Broadcast.gold(self.cell_id, time.subframe(), 0);
+        let places = self.places(time);
+        let soft = scrambling::soft_bits(gold, &self.bins[usize::from(time.is_first())], matched);
+        soft.zip(places)
+            .for_each(|(value, (segment, place))| self.buffers[segment][place] += value);
+    }
+
+    fn decode_segment(&mut self, segment: usize) -> bool {
+        let mut sums = [0.0; MOTHER_BITS];
+        self.codec.accumulate(self.buffers[segment].iter().copied(), 0, &mut sums);
+        self.codec.decode(&sums, &mut self.message) > 0.0
+            && usize::from(crc16_mask(&self.message)) == segment + 1
+    }
+
+    /// Decodes at the end of a frame. Once every segment is known, fills `info`, returns true and
+    /// starts afresh; until then the frames add up.
+    pub fn decode(&mut self, info: &mut Bits, report: &mut ControlReport) -> bool {
+        for segment in 0..self.info_segments {
+            if self.decoded[segment].is_none() {
+                let good = self.decode_segment(segment);
+                self.decoded[segment] = good.then(|| self.message.word_at(0));
+                report.count(self.channel(), good);
+            }
+        }
+        if self.pages {
+            let last = self.buffers.len() - 1;
+            let good = self.decode_segment(last);
+            self.buffers[last].fill(0.0);
+            report.count(self.channel(), good);
+            let mut reader = Reader::new(&self.message);
+            let count = reader.field(2).filter(|_| good).unwrap_or(0);
+            report.pages[..count].fill_with(|| reader.field(16).map(|id| id as u16));
+        }
+        let complete = self.decoded.iter().all(Option::is_some);
+        if complete {
+            info.clear();
+            self.decoded
+                .iter_mut()
+                .for_each(|word| info.push(word.take().unwrap_or(0), SEGMENT_BITS));
+            self.buffers.as_flattened_mut().fill(0.0);
+        }
+        complete
+    }
+}

@@ -1,0 +1,87 @@
+//! The symbols that a receiver can predict once it has the master block: pilots, the preamble and
+//! the master block itself.
+
+use super::SubframeTime;
+use super::master::{Master, MasterCodec};
+use super::scrambling::{Sequence, known_qpsk};
+use super::sync::{PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss};
+use crate::dsp::{Complex32, ZERO};
+use crate::grid::{
+    Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS, SUBFRAMES_PER_FRAME, gather, scatter,
+};
+
+pub struct KnownSymbols {
+    master: Master,
+    layout: Layout,
+    codec: MasterCodec,
+    /// For each subframe, the value in each of [`Layout::pilots`].
+    pilots: Vec<Vec<Complex32>>,
+    /// Subframe 0 of frame `first_frame`.
+    first: Vec<Complex32>,
+    first_frame: Option<usize>,
+    master_block: Vec<Complex32>,
+}
+
+impl KnownSymbols {
+    pub fn new(master: Master) -> Self {
+        let cell = master.cell();
+        let layout = Layout::new(&cell);
+        let sequence = |subframe: usize| known_qpsk(Sequence::Pilots.gold(cell.id, subframe, 0));
+        let pilots: Vec<Vec<_>> = (0..SUBFRAMES_PER_FRAME)
+            .map(|subframe| sequence(subframe).take(layout.pilots.len()).collect())
+            .collect();
+        let mut first = vec![ZERO; cell.bins()];
+        scatter(&pilots[0], &layout.pilots, &mut first);
+        // Filling the preamble's symbols keeps the power level, and serves as pilots.
+        let width = cell.subcarriers();
+        let preamble = &mut first[cell.bins() - PREAMBLE_SYMBOLS * width..];
+        preamble
+            .iter_mut()
+            .zip(known_qpsk(Sequence::Preamble.gold(cell.id, 0, 0)))
+            .for_each(|(bin, value)| *bin = value);
+        let start = width / 2 - SYNC_SUBCARRIERS / 2;
+        preamble[start..][..SYNC_SUBCARRIERS]
+            .copy_from_slice(&sss(cell.id, false).map(Complex32::from));
+        preamble[width + start..][..SYNC_SUBCARRIERS]
+            .copy_from_slice(&pss(PSS_ROOTS[usize::from(cell.id % 3)]));
+        let codec = MasterCodec::new(cell.id, cell.cp);
+        let master_block = vec![ZERO; codec.block_bins()];
+        Self { master, layout, codec, pilots, first, first_frame: None, master_block }
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// Subframe 0 of a frame, with zeros where the content is unknown.
+    pub fn first_subframe(&mut self, frame: usize) -> &[Complex32] {
+        if self.first_frame.replace(frame) != Some(frame) {
+            self.codec.write(&self.master, frame, &mut self.master_block);
+            let symbols = self.first.chunks_exact_mut(self.master.bandwidth.subcarriers());
+            for (symbol, block) in symbols.zip(self.master_block.chunks_exact(MASTER_SUBCARRIERS)) {
+                symbol[self.layout.master_subcarriers.clone()].copy_from_slice(block);
+            }
+            gather(&self.first, &self.layout.pilots, &mut self.pilots[0]);
+        }
+        &self.first
+    }
+
+    /// What was sent in each of [`Layout::pilots`]. All have unit magnitude.
+    pub fn pilots(&mut self, time: SubframeTime) -> &[Complex32] {
+        if time.is_first() {
+            self.first_subframe(time.frame());
+        }
+        &self.pilots[time.subframe()]
+    }
+
+    /// Makes `grid` a subframe that holds only the known symbols.
+    pub fn write(&mut self, time: SubframeTime, grid: &mut Vec<Complex32>) {
+        grid.clear();
+        if time.is_first() {
+            grid.extend_from_slice(self.first_subframe(time.frame()));
+        } else {
+            grid.resize(self.first.len(), ZERO);
+            scatter(&self.pilots[time.subframe()], &self.layout.pilots, grid);
+        }
+    }
+}

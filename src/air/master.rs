@@ -1,0 +1,207 @@
+//! The master block: what a receiver needs before it knows the bandwidth.
+
+use super::FORMAT_VERSION;
+use super::fields::{Reader, write_field, write_flag};
+use super::scrambling::{self, Sequence};
+use super::time::FRAME_NUMBER_BITS;
+use crate::coding::bits::Bits;
+use crate::coding::convolutional::{Code, Codec};
+use crate::coding::crc::{CRC16_BITS, append_crc16, crc16_mask};
+use crate::dsp::Complex32;
+use crate::grid::{
+    Bandwidth, Bin, Cell, CyclicPrefix, MASTER_SUBCARRIERS, MOST_SYMBOLS, OptionValue, Options,
+    PREAMBLE_SYMBOLS, Pilots,
+};
+
+/// The scheme code which says that the system information names the scheme.
+pub const NAMED_SCHEME: usize = 7;
+pub const MOST_SEGMENTS: usize = 128;
+const PLAIN_BITS: usize = 32;
+const SEQUENCE_ENTRY_BITS: usize = 11;
+const LONG_BITS: usize = PLAIN_BITS + MOST_SYMBOLS * SEQUENCE_ENTRY_BITS;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Master {
+    /// The preamble tells these two.
+    pub cell_id: u16,
+    pub cp: CyclicPrefix,
+    pub bandwidth: Bandwidth,
+    pub pilots: Pilots,
+    pub scheme_code: usize,
+    /// The segments of system information.
+    pub segments: usize,
+    /// Whether the CCPCH has twice its usual bins.
+    pub wide_broadcast: bool,
+    /// A user's own DRCH sequence travels here, as the CCPCH cannot be found without it.
+    pub sequence: Option<[u16; MOST_SYMBOLS]>,
+}
+
+impl Master {
+    /// With the CRC.
+    pub fn message_bits(&self) -> usize {
+        CRC16_BITS + if self.sequence.is_some() { LONG_BITS } else { PLAIN_BITS }
+    }
+
+    /// The cell as far as this block describes it.
+    pub fn cell(&self) -> Cell {
+        let mut options = Options::default();
+        if let Some(sequence) = self.sequence {
+            options.set("sequence", OptionValue::List(sequence.map(u32::from).to_vec()));
+        }
+        Cell {
+            id: self.cell_id,
+            bandwidth: self.bandwidth,
+            cp: self.cp,
+            pilots: self.pilots,
+            options,
+        }
+    }
+}
+
+/// A master block with a good CRC.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Decoded {
+    Known { master: Master, frame: usize },
+    OtherVersion(u64),
+}
+
+/// Works on a block of 72 subcarriers by all the symbols before the preamble.
+pub struct MasterCodec {
+    cell_id: u16,
+    cp: CyclicPrefix,
+    pilot_bins: Vec<Bin>,
+    data_bins: Vec<Bin>,
+    /// Without and with a sequence.
+    codecs: [Codec; 2],
+    message: Bits,
+    sums: Vec<f32>,
+}
+
+impl MasterCodec {
+    pub fn new(cell_id: u16, cp: CyclicPrefix) -> Self {
+        let width = MASTER_SUBCARRIERS as Bin;
+        let bins = 0..width * (cp.symbols() - PREAMBLE_SYMBOLS) as Bin;
+        let (pilot_bins, data_bins) = bins.partition(|bin| (bin + bin / width).is_multiple_of(4));
+        let codecs =
+            [PLAIN_BITS, LONG_BITS].map(|bits| Codec::new(Code::TailBiting, bits + CRC16_BITS));
+        Self {
+            cell_id,
+            cp,
+            pilot_bins,
+            data_bins,
+            codecs,
+            message: Bits::default(),
+            sums: Vec::new(),
+        }
+    }
+
+    pub fn block_bins(&self) -> usize {
+        self.pilot_bins.len() + self.data_bins.len()
+    }
+
+    pub fn write_pilots(&self, block: &mut [Complex32]) {
+        let gold = Sequence::MasterPilots.gold(self.cell_id, 0, 0);
+        scrambling::send(gold, std::iter::repeat(false), &self.pilot_bins, block);
+    }
+
+    pub fn write(&mut self, master: &Master, frame: usize, block: &mut [Complex32]) {
+        self.write_version(FORMAT_VERSION, master, frame, block);
+    }
+
+    fn write_version(
+        &mut self,
+        version: u64,
+        master: &Master,
+        frame: usize,
+        block: &mut [Complex32],
+    ) {
+        let message = &mut self.message;
+        message.clear();
+        message.push_field(version, 4);
+        write_field(message, master.bandwidth as usize, 3);
+        write_field(message, master.pilots as usize, 2);
+        write_field(message, master.scheme_code, 3);
+        write_field(message, frame, FRAME_NUMBER_BITS);
+        write_field(message, master.segments - 1, 7);
+        write_flag(message, master.wide_broadcast);
+        message.pad_to(PLAIN_BITS);
+        master
+            .sequence
+            .iter()
+            .flatten()
+            .for_each(|&entry| write_field(message, entry.into(), SEQUENCE_ENTRY_BITS));
+        append_crc16(message, self.cell_id);
+        let coded = self.codecs[usize::from(master.sequence.is_some())].encode(message, 0);
+        scrambling::send(Sequence::Master.gold(self.cell_id, 0, 0), coded, &self.data_bins, block);
+        self.write_pilots(block);
+    }
+
+    /// `matched` is the block times the channel's conjugate.
+    pub fn read(&mut self, matched: &[Complex32]) -> Option<Decoded> {
+        self.codecs.iter_mut().position(|codec| {
+            self.sums.clear();
+            self.sums.resize(codec.mother_bits(), 0.0);
+            let gold = Sequence::Master.gold(self.cell_id, 0, 0);
+            codec.accumulate(
+                scrambling::soft_bits(gold, &self.data_bins, matched),
+                0,
+                &mut self.sums,
+            );
+            codec.decode(&self.sums, &mut self.message) > 0.0
+                && crc16_mask(&self.message) == self.cell_id
+        })?;
+        let mut reader = Reader::new(&self.message);
+        let version = reader.wide_field(4)?;
+        if version != FORMAT_VERSION {
+            return (version > FORMAT_VERSION).then_some(Decoded::OtherVersion(version));
+        }
+        let bandwidth = *Bandwidth::ALL.get(reader.field(3)?)?;
+        let pilots = Pilots::NAMES.get(reader.field(2)?)?.1;
+        let (scheme_code, frame) = (reader.field(3)?, reader.field(FRAME_NUMBER_BITS)?);
+        let (segments, wide_broadcast, _spare) =
+            (reader.field(7)? + 1, reader.flag()?, reader.field(2)?);
+        let sequence = (self.message.len() > LONG_BITS).then(|| {
+            std::array::from_fn(|_| reader.field(SEQUENCE_ENTRY_BITS).unwrap_or(0) as u16)
+        });
+        let (cell_id, cp) = (self.cell_id, self.cp);
+        let master = Master {
+            cell_id,
+            cp,
+            bandwidth,
+            pilots,
+            scheme_code,
+            segments,
+            wide_broadcast,
+            sequence,
+        };
+        Some(Decoded::Known { master, frame })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_lengths_read_back_and_a_later_version_is_recognised() {
+        let mut codec = MasterCodec::new(301, CyclicPrefix::Long);
+        let mut block = vec![crate::dsp::ZERO; codec.block_bins()];
+        assert_eq!(codec.read(&block), None);
+        for sequence in [None, Some([0, 7, 1087, 3, 9, 14, 2])] {
+            let master = Master {
+                cell_id: 301,
+                cp: CyclicPrefix::Long,
+                bandwidth: Bandwidth::Mhz15,
+                pilots: Pilots::Scattered,
+                scheme_code: 3,
+                segments: MOST_SEGMENTS,
+                wide_broadcast: true,
+                sequence,
+            };
+            codec.write(&master, 1023, &mut block);
+            assert_eq!(codec.read(&block), Some(Decoded::Known { master, frame: 1023 }));
+            codec.write_version(2, &master, 0, &mut block);
+            assert_eq!(codec.read(&block), Some(Decoded::OtherVersion(2)));
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! Modulation and coding schemes, and the block sizes that follow from them.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::fields::Reader;
+use crate::coding::bits::Bits;
+use crate::coding::transport::TransportSize;
+use crate::coding::turbo::SMALLEST_BLOCK_BITS;
+use crate::dsp::qam::Modulation;
+use crate::error::{Error, Result, choose};
+
+/// Code rates travel as multiples of 1/240, which makes every usual fraction exact.
+const RATE_UNITS: usize = 240;
+const RATES: std::ops::RangeInclusive<usize> = RATE_UNITS / 8..=RATE_UNITS * 5 / 6;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Mcs {
+    pub modulation: Modulation,
+    rate_units: u8,
+}
+
+impl Default for Mcs {
+    fn default() -> Self {
+        Self::new(Modulation::Qpsk, 1, 2)
+    }
+}
+
+impl Mcs {
+    pub const FIELD_BITS: usize = 10;
+
+    pub const fn new(modulation: Modulation, numerator: usize, denominator: usize) -> Self {
+        Self { modulation, rate_units: (RATE_UNITS * numerator / denominator) as u8 }
+    }
+
+    pub fn bits_per_bin(self) -> f64 {
+        (self.modulation.bits() * usize::from(self.rate_units)) as f64 / RATE_UNITS as f64
+    }
+
+    /// About where a long block has 10% errors in AWGN: a fit to this receiver, good to 0.5 dB.
+    pub fn threshold_db(self) -> f64 {
+        crate::units::db_from_power((1.12 * self.bits_per_bin()).exp2() - 1.0) + 0.9
+    }
+
+    /// The block that fills `bins` at this rate, CRCs counted as information.
+    pub fn exact_size(self, bins: usize) -> Option<TransportSize> {
+        TransportSize::at_most(
+            bins * self.modulation.bits() * usize::from(self.rate_units) / RATE_UNITS,
+        )
+    }
+
+    /// The fewest bins that hold the smallest block at the highest rate.
+    pub fn fewest_bins(self) -> usize {
+        (SMALLEST_BLOCK_BITS * RATE_UNITS / RATES.end()).div_ceil(self.modulation.bits())
+    }
+
+    /// The block sent in `bins`. A tiny allocation gets the smallest block at a higher rate,
+    /// except in subframe 0 (`first`), where a user can sit out.
+    pub fn transport_size(self, bins: usize, first: bool) -> Option<TransportSize> {
+        let smallest = TransportSize::at_most(SMALLEST_BLOCK_BITS);
+        self.exact_size(bins).or(smallest.filter(|_| !first && bins >= self.fewest_bins()))
+    }
+
+    pub fn write(self, bits: &mut Bits) {
+        bits.push_field(self.modulation as u64, 2);
+        bits.push_field(self.rate_units.into(), 8);
+    }
+
+    pub fn read(reader: &mut Reader) -> Option<Self> {
+        let modulation = Modulation::NAMES.get(reader.field(2)?)?.1;
+        let rate_units = reader.field(8).filter(|units| RATES.contains(units))? as u8;
+        Some(Self { modulation, rate_units })
+    }
+}
+
+impl FromStr for Mcs {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let wrong = |fault: &str| Error::config(format!("`{text}` is not an MCS: {fault}"));
+        let shape = || wrong("write modulation and code rate, like qpsk-1/2 or 64qam-3/4");
+        let (modulation, rate) = text.split_once('-').ok_or_else(shape)?;
+        let modulation = choose("modulation", modulation, &Modulation::NAMES)?;
+        let number =
+            |text: &str| text.trim().parse::<u8>().ok().map(usize::from).filter(|&n| n > 0);
+        let fraction = rate.split_once('/').and_then(|(a, b)| number(a).zip(number(b)));
+        let (numerator, denominator) = fraction.ok_or_else(shape)?;
+        let scaled = RATE_UNITS * numerator;
+        if !scaled.is_multiple_of(denominator) || !RATES.contains(&(scaled / denominator)) {
+            return Err(wrong("the rate is 1/8 to 5/6, with a denominator that divides 240"));
+        }
+        Ok(Self::new(modulation, numerator, denominator))
+    }
+}
+
+impl fmt::Display for Mcs {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let units = usize::from(self.rate_units);
+        let denominator =
+            (1..RATE_UNITS).find(|d| (units * d).is_multiple_of(RATE_UNITS)).unwrap_or(RATE_UNITS);
+        let name = Modulation::NAMES[self.modulation as usize].0;
+        write!(f, "{name}-{}/{denominator}", units * denominator / RATE_UNITS)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_read_back_and_bad_ones_are_refused() {
+        for name in ["qpsk-1/8", "qpsk-1/3", "16qam-2/5", "64qam-5/6"] {
+            assert_eq!(name.parse::<Mcs>().unwrap().to_string(), name);
+        }
+        for name in ["qpsk", "8psk-1/2", "qpsk-1/9", "qpsk-7/8", "qpsk-1/0", "qpsk-3/7", "qpsk-0.5"]
+        {
+            assert!(name.parse::<Mcs>().is_err(), "{name}");
+        }
+    }
+
+    #[test]
+    fn block_sizes_follow_the_rate() {
+        let bytes = |bins, first| {
+            Mcs::default().transport_size(bins, first).map(TransportSize::payload_bytes)
+        };
+        // 7200 bits make two blocks of K = 3584, less three CRCs.
+        assert_eq!(bytes(7200, false), Some(2 * 448 - 9));
+        assert_eq!((bytes(30, false), bytes(30, true), bytes(23, false)), (Some(2), None, None));
+    }
+}

@@ -1,0 +1,147 @@
+//! The system information: everything about a cell that the master block leaves out.
+
+use std::sync::Arc;
+
+use super::fields::{Reader, width_for, write_field, write_flag, write_number};
+use super::master::{Master, NAMED_SCHEME};
+use super::signalling::{Family, Format};
+use super::{MOST_USERS, Mcs};
+use crate::coding::bits::Bits;
+use crate::error::{Error, Result};
+use crate::grid::{Cell, OptionValue, Scheme, SchemeOption, Schemes};
+
+#[derive(Clone)]
+pub struct SystemInfo {
+    pub cell: Cell,
+    pub scheme: Arc<dyn Scheme>,
+    /// How often each block is sent.
+    pub transmissions: usize,
+    /// Whether every subframe has the same grants, so that a receiver may reuse the last it saw.
+    pub fixed: bool,
+    /// Each user's id and MCS. Paper D's grants carry the MCS, so there it is not broadcast.
+    pub users: Vec<(u16, Mcs)>,
+    pub format: Format,
+}
+
+impl SystemInfo {
+    pub fn family(&self) -> Family {
+        Family::of(self.scheme.name())
+    }
+
+    pub fn user_index(&self, id: u16) -> Option<usize> {
+        self.users.iter().position(|user| user.0 == id)
+    }
+
+    pub fn write(&self) -> Bits {
+        let mut bits = Bits::default();
+        let name = self.scheme.name();
+        if Schemes::code_of(name).is_none() {
+            write_field(&mut bits, name.len(), 5);
+            name.bytes().for_each(|byte| write_field(&mut bits, byte.into(), 7));
+        }
+        for option in self.scheme.options().iter().filter(|option| option.broadcast) {
+            write_option(&mut bits, option, self.cell.options.get(option.key));
+        }
+        write_number(&mut bits, self.transmissions - 1);
+        write_flag(&mut bits, self.fixed);
+        write_number(&mut bits, self.users.len());
+        let (mut next_id, mut last_mcs) = (0, Mcs::default());
+        for &(id, mcs) in &self.users {
+            write_flag(&mut bits, id != next_id);
+            if id != next_id {
+                write_field(&mut bits, id.into(), 16);
+            }
+            if self.family() != Family::Shared {
+                write_flag(&mut bits, mcs != last_mcs);
+                if mcs != last_mcs {
+                    mcs.write(&mut bits);
+                }
+            }
+            (next_id, last_mcs) = (id.wrapping_add(1), mcs);
+        }
+        self.format.write(self.scheme.resource_kinds(), &mut bits);
+        bits
+    }
+
+    /// Bits after the last field are ignored, which leaves room for additions.
+    pub fn read(bits: &Bits, master: &Master, schemes: &Schemes) -> Result<Self> {
+        let malformed = || Error::input("the cell's system information is malformed");
+        let mut reader = Reader::new(bits);
+        let scheme = if master.scheme_code == NAMED_SCHEME {
+            let length = reader.field(5).ok_or_else(malformed)?;
+            let name: Option<String> =
+                (0..length).map(|_| Some(char::from(reader.field(7)? as u8))).collect();
+            let name = name.ok_or_else(malformed)?;
+            schemes.find(&name).map_err(|_| {
+                Error::input(format!(
+                    "the cell uses the scheme `{}`, which this program lacks; decode it with the program that added that scheme",
+                    name.escape_default()
+                ))
+            })?
+        } else {
+            let unknown = || {
+                Error::input("the cell uses a scheme from a later gridwave; upgrade to decode it")
+            };
+            schemes.built_in(master.scheme_code).ok_or_else(unknown)?
+        };
+        Self::read_fields(&mut reader, master.cell(), scheme).ok_or_else(malformed)
+    }
+
+    fn read_fields(reader: &mut Reader, mut cell: Cell, scheme: Arc<dyn Scheme>) -> Option<Self> {
+        for option in scheme.options().iter().filter(|option| option.broadcast) {
+            if reader.flag()? {
+                cell.options.set(option.key, read_option(reader, option)?);
+            }
+        }
+        let family = Family::of(scheme.name());
+        let transmissions = reader.number(super::Harq::MOST_TRANSMISSIONS - 1)? + 1;
+        let fixed = reader.flag()?;
+        let (mut users, mut next_id, mut mcs) = (Vec::new(), 0, Mcs::default());
+        for _ in 0..reader.number(MOST_USERS)? {
+            let id = if reader.flag()? { reader.field(16)? as u16 } else { next_id };
+            if family != Family::Shared && reader.flag()? {
+                mcs = Mcs::read(reader)?;
+            }
+            users.push((id, mcs));
+            next_id = id.wrapping_add(1);
+        }
+        let format = Format::read(family, scheme.resource_kinds(), users.len(), reader)?;
+        Some(Self { cell, scheme, transmissions, fixed, users, format })
+    }
+}
+
+fn write_option(bits: &mut Bits, option: &SchemeOption, value: Option<&OptionValue>) {
+    write_flag(bits, value.is_some());
+    match value {
+        None => {}
+        Some(OptionValue::Word(word)) => {
+            write_number(bits, 0);
+            let index = option.words.iter().position(|known| known == word).unwrap_or(0);
+            write_number(bits, index);
+        }
+        Some(OptionValue::Number(number)) => {
+            write_number(bits, 1);
+            write_number(bits, *number as usize);
+        }
+        Some(OptionValue::List(list)) => {
+            let width =
+                width_for(list.iter().max().map_or(0, |&largest| largest as usize + 1)).max(1);
+            [2, list.len(), width - 1].into_iter().for_each(|number| write_number(bits, number));
+            list.iter().for_each(|&entry| write_field(bits, entry as usize, width));
+        }
+    }
+}
+
+fn read_option(reader: &mut Reader, option: &SchemeOption) -> Option<OptionValue> {
+    let largest = u32::MAX as usize;
+    Some(match reader.number(2)? {
+        0 => OptionValue::Word(option.words.get(reader.number(largest)?)?),
+        1 => OptionValue::Number(reader.number(largest)? as u32),
+        _ => {
+            let (length, width) = (reader.number(largest)?, reader.number(31)? + 1);
+            OptionValue::List(
+                (0..length).map(|_| Some(reader.field(width)? as u32)).collect::<Option<_>>()?,
+            )
+        }
+    })
+}

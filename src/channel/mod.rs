@@ -1,0 +1,137 @@
+//! A simulated way from one antenna to another, with a cheap radio at its end.
+
+mod fading;
+mod impairments;
+mod multipath;
+
+pub use fading::{MODELS, Path};
+pub use impairments::Impairments;
+pub use multipath::Multipath;
+
+use crate::dsp::random::Random;
+use crate::dsp::resampler::{Interpolator, Resampler};
+use crate::dsp::{Complex32, ZERO};
+use crate::error::Result;
+use crate::grid::{Bandwidth, SUBCARRIER_SPACING_HZ};
+use crate::stage::{Emit, Stage};
+use crate::tx::Modulator;
+use crate::units::power_from_db;
+use impairments::FrontEnd;
+
+const SILENCE_CHUNK_SAMPLES: usize = 8192;
+
+/// The default changes nothing.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct ChannelSettings {
+    pub seed: u64,
+    /// Es/N0 on an occupied subcarrier.
+    pub snr_db: Option<f64>,
+    pub delay_s: f64,
+    /// Scaled to a total mean power of one. Empty for a straight wire.
+    pub paths: Vec<Path>,
+    /// With a Doppler frequency each path fades; without, the paths stand still.
+    pub doppler_hz: Option<f64>,
+    /// Positive when the transmitter's clock is the faster.
+    pub clock_ppm: f64,
+    pub impairments: Impairments,
+}
+
+pub struct Channel {
+    silence_left: usize,
+    multipath: Option<Multipath>,
+    clock: Option<Resampler>,
+    noise_power: f32,
+    random: Random,
+    front_end: FrontEnd,
+}
+
+impl Channel {
+    /// For a cell of `bandwidth`, at the transmitter's level.
+    pub fn new(settings: &ChannelSettings, bandwidth: Bandwidth, rate_hz: f64) -> Self {
+        let mut random = Random::new(settings.seed);
+        let (fading_random, front_end_random) = (random.fork(), random.fork());
+        let delay_samples = settings.delay_s * rate_hz;
+        let fraction_s = (delay_samples - (delay_samples + 1e-6).floor()).max(0.0) / rate_hz;
+        let multipath = (!settings.paths.is_empty() || fraction_s * rate_hz > 1e-6).then(|| {
+            Multipath::new(&settings.paths, settings.doppler_hz, fraction_s, rate_hz, fading_random)
+        });
+        let clock = (settings.clock_ppm != 0.0).then(|| {
+            // The signal may lie anywhere in the band, so the passband is wide.
+            Resampler::new(Interpolator::new(
+                rate_hz * (1.0 + settings.clock_ppm * 1e-6),
+                rate_hz,
+                0.45 * rate_hz,
+            ))
+        });
+        Self {
+            silence_left: (delay_samples + 1e-6) as usize,
+            multipath,
+            clock,
+            noise_power: settings
+                .snr_db
+                .map_or(0.0, |snr_db| noise_power(bandwidth, rate_hz, snr_db)),
+            random,
+            front_end: FrontEnd::new(settings.impairments, rate_hz, front_end_random),
+        }
+    }
+
+    pub fn multipath(&self) -> Option<&Multipath> {
+        self.multipath.as_ref()
+    }
+
+    /// The way through the air, up to the receiver's antenna.
+    pub fn propagate(&mut self, samples: &mut Vec<Complex32>) {
+        self.multipath.iter_mut().for_each(|multipath| multipath.apply(samples));
+    }
+
+    /// The receiving radio: its clock, noise and faults.
+    pub fn receive(&mut self, samples: &mut Vec<Complex32>) {
+        self.clock.iter_mut().for_each(|clock| clock.process(samples));
+        self.digitize(samples);
+    }
+
+    fn digitize(&mut self, samples: &mut Vec<Complex32>) {
+        if self.noise_power > 0.0 {
+            self.random.add_noise(samples, self.noise_power);
+        }
+        self.front_end.apply(samples);
+    }
+
+    fn pass(&mut self, samples: &mut Vec<Complex32>, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        self.propagate(samples);
+        self.receive(samples);
+        emit(samples)
+    }
+}
+
+/// The noise power in each sample that gives this Es/N0.
+pub fn noise_power(bandwidth: Bandwidth, rate_hz: f64, snr_db: f64) -> f32 {
+    (Modulator::subcarrier_power(bandwidth) * rate_hz
+        / SUBCARRIER_SPACING_HZ
+        / power_from_db(snr_db)) as f32
+}
+
+impl Stage for Channel {
+    type Input = Vec<Complex32>;
+    type Output = Vec<Complex32>;
+
+    fn process(&mut self, samples: &mut Vec<Complex32>, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        while self.silence_left > 0 {
+            let count = self.silence_left.min(SILENCE_CHUNK_SAMPLES);
+            self.silence_left -= count;
+            self.pass(&mut vec![ZERO; count], emit)?;
+        }
+        self.pass(samples, emit)
+    }
+
+    fn finish(&mut self, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        let mut samples = vec![ZERO; self.multipath.as_ref().map_or(0, Multipath::memory_samples)];
+        self.pass(&mut samples, emit)?;
+        if let Some(clock) = &mut self.clock {
+            clock.finish(&mut samples);
+            self.digitize(&mut samples);
+            emit(&mut samples)?;
+        }
+        Ok(())
+    }
+}

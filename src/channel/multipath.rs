@@ -1,0 +1,142 @@
+//! A tapped delay line whose paths may lie between samples, and may fade.
+
+use fearless_simd::{f32x16, prelude::*};
+
+use super::fading::{Path, PathGain};
+use crate::dsp::random::Random;
+use crate::dsp::resampler::kaiser;
+use crate::dsp::simd::{self, LANES, vectorized};
+use crate::dsp::{Complex32, Complex64, ZERO, narrow, phasor, sinc};
+use crate::units::power_from_db;
+
+/// The taps of the filter that places one path.
+const KERNEL_TAPS: usize = 16;
+const KERNEL_BETA: f64 = 7.5;
+/// The gains are held this long. At 1 kHz of Doppler the steps are 38 dB down.
+const HOLD_S: f64 = 10e-6;
+/// Outputs that are computed side by side.
+const STRIDE: usize = 4 * LANES;
+
+struct PlacedPath {
+    delay_s: f64,
+    gain: PathGain,
+    gains: Box<dyn Iterator<Item = Complex64> + Send>,
+    first_tap: usize,
+    kernel: [f32; KERNEL_TAPS],
+}
+
+pub struct Multipath {
+    paths: Vec<PlacedPath>,
+    hold_samples: usize,
+    rate_hz: f64,
+    /// The samples until the gains next change.
+    held: usize,
+    taps: Vec<Complex32>,
+    /// The last inputs, then the current ones.
+    line: Vec<Complex32>,
+}
+
+impl Multipath {
+    /// The kernel's own delay, which comes on top of every path's.
+    pub const LATENCY_SAMPLES: usize = KERNEL_TAPS / 2 - 1;
+
+    /// `extra_delay_s` is added to each path. No paths stand for a single one.
+    pub fn new(
+        paths: &[Path],
+        doppler_hz: Option<f64>,
+        extra_delay_s: f64,
+        rate_hz: f64,
+        mut random: Random,
+    ) -> Self {
+        let paths = if paths.is_empty() {
+            &[Path { delay_ns: 0.0, power_db: 0.0, phase_deg: 0.0 }]
+        } else {
+            paths
+        };
+        let total_power: f64 = paths.iter().map(|path| power_from_db(path.power_db)).sum();
+        let hold_samples = ((HOLD_S * rate_hz) as usize / STRIDE).max(1) * STRIDE;
+        let placed = paths.iter().map(|path| {
+            let power = power_from_db(path.power_db) / total_power;
+            let gain = match doppler_hz {
+                Some(doppler_hz) => PathGain::fading(power, doppler_hz, &mut random),
+                None => PathGain::still(phasor(path.phase_deg / 360.0) * power.sqrt()),
+            };
+            let delay_s = path.delay_ns * 1e-9 + extra_delay_s;
+            let delay = delay_s * rate_hz;
+            let kernel = std::array::from_fn(|tap| {
+                let time = tap as f64 - Self::LATENCY_SAMPLES as f64 - delay.fract();
+                (sinc(time) * kaiser(time / (KERNEL_TAPS / 2) as f64, KERNEL_BETA)) as f32
+            });
+            let gains = Box::new(gain.every(hold_samples as f64 / rate_hz));
+            PlacedPath { delay_s, gain, gains, first_tap: delay as usize, kernel }
+        });
+        let paths: Vec<_> = placed.collect();
+        let length = KERNEL_TAPS + paths.iter().map(|path| path.first_tap).max().unwrap_or(0);
+        Self {
+            paths,
+            hold_samples,
+            rate_hz,
+            held: 0,
+            taps: vec![ZERO; length],
+            line: vec![ZERO; length - 1],
+        }
+    }
+
+    pub fn memory_samples(&self) -> usize {
+        self.taps.len() - 1
+    }
+
+    /// Each path's delay in seconds, and its gain around a time in the output.
+    pub fn paths_at(&self, time_s: f64) -> impl Iterator<Item = (f64, Complex64)> {
+        // A gain is held after the time that it was computed for.
+        let computed_s = time_s - self.hold_samples as f64 / self.rate_hz / 2.0;
+        self.paths.iter().map(move |path| (path.delay_s, path.gain.at(computed_s)))
+    }
+
+    pub fn apply(&mut self, samples: &mut [Complex32]) {
+        self.line.extend_from_slice(samples);
+        self.line.extend([ZERO; STRIDE]);
+        let mut done = 0;
+        while done < samples.len() {
+            if self.held == 0 {
+                self.update_taps();
+            }
+            let count = self.held.min(samples.len() - done);
+            vectorized!(s => convolve(s, &self.line[done..], &self.taps, &mut samples[done..done + count]));
+            (done, self.held) = (done + count, self.held - count);
+        }
+        self.line.drain(..samples.len());
+        self.line.truncate(self.memory_samples());
+    }
+
+    fn update_taps(&mut self) {
+        self.taps.fill(ZERO);
+        for path in &mut self.paths {
+            let gain = narrow(path.gains.next().unwrap_or_default());
+            self.taps[path.first_tap..]
+                .iter_mut()
+                .zip(path.kernel)
+                .for_each(|(tap, weight)| *tap += gain * weight);
+        }
+        self.held = self.hold_samples;
+    }
+}
+
+#[inline(always)]
+fn convolve<S: Simd>(s: S, line: &[Complex32], taps: &[Complex32], out: &mut [Complex32]) {
+    for (chunk, out) in out.chunks_mut(STRIDE).enumerate() {
+        let mut sums = [simd::ProductSum::new(s); STRIDE / LANES];
+        for (lag, &tap) in taps.iter().rev().enumerate().filter(|(_, tap)| **tap != ZERO) {
+            let window = line[chunk * STRIDE + lag..][..STRIDE].as_chunks().0;
+            let parts = (f32x16::splat(s, tap.re), f32x16::splat(s, tap.im));
+            for (sum, samples) in sums.iter_mut().zip(window) {
+                sum.add(simd::load(s, samples), parts);
+            }
+        }
+        let mut result = [[ZERO; LANES]; STRIDE / LANES];
+        for (sum, result) in sums.into_iter().zip(&mut result) {
+            simd::store(sum.total(), result);
+        }
+        out.copy_from_slice(&result.as_flattened()[..out.len()]);
+    }
+}

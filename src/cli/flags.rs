@@ -1,0 +1,154 @@
+//! Flags that several commands share, and their way into a flowgraph.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use toml::Value;
+
+use crate::config::Document;
+use crate::error::{Error, Result};
+
+/// Sets each key whose flag was given.
+pub fn set_all<const N: usize>(
+    document: &mut Document,
+    flags: [(&str, &Option<String>); N],
+) -> Result<()> {
+    flags.into_iter().try_for_each(|(key, value)| {
+        value.iter().try_for_each(|value| document.set_text(key, value))
+    })
+}
+
+/// A path is text, even if it looks like a number.
+pub fn set_paths<const N: usize>(
+    document: &mut Document,
+    flags: [(&str, &Option<PathBuf>); N],
+) -> Result<()> {
+    flags.into_iter().filter_map(|(key, path)| Some((key, path.as_ref()?))).try_for_each(
+        |(key, path)| {
+            let not_text = || {
+                Error::config(format!("the name {} is not UTF-8; rename the file", path.display()))
+            };
+            document.set(key, path.to_str().ok_or_else(not_text)?.into())
+        },
+    )
+}
+
+pub fn set_switch(document: &mut Document, key: &str, given: bool) -> Result<()> {
+    if given { document.set(key, Value::Boolean(true)) } else { Ok(()) }
+}
+
+#[derive(Args)]
+pub struct Overrides {
+    /// Set any flowgraph key, such as cell.hop=3 or user.0.mcs=16qam-1/2
+    #[arg(long = "set", value_name = "KEY=VALUE", display_order = 800)]
+    pairs: Vec<String>,
+}
+
+impl Overrides {
+    pub fn apply(&self, document: &mut Document) -> Result<()> {
+        self.pairs.iter().try_for_each(|pair| {
+            let (key, value) = pair.split_once('=').ok_or_else(|| {
+                Error::config(format!("--set takes KEY=VALUE, and `{pair}` has no `=`"))
+            })?;
+            document.set_text(key, value)
+        })
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Cell")]
+pub struct CellFlags {
+    /// 1.25, 2.5, 5, 10, 15 or 20 [default: 5]
+    #[arg(long, value_name = "MHZ")]
+    bandwidth: Option<String>,
+    /// rs-subchannel, rs-pattern, rs-split, drch-lrch or dvrb [default: rs-pattern]
+    #[arg(long, value_name = "NAME")]
+    scheme: Option<String>,
+    /// 0 to 503 [default: 0]
+    #[arg(long, value_name = "N")]
+    cell_id: Option<String>,
+    /// Cyclic prefix [default: short]
+    #[arg(long, value_name = "short|long")]
+    cp: Option<String>,
+    /// Pilot layout [default: fdm for drch-lrch, else tdm]
+    #[arg(long, value_name = "tdm|fdm|scattered")]
+    pilots: Option<String>,
+    /// Modulation and code rate, qpsk-1/8 to 64qam-5/6 [default: qpsk-1/2]
+    #[arg(long)]
+    mcs: Option<String>,
+    /// Add a user, such as pattern:0-3 or drch:17:0-3+lrch:8:2 [default: one user with all]
+    #[arg(long = "user", value_name = "RESOURCES")]
+    users: Vec<String>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+impl CellFlags {
+    pub fn apply(&self, document: &mut Document) -> Result<()> {
+        let Self { bandwidth, scheme, cell_id, cp, pilots, mcs, .. } = self;
+        set_all(
+            document,
+            [
+                ("cell.bandwidth", bandwidth),
+                ("cell.scheme", scheme),
+                ("cell.id", cell_id),
+                ("cell.cp", cp),
+                ("cell.pilots", pilots),
+                ("cell.mcs", mcs),
+            ],
+        )?;
+        for (index, resources) in self.users.iter().enumerate() {
+            document.set(&format!("user.{index}.resources"), resources.as_str().into())?;
+        }
+        self.overrides.apply(document)
+    }
+}
+
+#[derive(Args)]
+pub struct InputFlags {
+    /// Raw IQ, SigMF or WAV; - for standard input
+    capture: PathBuf,
+    /// Sample rate, such as 7.68M [default: from the metadata or the name, else found by trying]
+    #[arg(long, value_name = "HZ")]
+    rate: Option<String>,
+    /// cf32, cf64, cs32, cs16, cs8 or cu8 [default: found like the rate]
+    #[arg(long, value_name = "FMT")]
+    format: Option<String>,
+    /// Centre frequency
+    #[arg(long, value_name = "HZ")]
+    frequency: Option<String>,
+    /// How far above the centre the cell lies [default: 0]
+    #[arg(long, value_name = "HZ", allow_hyphen_values = true)]
+    offset: Option<String>,
+    /// How far from there to search [default: 120k]
+    #[arg(long, value_name = "HZ")]
+    cfo_range: Option<String>,
+    /// Take only this cell [default: the strongest]
+    #[arg(long, value_name = "N")]
+    cell_id: Option<String>,
+    /// One of several interleaved channels [default: 0]
+    #[arg(long, value_name = "N")]
+    channel: Option<String>,
+    /// Stop after this much signal
+    #[arg(long, value_name = "SECONDS")]
+    duration: Option<String>,
+}
+
+impl InputFlags {
+    pub fn apply(&self, document: &mut Document) -> Result<()> {
+        set_paths(document, [("rx.input", &Some(self.capture.clone()))])?;
+        set_all(
+            document,
+            [
+                ("rx.rate", &self.rate),
+                ("rx.format", &self.format),
+                ("rx.frequency", &self.frequency),
+                ("rx.offset", &self.offset),
+                ("rx.cfo_range", &self.cfo_range),
+                ("rx.cell_id", &self.cell_id),
+                ("rx.channel", &self.channel),
+                ("rx.duration", &self.duration),
+            ],
+        )
+    }
+}

@@ -1,0 +1,70 @@
+//! The command line. Flags are shorthand for flowgraph keys.
+
+mod flags;
+mod output;
+mod progress;
+mod run;
+mod rx;
+mod scan;
+mod summary;
+mod tx;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::Result;
+use output::Output;
+
+/// An OFDMA transmitter and blind receiver whose resource mapping is chosen by a flag.
+#[derive(Parser)]
+#[command(
+    name = "gridwave",
+    version,
+    after_help = "Exit status: 0 done; 1 no cell found, or a file is incomplete; 2 bad arguments, configuration or input."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print the result as one JSON object
+    #[arg(long, global = true, display_order = 900)]
+    json: bool,
+    /// Replace output files that exist
+    #[arg(long, global = true, display_order = 901)]
+    force: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a TOML flowgraph
+    Run(run::Arguments),
+    /// Send a file or a test pattern
+    Tx(tx::Arguments),
+    /// Find a cell and decode it
+    Rx(rx::Arguments),
+    /// List the gridwave and LTE cells that can be heard
+    Scan(scan::Arguments),
+}
+
+/// Whether the job was done.
+type Outcome = Result<bool>;
+
+/// Runs the `gridwave` program.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let mut output = Output::new(arguments.json, arguments.force);
+    let outcome = match arguments.command {
+        Command::Run(arguments) => run::execute(arguments, &mut output),
+        Command::Tx(arguments) => tx::execute(arguments, &mut output),
+        Command::Rx(arguments) => rx::execute(arguments, &mut output),
+        Command::Scan(arguments) => scan::execute(arguments, &mut output),
+    };
+    match outcome {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::from(1),
+        Err(error) => {
+            output.error(&error);
+            ExitCode::from(2)
+        }
+    }
+}

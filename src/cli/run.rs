@@ -1,0 +1,50 @@
+//! `gridwave run`, and the running that `tx` and `rx` share with it.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use toml::Value;
+
+use super::flags::Overrides;
+use super::progress::{stop_on_interrupt, with_progress};
+use super::{Outcome, Output, summary};
+use crate::error::Result;
+use crate::flowgraph::{Flowgraph, Report};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A TOML file
+    flowgraph: PathBuf,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
+    let mut flowgraph = Flowgraph::from_file(&arguments.flowgraph)?;
+    arguments.overrides.apply(&mut flowgraph.document)?;
+    let report = run(flowgraph, output)?;
+    output.result(&report, summary::both);
+    Ok(report.is_success())
+}
+
+/// Runs a flowgraph, and prints its warnings.
+pub fn run(mut flowgraph: Flowgraph, output: &mut Output) -> Result<Report> {
+    output.stdout_is_taken = flowgraph.document.table.values().any(writes_to_stdout);
+    flowgraph.replace_files(output.force);
+    let handle = flowgraph.handle();
+    stop_on_interrupt(&handle);
+    let report = with_progress(&handle, "s of signal", || flowgraph.run())?;
+    report.tx.iter().for_each(|tx| output.warnings(&tx.warnings));
+    report.rx.iter().for_each(|rx| output.warnings(&rx.warnings));
+    Ok(report)
+}
+
+fn writes_to_stdout(section: &Value) -> bool {
+    match section {
+        Value::Array(sections) => sections.iter().any(writes_to_stdout),
+        Value::Table(table) => table.iter().any(|(key, value)| {
+            key != "input" && matches!(value.as_str(), Some("-" | "/dev/stdout"))
+        }),
+        _ => false,
+    }
+}

@@ -1,0 +1,133 @@
+//! Reports as people read them.
+
+use super::output::printable;
+use crate::flowgraph::{CellReport, InputReport, Report, RxReport, RxUser, TxReport};
+use crate::grid::{FRAME_S, SUBFRAME_S};
+use crate::units::{show_hz, show_rate};
+
+pub fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or("-".to_owned(), |value| value.to_string())
+}
+
+/// Lines up columns: numbers to the right, and the rest to the left.
+pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let rows: Vec<Vec<String>> =
+        std::iter::once(header.iter().map(ToString::to_string).collect()).chain(rows).collect();
+    let columns = (0..header.len()).map(|column| {
+        let width = rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        (
+            width,
+            rows[1..].iter().all(|row| row[column] == "-" || row[column].parse::<f64>().is_ok()),
+        )
+    });
+    let columns: Vec<(usize, bool)> = columns.collect();
+    let lines = rows.iter().map(|row| {
+        let cells = row.iter().zip(&columns).map(|(cell, &(width, numeric))| {
+            if numeric { format!("  {cell:>width$}") } else { format!("  {cell:<width$}") }
+        });
+        format!("{}\n", cells.collect::<String>().trim_end())
+    });
+    lines.collect()
+}
+
+pub fn cell(cell: &CellReport) -> String {
+    format!(
+        "cell {}, {} MHz, {}, {} CP, {} pilots",
+        cell.id, cell.bandwidth_mhz, cell.scheme, cell.cp, cell.pilots
+    )
+}
+
+pub fn input(input: &InputReport) -> String {
+    let format = input.format.as_ref().map_or(String::new(), |format| format!(" of {format}"));
+    let centre =
+        input.frequency_hz.map_or(String::new(), |hz| format!(", centred on {}", show_hz(hz)));
+    format!(
+        "Read {}: {:.1} ms{format} at {}{centre}",
+        printable(&input.name),
+        1e3 * input.duration_s,
+        show_rate(input.sample_rate_hz)
+    )
+}
+
+fn megabits_per_s(bytes: u64, seconds: f64) -> String {
+    format!("{:.3}", 8e-6 * bytes as f64 / seconds.max(SUBFRAME_S))
+}
+
+pub fn sent(report: &TxReport) -> String {
+    let seconds = report.frames as f64 * FRAME_S;
+    let rows = report.users.iter().map(|user| {
+        let payload = user
+            .complete
+            .map_or("PRBS", |complete| if complete { "file, complete" } else { "file, CUT OFF" });
+        vec![
+            user.id.to_string(),
+            user.mcs.clone(),
+            user.blocks.to_string(),
+            user.bytes.to_string(),
+            megabits_per_s(user.bytes, seconds),
+            payload.to_owned(),
+        ]
+    });
+    let users = table(&["user", "MCS", "blocks", "bytes", "Mbit/s", "payload"], rows);
+    format!(
+        "Sent {} frame(s) at {}: {}\n{users}",
+        report.frames,
+        show_rate(report.sample_rate_hz),
+        cell(&report.cell)
+    )
+}
+
+fn payload(user: &RxUser) -> String {
+    match &user.file {
+        Some(file) if file.complete && file.digest_ok.is_some() => {
+            "file, complete, digest good".to_owned()
+        }
+        Some(file) if file.complete => "file, complete".to_owned(),
+        Some(_) => "file, INCOMPLETE".to_owned(),
+        None if user.blocks_ok == 0 => "nothing decoded".to_owned(),
+        None => format!("PRBS, {} bit errors", user.bit_errors),
+    }
+}
+
+pub fn received(report: &RxReport) -> String {
+    let mut lines = vec![input(&report.input)];
+    let Some(found) = &report.cell else { return lines.remove(0) + "\nNo cell found.\n" };
+    let [cfo_hz, clock_ppm, snr_db] =
+        [report.cfo_hz, report.clock_ppm, report.snr_db].map(Option::unwrap_or_default);
+    lines.push(format!("Found {}", cell(found)));
+    let evm = report.evm_percent.map_or(String::new(), |percent| format!(", EVM {percent:.1}%"));
+    lines.push(format!(
+        "  SNR {snr_db:.1} dB{evm}, offset {cfo_hz:+.0} Hz, clock {clock_ppm:+.1} ppm"
+    ));
+    let control = report
+        .control
+        .iter()
+        .map(|count| format!("{} {}/{}", count.name, count.blocks_ok, count.blocks));
+    lines.push(format!("  control: {}", control.collect::<Vec<_>>().join(", ")));
+    if !report.pages.is_empty() {
+        let pages =
+            report.pages.iter().take(16).map(|page| format!("{} (×{})", page.id, page.count));
+        lines.push(format!("  paged: {}", pages.collect::<Vec<_>>().join(", ")));
+    }
+    if let Some(acks) = &report.acks {
+        let errors = acks
+            .errors
+            .map_or(String::new(), |errors| format!(", {errors} differ from the test pattern"));
+        lines.push(format!("  DHICH bits: {} ACK, {} NACK{errors}", acks.acks, acks.nacks));
+    }
+    let rows = report.users.iter().map(|user| {
+        let counts = [user.blocks, user.blocks_ok, user.bytes].map(|count| count.to_string());
+        let rate = megabits_per_s(user.bytes, report.subframes as f64 * SUBFRAME_S);
+        [&[user.id.to_string(), or_dash(user.mcs.as_ref())][..], &counts, &[rate, payload(user)]]
+            .concat()
+    });
+    lines
+        .extend((!report.users.is_empty()).then(|| {
+            table(&["user", "MCS", "blocks", "good", "bytes", "Mbit/s", "payload"], rows)
+        }));
+    lines.join("\n")
+}
+
+pub fn both(report: &Report) -> String {
+    report.tx.iter().map(sent).chain(report.rx.iter().map(received)).collect::<Vec<_>>().join("\n")
+}

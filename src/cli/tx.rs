@@ -1,0 +1,74 @@
+//! `gridwave tx`.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::flags::{CellFlags, set_all, set_paths, set_switch};
+use super::{Outcome, Output, run, summary};
+use crate::error::Error;
+use crate::files::is_standard_stream;
+use crate::flowgraph::Flowgraph;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The first user's payload; - for standard input [default: a test pattern]
+    #[arg(long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// Where the samples go: .sigmf-data, .wav, .cf32, .cs16, .cs8 and so on; - for standard output
+    #[arg(long, value_name = "CAPTURE", required = true)]
+    output: Option<PathBuf>,
+    /// Frames of 10 ms to send [default: as many as the input takes, else 10]
+    #[arg(long, value_name = "N")]
+    frames: Option<String>,
+    /// The same in seconds
+    #[arg(long, value_name = "SECONDS")]
+    duration: Option<String>,
+    /// Send the input in a loop, so that a receiver can fill its holes
+    #[arg(long)]
+    repeat: bool,
+    /// Sample rate, such as 10M [default: the cell's own]
+    #[arg(long, value_name = "HZ")]
+    rate: Option<String>,
+    /// cf32, cf64, cs32, cs16, cs8 or cu8 [default: by the extension, else cf32]
+    #[arg(long, value_name = "FMT")]
+    format: Option<String>,
+    /// Centre frequency
+    #[arg(long, value_name = "HZ")]
+    frequency: Option<String>,
+    /// Put the cell this far above the centre
+    #[arg(long, value_name = "HZ", allow_hyphen_values = true)]
+    offset: Option<String>,
+    #[command(flatten)]
+    cell: CellFlags,
+}
+
+pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
+    if arguments.output.as_deref().is_some_and(is_standard_stream)
+        && std::io::stdout().is_terminal()
+    {
+        return Err(Error::config(
+            "samples would garble the terminal; pipe them into a program, or name a file",
+        ));
+    }
+    let mut flowgraph = Flowgraph::new();
+    let document = &mut flowgraph.document;
+    set_paths(document, [("tx.input", &arguments.input), ("tx.output", &arguments.output)])?;
+    set_all(
+        document,
+        [
+            ("tx.frames", &arguments.frames),
+            ("tx.duration", &arguments.duration),
+            ("tx.rate", &arguments.rate),
+            ("tx.format", &arguments.format),
+            ("tx.frequency", &arguments.frequency),
+            ("tx.offset", &arguments.offset),
+        ],
+    )?;
+    set_switch(document, "tx.repeat", arguments.repeat)?;
+    arguments.cell.apply(document)?;
+    let report = run::run(flowgraph, output)?;
+    report.tx.iter().for_each(|tx| output.result(tx, summary::sent));
+    Ok(report.is_success())
+}

@@ -1,0 +1,127 @@
+//! A packed string of bits.
+
+/// Bit `i` is bit `i % 64` of word `i / 64`. Unused bits are zero, and a spare zero word follows
+/// so that any 64 bits can be read or appended without a branch.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Bits {
+    words: Vec<u64>,
+    len: usize,
+}
+
+impl Default for Bits {
+    fn default() -> Self {
+        Self { words: vec![0; 2], len: 0 }
+    }
+}
+
+fn low_bits(value: u64, count: usize) -> u64 {
+    if count < 64 { value & ((1 << count) - 1) } else { value }
+}
+
+impl Bits {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn clear(&mut self) {
+        self.words.clear();
+        self.words.extend([0, 0]);
+        self.len = 0;
+    }
+
+    /// All the words, the spare one included.
+    pub fn words(&self) -> &[u64] {
+        &self.words
+    }
+
+    pub fn get(&self, index: usize) -> bool {
+        self.words[index / 64] >> (index % 64) & 1 == 1
+    }
+
+    /// The 64 bits from `start` on, the first in the lowest place.
+    #[inline]
+    pub fn word_at(&self, start: usize) -> u64 {
+        let pair = &self.words[start / 64..][..2];
+        ((u128::from(pair[1]) << 64 | u128::from(pair[0])) >> (start % 64)) as u64
+    }
+
+    /// Appends the lowest `count` bits of `value`, lowest first.
+    #[inline]
+    pub fn push(&mut self, value: u64, count: usize) {
+        let shifted = u128::from(low_bits(value, count)) << (self.len % 64);
+        let pair = &mut self.words[self.len / 64..][..2];
+        pair[0] |= shifted as u64;
+        pair[1] = (shifted >> 64) as u64;
+        self.len += count;
+        if self.words.len() < self.len / 64 + 2 {
+            self.words.push(0);
+        }
+    }
+
+    /// Appends a number of `width` bits, most significant first.
+    pub fn push_field(&mut self, value: u64, width: usize) {
+        self.push(value.reverse_bits().unbounded_shr(64 - width as u32), width);
+    }
+
+    /// Reads what [`Self::push_field`] wrote at `start`.
+    pub fn field(&self, start: usize, width: usize) -> u64 {
+        self.word_at(start).reverse_bits().unbounded_shr(64 - width as u32)
+    }
+
+    /// Appends bytes, each most significant bit first.
+    pub fn push_bytes(&mut self, bytes: &[u8]) {
+        let (words, rest) = bytes.as_chunks();
+        words.iter().for_each(|word| self.push_field(u64::from_be_bytes(*word), 64));
+        rest.iter().for_each(|&byte| self.push_field(byte.into(), 8));
+    }
+
+    /// Replaces `bytes` with these bits, most significant first, padded with zeros.
+    pub fn write_bytes(&self, bytes: &mut Vec<u8>) {
+        bytes.clear();
+        bytes.extend(self.words.iter().flat_map(|word| word.reverse_bits().to_be_bytes()));
+        bytes.truncate(self.len.div_ceil(8));
+    }
+
+    pub fn push_range(&mut self, other: &Self, range: std::ops::Range<usize>) {
+        for start in range.clone().step_by(64) {
+            self.push(other.word_at(start), (range.end - start).min(64));
+        }
+    }
+
+    /// Appends zeros up to `len` bits.
+    pub fn pad_to(&mut self, len: usize) {
+        self.len = self.len.max(len);
+        self.words.resize(self.len / 64 + 2, 0);
+    }
+
+    /// Adds, modulo 2, a sequence that comes 64 bits at a time.
+    pub fn xor_with(&mut self, mut next_word: impl FnMut() -> u64) {
+        let last = self.len / 64;
+        self.words[..last].iter_mut().for_each(|word| *word ^= next_word());
+        self.words[last] ^= low_bits(next_word(), self.len % 64);
+    }
+
+    #[cfg(test)]
+    pub fn iter(&self) -> impl Iterator<Item = bool> {
+        (0..self.len).map(|index| self.get(index))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fields_cross_word_boundaries() {
+        let mut bits = Bits::default();
+        bits.push_field(0b101, 3);
+        bits.push_field(7, 0);
+        bits.push_field(0xfedc_ba98_7654_3210, 64);
+        bits.push_bytes(&[0x80]);
+        assert_eq!((bits.len(), bits.field(0, 3), bits.field(3, 0)), (75, 0b101, 0));
+        assert_eq!((bits.field(3, 64), bits.field(67, 8)), (0xfedc_ba98_7654_3210, 0x80));
+        let mut bytes = Vec::new();
+        bits.write_bytes(&mut bytes);
+        assert_eq!((bytes.len(), bytes[0], bytes[8]), (10, 0b1011_1111, 0b0001_0000));
+    }
+}

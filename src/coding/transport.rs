@@ -1,0 +1,243 @@
+//! The shared-channel chain of TS 36.212 clause 5.3.2: CRC, segmentation, turbo code, rate
+//! matching and concatenation.
+
+use super::bits::Bits;
+use super::crc::{CRC24_BYTES, CRC24A, CRC24B, append_crc24};
+use super::turbo::{self, BlockSize, Effort, LARGEST_BLOCK_BITS, Layout};
+
+const MOST_ITERATIONS: usize = 8;
+
+/// A transport block size. Like those of LTE, each splits into equal code blocks with no filler.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct TransportSize {
+    blocks: usize,
+    block: BlockSize,
+}
+
+impl Default for TransportSize {
+    /// The smallest.
+    fn default() -> Self {
+        Self { blocks: 1, block: BlockSize::default() }
+    }
+}
+
+impl TransportSize {
+    /// The largest size whose code blocks, CRCs included, hold at most `bits` together.
+    pub fn at_most(bits: usize) -> Option<Self> {
+        let blocks = bits.div_ceil(LARGEST_BLOCK_BITS).max(1);
+        let block = BlockSize::at_most(bits / blocks)?;
+        // Rounding down must not leave so little that clause 5.1.2 would use a block fewer.
+        let fewer = Self { blocks: blocks - 1, block: BlockSize::at_most(LARGEST_BLOCK_BITS)? };
+        let size = Self { blocks, block };
+        Some(if blocks > 1 && fewer.payload_bytes() >= size.payload_bytes() { fewer } else { size })
+    }
+
+    /// The bytes of each code block that belong to the transport block and its CRC.
+    fn share_bytes(self) -> usize {
+        self.block.bits() / 8 - if self.blocks > 1 { CRC24_BYTES } else { 0 }
+    }
+
+    pub fn payload_bytes(self) -> usize {
+        self.blocks * self.share_bytes() - CRC24_BYTES
+    }
+
+    /// E of clause 5.1.4.1.2: the coded bits of code block `index`.
+    fn coded_share(self, index: usize, symbols: usize, bits_per_symbol: usize) -> usize {
+        bits_per_symbol * ((symbols + index) / self.blocks)
+    }
+}
+
+/// How one transmission of a transport block is shaped.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Transmission {
+    pub size: TransportSize,
+    pub symbols: usize,
+    pub bits_per_symbol: usize,
+    pub redundancy_version: u8,
+}
+
+impl Transmission {
+    fn coded_shares(self) -> impl Iterator<Item = usize> {
+        (0..self.size.blocks)
+            .map(move |i| self.size.coded_share(i, self.symbols, self.bits_per_symbol))
+    }
+}
+
+#[derive(Default)]
+pub struct TransportEncoder {
+    turbo: turbo::Encoder,
+    guarded: Vec<u8>,
+    block: Vec<u8>,
+}
+
+impl TransportEncoder {
+    /// Replaces `coded` with the coded bits of `payload`.
+    pub fn encode(&mut self, transmission: Transmission, payload: &[u8], coded: &mut Bits) {
+        let Transmission { size, redundancy_version, .. } = transmission;
+        debug_assert_eq!(payload.len(), size.payload_bytes());
+        payload.clone_into(&mut self.guarded);
+        append_crc24(&CRC24A, &mut self.guarded);
+        coded.clear();
+        for (share, count) in
+            self.guarded.chunks(size.share_bytes()).zip(transmission.coded_shares())
+        {
+            share.clone_into(&mut self.block);
+            if size.blocks > 1 {
+                append_crc24(&CRC24B, &mut self.block);
+            }
+            self.turbo.encode(size.block, &self.block, count, redundancy_version, coded);
+        }
+    }
+}
+
+/// The soft bits of one transport block, summed over its transmissions.
+#[derive(Debug, Default)]
+pub struct SoftBuffer {
+    size: Option<TransportSize>,
+    soft: Vec<i16>,
+}
+
+impl SoftBuffer {
+    /// Forgets the block, to make room for a new one.
+    pub fn clear(&mut self) {
+        self.size = None;
+    }
+}
+
+#[derive(Default)]
+pub struct TransportDecoder {
+    turbo: turbo::Decoder,
+}
+
+impl TransportDecoder {
+    /// Adds `received` to `buffer` and decodes the sum. Returns whether the CRC is good;
+    /// `payload` holds the best guess either way.
+    pub fn decode(
+        &mut self,
+        transmission: Transmission,
+        mut received: &[i16],
+        buffer: &mut SoftBuffer,
+        payload: &mut Vec<u8>,
+    ) -> bool {
+        let size = transmission.size;
+        let layout = Layout::of(size.block);
+        if buffer.size.replace(size) != Some(size) {
+            buffer.soft.clear();
+            buffer.soft.resize(size.blocks * layout.soft_len(), 0);
+        }
+        let crc = if size.blocks > 1 { &CRC24B } else { &CRC24A };
+        let mut good = true;
+        payload.clear();
+        for (soft, count) in
+            buffer.soft.chunks_mut(layout.soft_len()).zip(transmission.coded_shares())
+        {
+            let (share, rest) = received.split_at(count);
+            received = rest;
+            layout.accumulate(share, transmission.redundancy_version, soft);
+            let effort = Effort::new(MOST_ITERATIONS, size.block, count);
+            good &= self.turbo.decode(size.block, soft, effort, |block| crc.checksum(block) == 0);
+            payload.extend(&self.turbo.block()[..size.share_bytes()]);
+        }
+        good &= size.blocks == 1 || CRC24A.checksum(payload) == 0;
+        payload.truncate(size.payload_bytes());
+        good
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn from_hex(text: &str) -> Vec<u8> {
+        let byte = |i| u8::from_str_radix(&text[i..i + 2], 16).unwrap();
+        (0..text.len()).step_by(2).map(byte).collect()
+    }
+
+    fn soft_bits(coded: &Bits) -> Vec<i16> {
+        coded.iter().map(|bit| if bit { -100 } else { 100 }).collect()
+    }
+
+    #[test]
+    fn every_outside_vector_is_reproduced_and_decoded() {
+        let rows: Vec<_> =
+            include_str!("../../tests/data/turbo-chain-vectors.csv").lines().skip(1).collect();
+        assert_eq!(rows.len(), 28);
+        crate::dsp::simd::for_each_level(|level| {
+            let mut buffer = SoftBuffer::default();
+            for row in &rows {
+                let fields: Vec<_> = row.split(',').collect();
+                let [bits, bits_per_symbol, coded_bits, rv] =
+                    [0, 1, 2, 3].map(|i| fields[i].parse::<usize>().unwrap());
+                let sizes = (bits..bits + 200).filter_map(TransportSize::at_most);
+                let size = { sizes }.find(|size| 8 * size.payload_bytes() == bits).unwrap();
+                let symbols = coded_bits / bits_per_symbol;
+                let transmission =
+                    Transmission { size, symbols, bits_per_symbol, redundancy_version: rv as u8 };
+                let (mut coded, mut bytes) = (Bits::default(), Vec::new());
+                TransportEncoder::default().encode(transmission, &from_hex(fields[4]), &mut coded);
+                coded.write_bytes(&mut bytes);
+                assert_eq!(bytes, from_hex(fields[5]), "{level}: {bits} bits, rv {rv}");
+                // The rows of one payload are its four redundancy versions, which add up.
+                assert!(TransportDecoder::default().decode(
+                    transmission,
+                    &soft_bits(&coded),
+                    &mut buffer,
+                    &mut bytes
+                ));
+                assert_eq!(bytes, from_hex(fields[4]));
+            }
+        });
+    }
+
+    #[test]
+    fn sizes_segment_as_the_standard_says() {
+        for bits in (40..50_000).step_by(8) {
+            let size = TransportSize::at_most(bits).unwrap();
+            let guarded = 8 * size.payload_bytes() + 24;
+            assert_eq!(
+                size.blocks,
+                if guarded <= 6144 { 1 } else { guarded.div_ceil(6120) },
+                "{bits}"
+            );
+            assert!(size.blocks * size.block.bits() <= bits);
+        }
+        assert_eq!(TransportSize::at_most(39), None);
+    }
+
+    #[test]
+    fn every_size_decodes_without_noise_at_the_highest_rate() {
+        let mut random = crate::dsp::random::Random::new(5);
+        let (mut encoder, mut decoder) = (TransportEncoder::default(), TransportDecoder::default());
+        let (mut coded, mut decoded) = (Bits::default(), Vec::new());
+        for symbols in 24..3700 {
+            let size = TransportSize::at_most(2 * symbols * 5 / 6).unwrap();
+            let transmission =
+                Transmission { size, symbols, bits_per_symbol: 2, redundancy_version: 0 };
+            let payload = random.bytes(size.payload_bytes());
+            encoder.encode(transmission, &payload, &mut coded);
+            let good = decoder.decode(
+                transmission,
+                &soft_bits(&coded),
+                &mut SoftBuffer::default(),
+                &mut decoded,
+            );
+            assert!(good && decoded == payload, "{symbols} symbols");
+        }
+    }
+
+    #[test]
+    fn silence_is_not_a_good_block() {
+        for bits in (40..=6144).step_by(8) {
+            let size = TransportSize::at_most(bits).unwrap();
+            let transmission =
+                Transmission { size, symbols: bits, bits_per_symbol: 2, redundancy_version: 0 };
+            let (mut buffer, silence) = (SoftBuffer::default(), vec![0; 2 * bits]);
+            assert!(!TransportDecoder::default().decode(
+                transmission,
+                &silence,
+                &mut buffer,
+                &mut Vec::new()
+            ));
+        }
+    }
+}

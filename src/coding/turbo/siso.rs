@@ -1,0 +1,214 @@
+//! One max-log-MAP pass over a constituent code, with a window in each vector lane.
+//!
+//! Metrics are 16-bit and wrap. A branch is worth at most 2045 (two soft bits and an extrinsic),
+//! states differ by at most three branches, and metrics are re-centred every four rows, so no
+//! sum passes 27000.
+
+use fearless_simd::prelude::*;
+
+use super::layout::Layout;
+use super::{terminating_input, trellis};
+
+const STATES: usize = 8;
+const MOST_LANES: usize = 32;
+const IMPOSSIBLE: i16 = -6000;
+const RECENTRE_ROWS: usize = 4;
+
+/// A metric for each state and lane, with a spare lane so that it can be read shifted by one.
+type Border = [[i16; MOST_LANES + 1]; STATES];
+
+/// Where each window's warm-ups begin: the metrics that the previous iteration found there.
+#[derive(Clone)]
+pub struct Memory {
+    forward: Border,
+    backward: Border,
+}
+
+impl Memory {
+    pub const BLANK: Self =
+        Self { forward: [[0; MOST_LANES + 1]; STATES], backward: [[0; MOST_LANES + 1]; STATES] };
+}
+
+pub struct Pass<'a> {
+    pub layout: &'a Layout,
+    /// Each window first runs over this much of its neighbour, to learn the state at their border.
+    pub warm_up_rows: usize,
+    /// Systematic plus a-priori soft bits.
+    pub input: &'a [i16],
+    pub parity: &'a [i16],
+    /// x, z, x, z, x, z
+    pub tail: &'a [i16],
+    pub memory: &'a mut Memory,
+    pub forward_metrics: &'a mut [i16],
+    pub extrinsic: &'a mut [i16],
+}
+
+/// Runs `$body` for each state as a constant, so that the trellis is resolved at compile time.
+macro_rules! each_state {
+    ($state:ident => $body:expr) => {
+        each_state!($state => $body; 0 1 2 3 4 5 6 7)
+    };
+    ($state:ident => $body:expr; $($value:literal)*) => {
+        [$({ let $state: usize = $value; $body }),*]
+    };
+}
+
+impl Pass<'_> {
+    /// `V` may be narrower than a row, which is then done in several strips.
+    #[inline(always)]
+    pub fn run<S: Simd, V: SimdInt<S, Element = i16>>(mut self, s: S) {
+        let Layout { windows, lanes, rows, .. } = *self.layout;
+        let warm_up = self.warm_up_rows.min(rows);
+        let Memory { forward: mut starts, backward: mut ends } = Memory::BLANK;
+        for lane in (0..lanes).step_by(V::LEN) {
+            let mut alpha: [V; STATES] = load(s, &self.memory.forward, lane);
+            let mut beta: [V; STATES] = load(s, &self.memory.backward, lane);
+            for step in 0..warm_up {
+                alpha = forward(alpha, self.branches(s, rows - warm_up + step, lane));
+                beta = backward(beta, self.branches(s, warm_up - 1 - step, lane)).0;
+                if step % RECENTRE_ROWS == RECENTRE_ROWS - 1 {
+                    (alpha, beta) = (recentre(alpha), recentre(beta));
+                }
+            }
+            store(recentre(alpha), &mut starts, lane + 1);
+            store(recentre(beta), &mut ends, lane);
+        }
+        for state in 0..STATES {
+            starts[state][0] = if state == 0 { 0 } else { IMPOSSIBLE };
+            ends[state][windows] = tail_metric(state, self.tail) - tail_metric(0, self.tail);
+        }
+        for lane in (0..lanes).step_by(V::LEN) {
+            self.strip::<S, V>(s, lane, load(s, &starts, lane), load(s, &ends, lane + 1));
+        }
+    }
+
+    #[inline(always)]
+    fn branches<S: Simd, V: SimdInt<S, Element = i16>>(
+        &self,
+        s: S,
+        row: usize,
+        lane: usize,
+    ) -> Branches<V> {
+        let at = row * self.layout.lanes + lane;
+        let input = V::from_slice(s, &self.input[at..at + V::LEN]);
+        let parity = V::from_slice(s, &self.parity[at..at + V::LEN]);
+        Branches { input, parity, both: input + parity }
+    }
+
+    #[inline(always)]
+    fn strip<S: Simd, V: SimdInt<S, Element = i16>>(
+        &mut self,
+        s: S,
+        lane: usize,
+        mut alpha: [V; STATES],
+        mut beta: [V; STATES],
+    ) {
+        let Layout { lanes, rows, .. } = *self.layout;
+        let warm_up = self.warm_up_rows.min(rows);
+        let row_len = STATES * V::LEN;
+        for row in 0..rows {
+            if row % RECENTRE_ROWS == 0 {
+                alpha = recentre(alpha);
+            }
+            if row == rows - warm_up {
+                store(recentre(alpha), &mut self.memory.forward, lane);
+            }
+            let kept = &mut self.forward_metrics[row * row_len..][..row_len];
+            each_state!(state => alpha[state].store_slice(&mut kept[state * V::LEN..][..V::LEN]));
+            alpha = forward(alpha, self.branches(s, row, lane));
+        }
+        for row in (0..rows).rev() {
+            if row + 1 == warm_up {
+                store(recentre(beta), &mut self.memory.backward, lane);
+            }
+            let branches: Branches<V> = self.branches(s, row, lane);
+            let (earlier, onward) = backward(beta, branches);
+            let kept = &self.forward_metrics[row * row_len..][..row_len];
+            let alpha = each_state!(state => V::from_slice(s, &kept[state * V::LEN..][..V::LEN]));
+            let zero = best(each_state!(state => alpha[state] + onward[0][state]));
+            let one = best(each_state!(state => alpha[state] + onward[1][state]));
+            (zero - one - branches.input)
+                .store_slice(&mut self.extrinsic[row * lanes + lane..][..V::LEN]);
+            beta = if row % RECENTRE_ROWS == 0 { recentre(earlier) } else { earlier };
+        }
+    }
+}
+
+/// A branch earns the soft bits of those of its two bits that are 0.
+#[derive(Clone, Copy)]
+struct Branches<V> {
+    input: V,
+    parity: V,
+    both: V,
+}
+
+impl<V: Copy + std::ops::Add<Output = V>> Branches<V> {
+    #[inline(always)]
+    fn extend(self, metric: V, state: usize, input: usize) -> V {
+        match (input, trellis(state, input).1) {
+            (0, 0) => metric + self.both,
+            (0, _) => metric + self.input,
+            (_, 0) => metric + self.parity,
+            _ => metric,
+        }
+    }
+
+    /// The metric at `to` by way of the predecessor whose oldest bit is `oldest`.
+    #[inline(always)]
+    fn arrive(self, alpha: &[V; STATES], to: usize, oldest: usize) -> V {
+        let from = to >> 1 | oldest << 2;
+        self.extend(alpha[from], from, (to ^ terminating_input(from)) & 1)
+    }
+}
+
+#[inline(always)]
+fn forward<S: Simd, V: SimdInt<S>>(alpha: [V; STATES], branches: Branches<V>) -> [V; STATES] {
+    each_state!(to => branches.arrive(&alpha, to, 0).max(branches.arrive(&alpha, to, 1)))
+}
+
+/// The metrics one row earlier, and the two candidates for each: by input 0 and by input 1.
+#[inline(always)]
+fn backward<S: Simd, V: SimdInt<S>>(
+    beta: [V; STATES],
+    branches: Branches<V>,
+) -> ([V; STATES], [[V; STATES]; 2]) {
+    let zero = each_state!(from => branches.extend(beta[trellis(from, 0).0], from, 0));
+    let one = each_state!(from => branches.extend(beta[trellis(from, 1).0], from, 1));
+    (each_state!(from => zero[from].max(one[from])), [zero, one])
+}
+
+#[inline(always)]
+fn best<S: Simd, V: SimdInt<S>>([a, b, c, d, e, f, g, h]: [V; STATES]) -> V {
+    a.max(b).max(c.max(d)).max(e.max(f).max(g.max(h)))
+}
+
+#[inline(always)]
+fn recentre<S: Simd, V: SimdInt<S>>(metrics: [V; STATES]) -> [V; STATES] {
+    each_state!(state => metrics[state] - metrics[0])
+}
+
+#[inline(always)]
+fn load<S: Simd, V: SimdInt<S, Element = i16>>(s: S, border: &Border, lane: usize) -> [V; STATES] {
+    each_state!(state => V::from_slice(s, &border[state][lane..lane + V::LEN]))
+}
+
+#[inline(always)]
+fn store<S: Simd, V: SimdInt<S, Element = i16>>(
+    metrics: [V; STATES],
+    border: &mut Border,
+    lane: usize,
+) {
+    each_state!(state => metrics[state].store_slice(&mut border[state][lane..lane + V::LEN]));
+}
+
+/// The metric of the one path that leads from `state` through the tail.
+fn tail_metric(mut state: usize, tail: &[i16]) -> i16 {
+    let mut metric = 0;
+    for &[systematic, parity] in tail.as_chunks().0 {
+        let input = terminating_input(state);
+        let (next, parity_bit) = trellis(state, input);
+        metric += systematic * (1 - input as i16) + parity * (1 - parity_bit as i16);
+        state = next;
+    }
+    metric
+}

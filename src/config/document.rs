@@ -1,0 +1,125 @@
+//! A TOML file with overrides on top, which can say on what line a key stands.
+
+use std::path::Path;
+
+use toml::de::{DeTable, DeValue};
+use toml::{Table, Value};
+
+use crate::error::{Error, Result};
+use crate::files::open_input;
+use crate::files::text::read_text;
+use crate::stop::RunHandle;
+
+const MOST_BYTES: u64 = 1 << 20;
+const MOST_KEY_DEPTH: usize = 8;
+
+#[derive(Debug, Clone, Default)]
+pub struct Document {
+    pub table: Table,
+    name: String,
+    text: String,
+    overridden: Vec<String>,
+}
+
+impl Document {
+    pub fn from_file(path: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        Self::parse(&read_text(open_input(path, &RunHandle::default())?, &name, MOST_BYTES)?, &name)
+    }
+
+    /// The toml crate refuses nesting deeper than 80.
+    pub fn parse(text: &str, name: &str) -> Result<Self> {
+        let table = text.parse().map_err(|error: toml::de::Error| {
+            let line = error.span().map_or(1, |span| line_at(text, span.start));
+            let shown: String = text
+                .lines()
+                .nth(line - 1)
+                .unwrap_or_default()
+                .trim()
+                .chars()
+                .filter(|c| !c.is_control())
+                .take(80)
+                .collect();
+            let advice =
+                if shown.contains('\\') { "; write a Windows path in single quotes" } else { "" };
+            Error::config(format!(
+                "{name}, line {line}: {} in `{shown}`{advice}",
+                error.message().trim()
+            ))
+        })?;
+        Ok(Self { table, name: name.to_owned(), text: text.to_owned(), overridden: Vec::new() })
+    }
+
+    /// Takes `value` as TOML if it is that, and otherwise as text.
+    pub fn set_text(&mut self, key: &str, value: &str) -> Result<()> {
+        self.set(key, value.trim().parse().unwrap_or_else(|_| Value::from(value.trim())))
+    }
+
+    /// Sets a dotted key. A number in it indexes a list, as in `user.0.mcs`.
+    pub fn set(&mut self, key: &str, value: Value) -> Result<()> {
+        let parts: Vec<&str> = key.split('.').map(str::trim).collect();
+        if parts.len() > MOST_KEY_DEPTH || parts.contains(&"") {
+            return Err(Error::config(format!(
+                "`{key}` is not a key; write it like cell.bandwidth or user.0.mcs"
+            )));
+        }
+        let mut root = Value::Table(std::mem::take(&mut self.table));
+        let outcome = place_for(&mut root, &parts).map(|place| *place = value);
+        if let Value::Table(table) = root {
+            self.table = table;
+        }
+        self.overridden.push(parts.join("."));
+        outcome.map_err(|error| error.within(format_args!("cannot set `{key}`")))
+    }
+
+    /// Adds to an error the key that it blames, and the file and line that the key stands on.
+    pub fn locate(&self, error: Error) -> Error {
+        let Some(key) = error.key().map(str::to_owned) else { return error };
+        let overridden =
+            self.overridden.iter().any(|set| key == *set || key.starts_with(&format!("{set}.")));
+        match self.line_of(&key).filter(|_| !overridden) {
+            Some(line) => error.within(format_args!("{}, line {line}, {key}", self.name)),
+            None => error.within(key),
+        }
+    }
+
+    fn line_of(&self, key: &str) -> Option<usize> {
+        let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
+        let (mut value, mut offset) = (&root, 0);
+        for part in key.split('.') {
+            let child = match value {
+                DeValue::Array(items) => items.get(part.parse::<usize>().ok()?)?,
+                _ => value.get(part)?,
+            };
+            (value, offset) = (child.get_ref(), child.span().start);
+        }
+        Some(line_at(&self.text, offset))
+    }
+}
+
+fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
+fn place_for<'a>(value: &'a mut Value, parts: &[&str]) -> Result<&'a mut Value> {
+    let Some((part, rest)) = parts.split_first() else { return Ok(value) };
+    let indexes_next = rest.first().is_some_and(|next| next.parse::<usize>().is_ok());
+    let empty = || if indexes_next { Value::Array(Vec::new()) } else { Value::Table(Table::new()) };
+    match value {
+        Value::Table(table) => place_for(table.entry(*part).or_insert_with(empty), rest),
+        Value::Array(items) => {
+            let count = items.len();
+            let index = part.parse().ok().filter(|&index: &usize| index <= count);
+            let index = index.ok_or_else(|| {
+                Error::config(format!(
+                    "`{part}` stands where a list needs an index from 0 to {count}"
+                ))
+            })?;
+            items.extend((index == count).then(empty));
+            place_for(&mut items[index], rest)
+        }
+        _ => Err(Error::config(format!(
+            "what comes before `{part}` is a single value, with no keys inside"
+        ))),
+    }
+}

@@ -1,0 +1,147 @@
+//! `[tx]` and `[rx]`.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use super::Section;
+use crate::capture::Description;
+use crate::error::Result;
+use crate::grid::{CELL_ID_COUNT, FRAME_S};
+use crate::rx::SearchSettings;
+
+/// From the narrowest cell's width to beyond any radio that we know.
+pub const RATES_HZ: RangeInclusive<f64> = 1.17e6..=250e6;
+const OFFSETS_HZ: RangeInclusive<f64> = -125e6..=125e6;
+const DURATIONS_S: RangeInclusive<f64> = FRAME_S..=1e9;
+/// What an offset heard over the air can make the output file grow to, unless `max_bytes` says.
+const DEFAULT_MAX_BYTES: u64 = 16 << 30;
+
+fn read_description(section: &Section) -> Result<Description> {
+    Ok(Description {
+        format: section.parsed("format")?,
+        rate_hz: section.hz("rate", RATES_HZ)?,
+        frequency_hz: section.hz("frequency", 1e3..=1e12)?,
+    })
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct TxSettings {
+    /// The first user's payload.
+    pub input: Option<PathBuf>,
+    pub output: Option<PathBuf>,
+    pub frames: Option<u64>,
+    pub repeat: bool,
+    pub samples: Description,
+    pub offset_hz: f64,
+    pub shape: bool,
+}
+
+impl TxSettings {
+    const KEYS: [&str; 10] = [
+        "input",
+        "output",
+        "frames",
+        "duration",
+        "repeat",
+        "rate",
+        "format",
+        "frequency",
+        "offset",
+        "shape",
+    ];
+
+    pub fn read(section: Section) -> Result<Self> {
+        let section = section.allow(&Self::KEYS)?;
+        let from_duration = section
+            .number("duration", DURATIONS_S)?
+            .map(|seconds| (seconds / FRAME_S).round() as u64);
+        let frames = section.integer("frames", 1..=1 << 40)?;
+        if frames.is_some() && from_duration.is_some() {
+            return section.refuse("duration", "give `frames` or `duration`, not both");
+        }
+        Ok(Self {
+            input: section.path("input")?,
+            output: section.path("output")?,
+            frames: frames.or(from_duration),
+            repeat: section.flag("repeat")?,
+            samples: read_description(&section)?,
+            offset_hz: section.hz("offset", OFFSETS_HZ)?.unwrap_or(0.0),
+            shape: section.flag("shape")?,
+        })
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct RxSettings {
+    pub input: Option<PathBuf>,
+    pub samples: Description,
+    pub channel: Option<usize>,
+    pub duration_s: Option<f64>,
+    pub offset_hz: f64,
+    pub cfo_range_hz: f64,
+    pub cell_id: Option<u16>,
+    pub user: Option<u16>,
+    /// Whether the other users are left undecoded.
+    pub only: bool,
+    pub output: Option<PathBuf>,
+    pub max_bytes: u64,
+}
+
+impl RxSettings {
+    const KEYS: [&str; 13] = [
+        "input",
+        "rate",
+        "format",
+        "frequency",
+        "channel",
+        "duration",
+        "offset",
+        "cfo_range",
+        "cell_id",
+        "user",
+        "only",
+        "output",
+        "max_bytes",
+    ];
+
+    pub fn read(section: Section) -> Result<Self> {
+        let section = section.allow(&Self::KEYS)?;
+        let settings = Self {
+            input: section.path("input")?,
+            samples: read_description(&section)?,
+            channel: section.integer("channel", 0..=255)?.map(|channel| channel as usize),
+            duration_s: section.number("duration", DURATIONS_S)?,
+            offset_hz: section.hz("offset", OFFSETS_HZ)?.unwrap_or(0.0),
+            cfo_range_hz: section
+                .hz("cfo_range", 0.0..=20e6)?
+                .unwrap_or(SearchSettings::DEFAULT_CFO_RANGE_HZ),
+            cell_id: section
+                .integer("cell_id", 0..=u64::from(CELL_ID_COUNT) - 1)?
+                .map(|id| id as u16),
+            user: section.integer("user", 0..=u16::MAX.into())?.map(|id| id as u16),
+            only: section.flag("only")?,
+            output: section.path("output")?,
+            max_bytes: section.integer("max_bytes", 1..=1 << 60)?.unwrap_or(DEFAULT_MAX_BYTES),
+        };
+        if settings.only && settings.user.is_none() {
+            return section.refuse("only", "say which user to decode, with --user ID");
+        }
+        Ok(settings)
+    }
+
+    pub fn search(&self, rate_hz: f64) -> Result<SearchSettings> {
+        if self.offset_hz.abs() > rate_hz / 2.0 {
+            let message = format!(
+                "the offset lies outside the capture, which reaches ±{}",
+                crate::units::show_hz(rate_hz / 2.0)
+            );
+            return Err(crate::error::Error::config(message).at_key("rx.offset"));
+        }
+        Ok(SearchSettings {
+            rate_hz,
+            offset_hz: self.offset_hz,
+            cfo_range_hz: self.cfo_range_hz.min(rate_hz / 2.0),
+            cell_id: self.cell_id,
+        })
+    }
+}

@@ -1,0 +1,34 @@
+//! Signal-processing kernels that know nothing of the air interface.
+
+pub mod fft;
+pub mod linear;
+pub mod mixer;
+pub mod qam;
+pub mod random;
+pub mod resampler;
+pub mod simd;
+pub mod vector;
+
+pub use num_complex::{Complex32, Complex64};
+
+pub const ZERO: Complex32 = Complex32::new(0.0, 0.0);
+
+/// The point on the unit circle at `turns` whole revolutions.
+pub fn phasor(turns: f64) -> Complex64 {
+    Complex64::cis(std::f64::consts::TAU * (turns - turns.round()))
+}
+
+/// The angle of `value` in revolutions, from -0.5 to 0.5.
+pub fn turns_of(value: Complex32) -> f64 {
+    f64::from(value.arg()) / std::f64::consts::TAU
+}
+
+pub fn narrow(value: Complex64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
+}
+
+/// sin(πx) / (πx).
+pub fn sinc(x: f64) -> f64 {
+    let angle = std::f64::consts::PI * x;
+    if angle.abs() < 1e-9 { 1.0 } else { angle.sin() / angle }
+}

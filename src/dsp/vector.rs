@@ -1,0 +1,66 @@
+//! Element-wise operations and sums over slices of complex samples.
+
+use fearless_simd::{f32x16, prelude::*};
+
+use super::Complex32;
+use super::simd::{self, LANES, vectorized};
+
+/// Σ a · conj(b), over slices of equal length.
+pub fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
+    debug_assert_eq!(a.len(), b.len());
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let bulk = vectorized!(s => {
+        let mut sum = f32x16::splat(s, 0.0);
+        for (a, b) in a.iter().zip(b) {
+            sum += simd::multiply_conjugate(simd::load(s, a), simd::load(s, b));
+        }
+        simd::total(sum)
+    });
+    a_rest.iter().zip(b_rest).fold(bulk, |sum, (a, b)| sum + a * b.conj())
+}
+
+/// Σ |x|²
+pub fn energy(values: &[Complex32]) -> f32 {
+    correlate(values, values).re
+}
+
+/// out = a · conj(b), over slices of equal length.
+pub fn multiply_conjugate(a: &[Complex32], b: &[Complex32], out: &mut [Complex32]) {
+    debug_assert!(a.len() == b.len() && a.len() == out.len());
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let (out, out_rest) = out.as_chunks_mut::<LANES>();
+    vectorized!(s => for ((a, b), out) in a.iter().zip(b).zip(out) {
+        simd::store(simd::multiply_conjugate(simd::load(s, a), simd::load(s, b)), out);
+    });
+    for ((a, b), out) in a_rest.iter().zip(b_rest).zip(out_rest) {
+        *out = a * b.conj();
+    }
+}
+
+/// out = values · gain
+pub fn scale(values: &[Complex32], gain: f32, out: &mut [Complex32]) {
+    let values: &[f32] = bytemuck::cast_slice(values);
+    let out: &mut [f32] = bytemuck::cast_slice_mut(out);
+    vectorized!(_ => for (value, out) in values.iter().zip(out) {
+        *out = value * gain;
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{ZERO, random::Random};
+
+    #[test]
+    fn every_instruction_set_matches_plain_arithmetic() {
+        let mut random = Random::new(1);
+        let (a, b) = (random.noise(77), random.noise(77));
+        let plain: Vec<_> = a.iter().zip(&b).map(|(a, b)| a * b.conj()).collect();
+        simd::for_each_level(|level| {
+            let mut out = vec![ZERO; 77];
+            multiply_conjugate(&a, &b, &mut out);
+            assert!(out.iter().zip(&plain).all(|(x, y)| (x - y).norm() < 1e-5), "{level}");
+            assert!((correlate(&a, &b) - plain.iter().sum::<Complex32>()).norm() < 1e-4, "{level}");
+        });
+    }
+}

@@ -1,0 +1,220 @@
+//! From a configuration to a running pipeline and its report.
+
+mod diagnosis;
+mod probe;
+mod receive;
+mod results;
+mod scan;
+mod source;
+mod transmit;
+
+pub use results::*;
+
+use std::io::{Read, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::capture::{SampleSink, SampleSource};
+use crate::config::{Document, Settings};
+use crate::dsp::Complex32;
+use crate::error::{Error, Result};
+use crate::files::OutputGuard;
+use crate::grid::{Scheme, Schemes};
+use crate::pipeline::Chain;
+use crate::stage::Stage;
+use crate::stop::RunHandle;
+use crate::tx::AckSource;
+use receive::Receiver;
+use source::Source;
+use transmit::Transmitter;
+
+type Samples = Chain<Vec<Complex32>>;
+type Splice = Box<dyn FnOnce(Samples) -> Samples + Send>;
+
+/// What a program plugs in where a flowgraph file would name a file.
+#[derive(Default)]
+struct Plugs {
+    payload: Option<Box<dyn Read + Send>>,
+    payload_sink: Option<Box<dyn Write + Send>>,
+    source: Option<Box<dyn SampleSource>>,
+    sink: Option<Box<dyn SampleSink>>,
+    stages: Vec<Splice>,
+    acks: Option<AckSource>,
+}
+
+/// A transmitter, a receiver, or both joined by a simulated channel.
+///
+/// Its keys are those of a flowgraph file, listed in `docs/flowgraphs.md`.
+///
+/// ```
+/// let mut flowgraph = gridwave::Flowgraph::from_toml("[channel]\nsnr_db = 10\n[rx]")?;
+/// flowgraph.set("cell.bandwidth", "1.25")?.set("tx.frames", "2")?;
+/// let report = flowgraph.run()?;
+/// let (sent, received) = (report.tx.unwrap(), report.rx.unwrap());
+/// assert_eq!(received.users[0].blocks_ok, sent.users[0].blocks);
+/// # Ok::<(), gridwave::Error>(())
+/// ```
+#[derive(Default)]
+pub struct Flowgraph {
+    pub(crate) document: Document,
+    pub(crate) schemes: Schemes,
+    pub(crate) force: bool,
+    handle: RunHandle,
+    plugs: Plugs,
+}
+
+impl Flowgraph {
+    /// One with every key at its default.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads a flowgraph's text. Its keys are checked when it is run.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Ok(Self { document: Document::parse(text, "the flowgraph")?, ..Self::default() })
+    }
+
+    /// Reads a flowgraph file.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        Ok(Self { document: Document::from_file(path.as_ref())?, ..Self::default() })
+    }
+
+    /// Sets a key, as `--set KEY=VALUE` does.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<&mut Self> {
+        self.document.set_text(key, value)?;
+        Ok(self)
+    }
+
+    /// Lets outputs replace existing files, as `--force` does.
+    pub fn replace_files(&mut self, force: bool) -> &mut Self {
+        self.force = force;
+        self
+    }
+
+    /// Makes a scheme known to both the transmitter and the receiver.
+    pub fn add_scheme(&mut self, scheme: impl Scheme + 'static) -> Result<&mut Self> {
+        self.schemes.add(Arc::new(scheme))?;
+        Ok(self)
+    }
+
+    /// Inserts a stage into the stream of samples: after the transmitter and the channel, and
+    /// before the output and the receiver.
+    pub fn add_stage(
+        &mut self,
+        stage: impl Stage<Input = Vec<Complex32>, Output = Vec<Complex32>>,
+    ) -> &mut Self {
+        self.plugs.stages.push(Box::new(|samples| samples.then("custom stage", 5, stage)));
+        self
+    }
+
+    /// Sends this to the first user, in place of `tx.input`.
+    pub fn send_payload(&mut self, payload: impl Read + Send + 'static) -> &mut Self {
+        self.plugs.payload = Some(Box::new(payload));
+        self
+    }
+
+    /// Writes the received payload here, in place of `rx.output`.
+    pub fn receive_payload(&mut self, sink: impl Write + Send + 'static) -> &mut Self {
+        self.plugs.payload_sink = Some(Box::new(sink));
+        self
+    }
+
+    /// Gives the transmitter's samples to `sink`, in place of `tx.output`.
+    pub fn write_samples(&mut self, sink: impl SampleSink + 'static) -> &mut Self {
+        self.plugs.sink = Some(Box::new(sink));
+        self
+    }
+
+    /// Takes the receiver's samples from `source`, in place of `rx.input`.
+    pub fn read_samples(&mut self, source: impl SampleSource + 'static) -> &mut Self {
+        self.plugs.source = Some(Box::new(source));
+        self
+    }
+
+    /// Supplies the DHICHs' bits under `drch-lrch`, in place of the test pattern. `acks` is given
+    /// the subframe's count and the channel's index, and returns 16 bits; 1 is ACK.
+    pub fn send_acks(&mut self, acks: impl FnMut(u64, usize) -> u16 + Send + 'static) -> &mut Self {
+        self.plugs.acks = Some(Box::new(acks));
+        self
+    }
+
+    /// Stops and watches the run from another thread.
+    pub fn handle(&self) -> RunHandle {
+        self.handle.clone()
+    }
+
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        Settings::read(&self.document.table, &self.schemes)
+            .map_err(|error| self.document.locate(error))
+    }
+
+    /// Runs to the end of the stream. Finding no cell is a result and not an error: see
+    /// [`Report::is_success`].
+    pub fn run(mut self) -> Result<Report> {
+        self.imply_receiver();
+        let settings = self.settings()?;
+        self.execute(settings).map_err(|error| self.document.locate(error))
+    }
+
+    /// Lists the cells in the receiver's input, as `gridwave scan` does.
+    pub fn scan(mut self) -> Result<ScanReport> {
+        self.imply_receiver();
+        let no_input = || Error::config("there is nothing to scan; set `rx.input`");
+        let rx = self.settings()?.rx.ok_or_else(no_input)?;
+        let source =
+            Source::open(&rx, self.plugs.source.take(), &self.handle, &mut OutputGuard::default());
+        source
+            .and_then(|source| scan::scan(source.ok_or_else(no_input)?, &rx, &self.handle))
+            .map_err(|error| self.document.locate(error))
+    }
+
+    fn imply_receiver(&mut self) {
+        if self.plugs.source.is_some() || self.plugs.payload_sink.is_some() {
+            self.document.table.entry("rx").or_insert_with(|| toml::Table::new().into());
+        }
+    }
+
+    fn execute(&mut self, settings: Settings) -> Result<Report> {
+        let mut plugs = std::mem::take(&mut self.plugs);
+        let (mut guard, handle) = (OutputGuard::new(self.force), &self.handle);
+        let source = settings
+            .rx
+            .as_ref()
+            .map(|rx| Source::open(rx, plugs.source.take(), handle, &mut guard))
+            .transpose()?
+            .flatten();
+        let (transmitter, samples, source) = match source {
+            Some(_) if settings.mentions_tx => {
+                let message = "a receiver is told nothing but its input, so [cell], [[user]], [tx] and [channel] would have no effect; remove them, or remove `rx.input` for a loopback";
+                return Err(Error::config(message).at_key("rx.input"));
+            }
+            Some(source) => (None, source.chain(), source),
+            None => {
+                let (transmitter, samples) =
+                    Transmitter::build(&settings, &mut plugs, handle, &mut guard)?;
+                let source = Source::loopback(transmitter.rate_hz);
+                (Some(transmitter), samples, source)
+            }
+        };
+        let mut samples = plugs.stages.drain(..).fold(samples, |samples, splice| splice(samples));
+        if let Some(transmitter) = &transmitter {
+            samples = transmitter.tap_output(samples);
+        }
+        let rx = match &settings.rx {
+            Some(rx) => {
+                let receiver = Receiver::new(
+                    &settings,
+                    rx,
+                    source,
+                    plugs.payload_sink.take(),
+                    handle,
+                    &mut guard,
+                )?;
+                receiver.run(samples, self.schemes.clone(), settings.threads).map(Some)
+            }
+            None => samples.run(settings.threads, handle, &mut |_| Ok(())).map(|_| None),
+        };
+        let tx = transmitter.map(Transmitter::finish).transpose();
+        Ok(Report { rx: rx?, tx: tx? })
+    }
+}

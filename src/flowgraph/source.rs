@@ -1,0 +1,253 @@
+//! A receiver's input, with its format and rate settled.
+
+use std::sync::{Arc, Mutex};
+
+use super::transmit::lock;
+use super::{InputReport, Samples, Warning, probe};
+use crate::capture::{CaptureReader, Description, SampleFormat, SampleSource};
+use crate::config::{RATES_HZ, RxSettings};
+use crate::dsp::Complex32;
+use crate::error::{Error, Result};
+use crate::files::OutputGuard;
+use crate::pipeline::Chain;
+use crate::rx::block_samples;
+use crate::stop::RunHandle;
+use crate::units::show_rate;
+
+enum Origin {
+    Capture(Box<CaptureReader>, SampleFormat),
+    Plugged(Box<dyn SampleSource>),
+    /// The samples come down the chain from the transmitter.
+    Loopback,
+}
+
+struct Feed {
+    origin: Origin,
+    rate_hz: f64,
+    samples: u64,
+    most_samples: u64,
+    total_s: Option<f64>,
+    handle: RunHandle,
+}
+
+impl Feed {
+    fn read(&mut self, samples: &mut Vec<Complex32>) -> Result<bool> {
+        if self.handle.is_stopped() || self.samples >= self.most_samples {
+            return Ok(false);
+        }
+        let outcome = match &mut self.origin {
+            Origin::Capture(reader, format) => {
+                reader.read(*format, block_samples(self.rate_hz), samples)
+            }
+            Origin::Plugged(source) => source.read(samples),
+            Origin::Loopback => Ok(false),
+        };
+        samples.truncate((self.most_samples - self.samples).try_into().unwrap_or(usize::MAX));
+        self.samples += samples.len() as u64;
+        self.handle.set_progress(self.samples as f64 / self.rate_hz, self.total_s);
+        // Stopping fails a read that is waiting on a pipe.
+        outcome.or_else(|error| if self.handle.is_stopped() { Ok(false) } else { Err(error) })
+    }
+}
+
+pub struct Source {
+    feed: Arc<Mutex<Feed>>,
+    /// Without the duration, which is known only at the end.
+    pub report: InputReport,
+    pub warnings: Vec<Warning>,
+    /// Whether it might never end.
+    pub is_endless: bool,
+}
+
+impl Source {
+    fn new(
+        origin: Origin,
+        report: InputReport,
+        duration_s: Option<f64>,
+        total_s: Option<f64>,
+        handle: &RunHandle,
+    ) -> Self {
+        let rate_hz = report.sample_rate_hz;
+        let most_samples =
+            duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
+        let total_s = [total_s, duration_s].into_iter().flatten().reduce(f64::min);
+        let feed =
+            Feed { origin, rate_hz, samples: 0, most_samples, total_s, handle: handle.clone() };
+        Self {
+            feed: Arc::new(Mutex::new(feed)),
+            report,
+            warnings: Vec::new(),
+            is_endless: total_s.is_none(),
+        }
+    }
+
+    pub fn loopback(rate_hz: f64) -> Self {
+        let report = InputReport {
+            name: "loopback".to_owned(),
+            sample_rate_hz: rate_hz,
+            ..InputReport::default()
+        };
+        Self::new(Origin::Loopback, report, None, None, &RunHandle::default())
+    }
+
+    /// `None` if the settings name no input.
+    pub fn open(
+        rx: &RxSettings,
+        plugged: Option<Box<dyn SampleSource>>,
+        handle: &RunHandle,
+        guard: &mut OutputGuard,
+    ) -> Result<Option<Self>> {
+        if let Some(source) = plugged {
+            let name = "the sample source".to_owned();
+            let sample_rate_hz = check_rate(source.rate_hz(), &name)?;
+            let report = InputReport {
+                name,
+                sample_rate_hz,
+                frequency_hz: rx.samples.frequency_hz,
+                ..InputReport::default()
+            };
+            return Ok(Some(Self::new(
+                Origin::Plugged(source),
+                report,
+                rx.duration_s,
+                None,
+                handle,
+            )));
+        }
+        let Some(path) = &rx.input else { return Ok(None) };
+        let mut reader = CaptureReader::open(path, rx.channel, handle)?;
+        reader.paths.iter().for_each(|path| guard.protect(path));
+        let mut warnings = remarks(&reader, rx.samples);
+        let (format, rate_hz) = settle(&mut reader, rx, &mut warnings)?;
+        let report = InputReport {
+            name: reader.name.clone(),
+            format: Some(format.to_string()),
+            sample_rate_hz: rate_hz,
+            frequency_hz: rx.samples.or(reader.description).frequency_hz,
+            duration_s: 0.0,
+        };
+        let total_s =
+            reader.total_bytes.map(|bytes| (bytes / format.sample_bytes() as u64) as f64 / rate_hz);
+        if reader
+            .total_bytes
+            .is_some_and(|bytes| !bytes.is_multiple_of(format.sample_bytes() as u64))
+        {
+            warnings.push(Warning::new("capture", format!("{} ends in the middle of a {format} sample; it was cut short, or its format is another", reader.name)));
+        }
+        Ok(Some(Self {
+            warnings,
+            ..Self::new(
+                Origin::Capture(Box::new(reader), format),
+                report,
+                rx.duration_s,
+                total_s,
+                handle,
+            )
+        }))
+    }
+
+    pub(super) fn chain(&self) -> Samples {
+        let feed = self.feed.clone();
+        Chain::from_source("source", 15, move |samples| lock(&feed).read(samples))
+    }
+
+    /// Looks at the capture behind this source, if there is one.
+    pub fn with_capture<T>(
+        &self,
+        look: impl FnOnce(&CaptureReader, SampleFormat) -> T,
+    ) -> Option<T> {
+        if let Origin::Capture(reader, format) = &lock(&self.feed).origin {
+            Some(look(reader, *format))
+        } else {
+            None
+        }
+    }
+}
+
+fn check_rate(rate_hz: f64, name: &str) -> Result<f64> {
+    if !RATES_HZ.contains(&rate_hz) {
+        let (least, most) = (show_rate(*RATES_HZ.start()), show_rate(*RATES_HZ.end()));
+        let said =
+            if rate_hz.abs() < 1e12 { show_rate(rate_hz) } else { format!("{rate_hz:e} sps") };
+        return Err(Error::input(format!(
+            "{name} has a rate of {said}, and a cell needs {least} to {most}; record at such a rate, or correct it with --rate"
+        )));
+    }
+    Ok(rate_hz)
+}
+
+fn remarks(reader: &CaptureReader, given: Description) -> Vec<Warning> {
+    let mut warnings: Vec<Warning> =
+        reader.notes.iter().map(|note| Warning::new("capture", note)).collect();
+    let said = reader.description;
+    if let Some((given, said)) =
+        given.rate_hz.zip(said.rate_hz).filter(|(given, said)| given != said)
+    {
+        warnings.push(Warning::new(
+            "capture",
+            format!(
+                "the capture says {}, but {} was given and is used",
+                show_rate(said),
+                show_rate(given)
+            ),
+        ));
+    }
+    if let Some((given, said)) = given.format.zip(said.format).filter(|(given, said)| given != said)
+    {
+        warnings.push(Warning::new(
+            "capture",
+            format!("the capture says {said}, but {given} was given and is used"),
+        ));
+    }
+    if let Some(losses @ [(first, _), ..]) =
+        reader.metadata.as_ref().map(|metadata| &metadata.losses[..])
+    {
+        let lost = losses.iter().fold(0, |sum: u64, loss| sum.saturating_add(loss.1));
+        let message = format!(
+            "the metadata marks {lost} lost samples in {} places, the first at sample {first}; record at a lower rate or to a faster disk",
+            losses.len()
+        );
+        warnings.push(Warning::new("gaps", message));
+    }
+    warnings
+}
+
+/// The format and the rate: as given, or as the capture says, or else as trying shows.
+fn settle(
+    reader: &mut CaptureReader,
+    rx: &RxSettings,
+    warnings: &mut Vec<Warning>,
+) -> Result<(SampleFormat, f64)> {
+    let (known, name) = (rx.samples.or(reader.description), reader.name.clone());
+    let rate_hz = known.rate_hz.map(|rate_hz| check_rate(rate_hz, &name)).transpose()?;
+    if reader.peek(16)?.len() < known.format.map_or(1, SampleFormat::sample_bytes) {
+        return Err(Error::input(format!(
+            "{name} is empty: it holds no samples; check that the recording ran, and record again"
+        )));
+    }
+    if let (Some(format), Some(rate_hz)) = (known.format, rate_hz) {
+        return Ok((format, rate_hz));
+    }
+    let head = reader.peek(usize::MAX)?;
+    let (unknown, flags) = match (known.format, rate_hz) {
+        (None, None) => ("format and rate", "--format and --rate"),
+        (None, _) => ("format", "--format"),
+        _ => ("rate", "--rate"),
+    };
+    let found = probe::find_reading(head, known.format, rate_hz, rx);
+    let fallback = rate_hz
+        .filter(|_| probe::looks_like_floats(head))
+        .map(|rate_hz| (SampleFormat::CF32, rate_hz));
+    let (format, rate_hz) = found.or(fallback).ok_or_else(|| {
+        Error::input(format!("nothing tells the {unknown} of {name}, and no likely choice shows a cell at its start; give {flags}"))
+    })?;
+    let reason = if found.is_some() { "shows a cell" } else { "looks right" };
+    warnings.push(Warning::new(
+        "guessed",
+        format!(
+            "nothing tells the {unknown} of {name}; {format} at {} {reason}, and is used",
+            show_rate(rate_hz)
+        ),
+    ));
+    Ok((format, rate_hz))
+}

@@ -1,0 +1,141 @@
+//! The record of who owns each data bin, on which schemes draw.
+
+use std::ops::Range;
+
+use super::{Cell, Request};
+use crate::error::{Error, Result};
+
+/// Marks an owner that yields to any later claim.
+const YIELDS: u16 = 0x8000;
+/// Nobody's, and open to claims.
+const FREE: u16 = 0xffff;
+/// Nobody's, because a control channel has it or it is kept silent.
+const RESERVED: u16 = 0x7fff;
+
+/// A subframe's data bins: [`Cell::data_symbols`] rows of [`Cell::data_subcarriers`] positions.
+/// Pilots are not on it, and in subframe 0 the preamble is cut out afterwards.
+#[derive(Debug, Clone)]
+pub struct Canvas {
+    width: usize,
+    owners: Vec<u16>,
+    /// For error messages.
+    user_ids: Vec<u16>,
+}
+
+impl Canvas {
+    pub(crate) fn new(cell: &Cell) -> Self {
+        let width = cell.data_subcarriers();
+        Self { width, owners: vec![FREE; width * cell.data_symbols()], user_ids: Vec::new() }
+    }
+
+    pub(crate) fn clear(&mut self, user_ids: impl IntoIterator<Item = u16>) {
+        self.owners.fill(FREE);
+        self.user_ids.clear();
+        self.user_ids.extend(user_ids);
+    }
+
+    /// Gives the user of `request` some adjacent positions in a data symbol. It is an error if
+    /// they lie outside the cell, or are taken.
+    #[inline]
+    pub fn claim(
+        &mut self,
+        request: &Request,
+        symbol: usize,
+        positions: Range<usize>,
+    ) -> Result<()> {
+        self.paint(request, symbol, positions, request.user, |owner| owner >= YIELDS)
+    }
+
+    /// Like [`Self::claim`], but later claims may puncture this one.
+    pub(crate) fn claim_beneath(
+        &mut self,
+        request: &Request,
+        symbol: usize,
+        positions: Range<usize>,
+    ) -> Result<()> {
+        self.paint(request, symbol, positions, request.user | YIELDS, |owner| owner == FREE)
+    }
+
+    #[inline(always)]
+    fn paint(
+        &mut self,
+        request: &Request,
+        symbol: usize,
+        positions: Range<usize>,
+        mark: u16,
+        is_open: impl Fn(u16) -> bool,
+    ) -> Result<()> {
+        let row = self
+            .owners
+            .get_mut(symbol.saturating_mul(self.width)..)
+            .and_then(|rest| rest.get_mut(..self.width));
+        match row.and_then(|row| row.get_mut(positions.clone())) {
+            Some(owners) if owners.iter().fold(true, |open, &owner| open & is_open(owner)) => {
+                owners.fill(mark);
+                Ok(())
+            }
+            Some(owners) => {
+                let owner = owners.iter().copied().find(|&owner| !is_open(owner)).unwrap_or(FREE);
+                Err(self.overlap(request, owner & !YIELDS))
+            }
+            None => Err(self.outside(request, symbol, positions)),
+        }
+    }
+
+    #[cold]
+    fn overlap(&self, request: &Request, owner: u16) -> Error {
+        let (id, resource) = (self.id_of(request.user), request.resource);
+        Error::config(if owner == request.user {
+            format!("user {id} holds part of `{resource}` twice; name each resource once")
+        } else {
+            let other = self.id_of(owner);
+            format!(
+                "user {other} and user {id} overlap in `{resource}`; give each user resources of its own"
+            )
+        })
+    }
+
+    #[cold]
+    fn outside(&self, request: &Request, symbol: usize, positions: Range<usize>) -> Error {
+        let (symbols, width) = (self.owners.len() / self.width, self.width);
+        let message = format!(
+            "`{}` claims positions {positions:?} of symbol {symbol}, but the cell has {symbols} data symbols of {width} positions",
+            request.resource
+        );
+        self.blame(request)(Error::config(message))
+    }
+
+    fn id_of(&self, user: u16) -> u16 {
+        self.user_ids.get(usize::from(user)).copied().unwrap_or(user)
+    }
+
+    /// Names the user of `request` in an error, for use with `map_err`.
+    pub fn blame(&self, request: &Request) -> impl FnOnce(Error) -> Error + use<> {
+        let id = self.id_of(request.user);
+        move |error| error.within(format_args!("user {id}"))
+    }
+
+    /// The id of a user who holds one of these places and will not yield it.
+    pub(crate) fn firm_owner(&self, places: &[u16]) -> Option<u16> {
+        let mut owners = places.iter().map(|&place| self.owners[usize::from(place)]);
+        owners.find(|&owner| owner < RESERVED).map(|owner| self.id_of(owner))
+    }
+
+    /// Takes these places from whoever has them.
+    pub(crate) fn reserve(&mut self, places: impl IntoIterator<Item = u16>) {
+        places.into_iter().for_each(|place| self.owners[usize::from(place)] = RESERVED);
+    }
+
+    /// Takes these places from those who yield.
+    pub(crate) fn puncture(&mut self, places: &[u16]) {
+        for &place in places {
+            let owner = &mut self.owners[usize::from(place)];
+            *owner = if *owner >= YIELDS { RESERVED } else { *owner };
+        }
+    }
+
+    /// Each place's user, or `users` where it has none.
+    pub(crate) fn owners(&self, users: usize) -> impl Iterator<Item = usize> {
+        self.owners.iter().map(move |&owner| usize::from(owner & !YIELDS).min(users))
+    }
+}

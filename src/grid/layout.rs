@@ -1,0 +1,91 @@
+//! The fixed furniture of a subframe: pilots, the preamble and the master block.
+
+use std::ops::Range;
+
+use super::{Bin, Cell};
+
+/// Every pilot layout repeats after this many subcarriers, and every bandwidth is a multiple.
+pub const TILE_SUBCARRIERS: usize = 75;
+pub const MASTER_SUBCARRIERS: usize = 72;
+pub const PREAMBLE_SYMBOLS: usize = 2;
+
+/// The pilot layouts of paper D 5.1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pilots {
+    Tdm,
+    Fdm,
+    Scattered,
+}
+
+impl Pilots {
+    pub const NAMES: [(&str, Self); 3] =
+        [("tdm", Self::Tdm), ("fdm", Self::Fdm), ("scattered", Self::Scattered)];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
+
+    /// Neighbouring cells have their pilots in different places.
+    fn contains(self, cell_id: u16, symbol: usize, subcarrier: usize) -> bool {
+        let id = usize::from(cell_id);
+        let seven_in_75 = |shift: usize| (7 * (subcarrier + shift) + 37) % 75 < 7;
+        match self {
+            Self::Tdm => symbol == 0 && subcarrier % 3 == id % 3,
+            Self::Fdm => seven_in_75(id % 3 * 25),
+            Self::Scattered => seven_in_75((id + symbol) % 3 * 25),
+        }
+    }
+}
+
+/// A cell's bins, sorted by what they are for.
+#[derive(Debug, Clone)]
+pub struct Layout {
+    /// As in an ordinary subframe. Subframe 0 has other known symbols in some of these.
+    pub pilots: Vec<Bin>,
+    /// What the pilots leave of the reference symbol, if there is one.
+    pub reference_control: Vec<Bin>,
+    /// The bin at each place, where a place is data symbol · data subcarriers + position.
+    pub data: Vec<Bin>,
+    /// Whether the preamble or the master block takes each bin in subframe 0.
+    taken_in_first: Vec<bool>,
+    pub master_subcarriers: Range<usize>,
+}
+
+impl Layout {
+    pub fn new(cell: &Cell) -> Self {
+        let width = cell.subcarriers();
+        let master_subcarriers =
+            width / 2 - MASTER_SUBCARRIERS / 2..width / 2 + MASTER_SUBCARRIERS / 2;
+        let (mut pilots, mut reference_control, mut data) = (Vec::new(), Vec::new(), Vec::new());
+        let mut taken_in_first = Vec::new();
+        for bin in 0..cell.bins() {
+            let (symbol, subcarrier) = (bin / width, bin % width);
+            let list = if cell.pilots.contains(cell.id, symbol, subcarrier) {
+                &mut pilots
+            } else if symbol < cell.first_data_symbol() {
+                &mut reference_control
+            } else {
+                &mut data
+            };
+            list.push(bin as Bin);
+            let in_preamble = symbol + PREAMBLE_SYMBOLS >= cell.symbols();
+            taken_in_first.push(in_preamble || master_subcarriers.contains(&subcarrier));
+        }
+        Self { pilots, reference_control, data, taken_in_first, master_subcarriers }
+    }
+
+    /// Whether a bin is left for other uses in subframe 0 (`first`) or in another subframe.
+    pub fn is_open(&self, bin: Bin, first: bool) -> bool {
+        !(first && self.taken_in_first[usize::from(bin)])
+    }
+
+    /// The bins at these places that are open.
+    pub fn open_bins(
+        &self,
+        places: impl IntoIterator<Item = u16>,
+        first: bool,
+    ) -> impl Iterator<Item = Bin> {
+        let bins = places.into_iter().map(|place| self.data[usize::from(place)]);
+        bins.filter(move |&bin| self.is_open(bin, first))
+    }
+}

@@ -1,0 +1,116 @@
+//! Bandwidths, cyclic prefixes and the frame's timing.
+
+use std::fmt;
+
+use crate::error::{Error, Result};
+
+pub const SUBCARRIER_SPACING_HZ: f64 = 15_000.0;
+pub const SUBFRAME_S: f64 = 0.5e-3;
+pub const SUBFRAMES_PER_FRAME: usize = 20;
+pub const FRAME_S: f64 = 10e-3;
+pub const CELL_ID_COUNT: u16 = 504;
+pub const MOST_SYMBOLS: usize = 7;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Bandwidth {
+    Mhz1_25,
+    Mhz2_5,
+    Mhz5,
+    Mhz10,
+    Mhz15,
+    Mhz20,
+}
+
+impl Bandwidth {
+    pub const ALL: [Self; 6] =
+        [Self::Mhz1_25, Self::Mhz2_5, Self::Mhz5, Self::Mhz10, Self::Mhz15, Self::Mhz20];
+
+    pub fn from_mhz(mhz: f64) -> Result<Self> {
+        Self::ALL.into_iter().find(|bandwidth| bandwidth.mhz() == mhz).ok_or_else(|| {
+            Error::config(format!(
+                "there is no {mhz} MHz cell; choose 1.25, 2.5, 5, 10, 15 or 20 (in MHz)"
+            ))
+        })
+    }
+
+    /// How many times wider than the narrowest.
+    pub fn multiple(self) -> usize {
+        [1, 2, 4, 8, 12, 16][self as usize]
+    }
+
+    pub fn mhz(self) -> f64 {
+        1.25 * self.multiple() as f64
+    }
+
+    pub fn fft_size(self) -> usize {
+        128 * self.multiple()
+    }
+
+    pub fn subcarriers(self) -> usize {
+        75 * self.multiple()
+    }
+
+    pub fn rate_hz(self) -> f64 {
+        self.fft_size() as f64 * SUBCARRIER_SPACING_HZ
+    }
+
+    pub fn subframe_samples(self) -> usize {
+        960 * self.multiple()
+    }
+
+    /// From the centre to just beyond the outermost subcarrier.
+    pub fn half_width_hz(self) -> f64 {
+        (self.subcarriers().div_ceil(2) + 1) as f64 * SUBCARRIER_SPACING_HZ
+    }
+
+    /// The widest cell that a sample rate holds.
+    pub fn widest_within(rate_hz: f64) -> Option<Self> {
+        Self::ALL.into_iter().rfind(|bandwidth| 2.0 * bandwidth.half_width_hz() <= rate_hz)
+    }
+
+    /// How many subcarrier spacings above DC a subcarrier lies.
+    pub fn frequency_index(self, subcarrier: usize) -> i32 {
+        let index = subcarrier as i32 - self.subcarriers() as i32 / 2;
+        index + i32::from(index >= 0)
+    }
+}
+
+impl fmt::Display for Bandwidth {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} MHz", self.mhz())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum CyclicPrefix {
+    Short,
+    Long,
+}
+
+impl CyclicPrefix {
+    pub const NAMES: [(&str, Self); 2] = [("short", Self::Short), ("long", Self::Long)];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
+
+    /// The symbols in a subframe.
+    pub fn symbols(self) -> usize {
+        MOST_SYMBOLS - self as usize
+    }
+
+    /// TS 36.211 table 6.12-1.
+    pub fn samples(self, bandwidth: Bandwidth, symbol: usize) -> usize {
+        let at_narrowest = match (self, symbol) {
+            (Self::Long, _) => 32,
+            (Self::Short, 0) => 10,
+            (Self::Short, _) => 9,
+        };
+        at_narrowest * bandwidth.multiple()
+    }
+
+    /// The samples from a subframe's start to the end of a symbol's prefix.
+    pub fn body_start(self, bandwidth: Bandwidth, symbol: usize) -> usize {
+        self.samples(bandwidth, 0) + symbol * (bandwidth.fft_size() + self.samples(bandwidth, 1))
+    }
+}

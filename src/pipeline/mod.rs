@@ -1,0 +1,276 @@
+//! Joins stages into a chain, and runs it on one thread or on several.
+//!
+//! Neighbouring stages on one thread call each other. Between threads, items go forward over a
+//! bounded channel and come back over another to be reused. The end of the stream and any error
+//! travel forward too, so every stage drains and the run returns one message.
+
+mod chains;
+mod grouping;
+
+pub use chains::{receive_blocks, receive_subframes, transmit};
+pub use grouping::Threads;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::bounded;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::stage::{Emit, Stage};
+use crate::stop::RunHandle;
+
+/// The items that may wait between two threads.
+const QUEUED_ITEMS: usize = 8;
+
+struct Runtime {
+    handle: RunHandle,
+    /// Whether each stage begins a thread.
+    starts_thread: Vec<bool>,
+    busy_ns: Vec<AtomicU64>,
+}
+
+impl Runtime {
+    /// Runs one stage's work, and books the time that it does not spend in later stages.
+    fn timed<T>(
+        &self,
+        stage: usize,
+        emit: Emit<T>,
+        work: impl FnOnce(Emit<T>) -> Result<()>,
+    ) -> Result<()> {
+        let mut since = Instant::now();
+        let book = |since: Instant| {
+            self.busy_ns[stage].fetch_add(since.elapsed().as_nanos() as u64, Relaxed)
+        };
+        let outcome = work(&mut |item| {
+            book(since);
+            let outcome = emit(item);
+            since = Instant::now();
+            outcome
+        });
+        book(since);
+        outcome
+    }
+}
+
+type Runner<T> = Box<dyn FnOnce(&Arc<Runtime>, Emit<T>) -> Result<()> + Send>;
+
+/// A source and the stages after it, which together make items of type `T`.
+pub struct Chain<T> {
+    runner: Runner<T>,
+    /// Each stage's name, and a guess at its share of the work.
+    stages: Vec<(&'static str, u32)>,
+}
+
+/// Each stage's name and the time that it was busy.
+pub type StageTimes = Vec<(&'static str, Duration)>;
+
+impl<T: Default + Send + 'static> Chain<T> {
+    /// `next` overwrites an item, or returns false at the end.
+    pub fn from_source(
+        name: &'static str,
+        cost: u32,
+        mut next: impl FnMut(&mut T) -> Result<bool> + Send + 'static,
+    ) -> Self {
+        let runner = move |runtime: &Arc<Runtime>, emit: Emit<T>| {
+            runtime.timed(0, emit, |emit| {
+                let mut item = T::default();
+                while next(&mut item)? {
+                    emit(&mut item)?;
+                }
+                Ok(())
+            })
+        };
+        Self { runner: Box::new(runner), stages: vec![(name, cost)] }
+    }
+
+    pub fn then<S: Stage<Input = T>>(
+        mut self,
+        name: &'static str,
+        cost: u32,
+        mut stage: S,
+    ) -> Chain<S::Output> {
+        let index = self.stages.len();
+        self.stages.push((name, cost));
+        let runner = move |runtime: &Arc<Runtime>, emit: Emit<S::Output>| {
+            let mut process =
+                |item: &mut T| runtime.timed(index, emit, |emit| stage.process(item, emit));
+            let fed = match runtime.starts_thread[index] {
+                true => run_on_new_thread(self.runner, runtime, &mut process),
+                false => (self.runner)(runtime, &mut process),
+            };
+            // What came before an error is still worth having.
+            fed.and(runtime.timed(index, emit, |emit| stage.finish(emit)))
+        };
+        Chain { runner: Box::new(runner), stages: self.stages }
+    }
+
+    /// A stage that changes each item in place.
+    pub fn step(
+        self,
+        name: &'static str,
+        cost: u32,
+        change: impl FnMut(&mut T) -> Result<()> + Send + 'static,
+    ) -> Self {
+        self.then(name, cost, InPlace(Box::new(change)))
+    }
+
+    /// Runs to the end. The sink runs on the calling thread.
+    pub fn run(
+        mut self,
+        threads: Threads,
+        handle: &RunHandle,
+        sink: Emit<T>,
+    ) -> Result<StageTimes> {
+        self.stages.push(("sink", 1));
+        let costs: Vec<u32> = self.stages.iter().map(|stage| stage.1).collect();
+        let busy_ns = costs.iter().map(|_| AtomicU64::new(0)).collect();
+        let runtime = Arc::new(Runtime {
+            handle: handle.clone(),
+            starts_thread: threads.group(&costs),
+            busy_ns,
+        });
+        let last = costs.len() - 1;
+        let mut failure = None;
+        // After its first error the sink takes nothing more, though earlier stages still drain.
+        let mut feed = |item: &mut T| {
+            if failure.is_none() {
+                failure = runtime.timed(last, &mut |()| Ok(()), |_| sink(item)).err();
+            }
+            failure.clone().map_or(Ok(()), Err)
+        };
+        catch_unwind(AssertUnwindSafe(|| match runtime.starts_thread[last] {
+            true => run_on_new_thread(self.runner, &runtime, &mut feed),
+            false => (self.runner)(&runtime, &mut feed),
+        }))
+        .unwrap_or_else(|_| Err(panicked(&runtime)))?;
+        let times = self
+            .stages
+            .iter()
+            .zip(&runtime.busy_ns)
+            .map(|(stage, ns)| (stage.0, Duration::from_nanos(ns.load(Relaxed))));
+        Ok(times.collect())
+    }
+}
+
+fn panicked(runtime: &Runtime) -> Error {
+    runtime.handle.stop();
+    Error::new(
+        ErrorKind::Stage,
+        "a stage panicked; that is a bug, and the message above says where",
+    )
+}
+
+fn run_on_new_thread<T: Default + Send + 'static>(
+    runner: Runner<T>,
+    runtime: &Arc<Runtime>,
+    emit: Emit<T>,
+) -> Result<()> {
+    let (send_full, full) = bounded::<T>(QUEUED_ITEMS);
+    let (send_used, used) = bounded::<T>(QUEUED_ITEMS + 2);
+    let upstream_runtime = runtime.clone();
+    let upstream = std::thread::Builder::new().name("gridwave".into()).spawn(move || {
+        runner(&upstream_runtime, &mut |item| {
+            let item = std::mem::replace(item, used.try_recv().unwrap_or_default());
+            send_full
+                .send(item)
+                .map_err(|_| Error::new(ErrorKind::Stage, "a later stage has stopped"))
+        })
+    });
+    let upstream = upstream.map_err(|cause| Error::io("start a thread", cause))?;
+    let outcome = full.into_iter().try_for_each(|mut item| {
+        emit(&mut item)?;
+        let _upstream_done = send_used.try_send(item);
+        Ok(())
+    });
+    if outcome.is_err() {
+        // Wakes a source that is waiting for input.
+        runtime.handle.stop();
+    }
+    outcome.and(upstream.join().unwrap_or_else(|_| Err(panicked(runtime))))
+}
+
+type Change<T> = Box<dyn FnMut(&mut T) -> Result<()> + Send>;
+
+struct InPlace<T>(Change<T>);
+
+impl<T: 'static> Stage for InPlace<T> {
+    type Input = T;
+    type Output = T;
+
+    fn process(&mut self, item: &mut T, emit: Emit<T>) -> Result<()> {
+        (self.0)(item)?;
+        emit(item)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const GROUPINGS: [Threads; 3] = [Threads::Count(1), Threads::Count(2), Threads::PerStage];
+
+    /// Counts for ever, and passes through three stages, of which `faulty` fails at 100.
+    fn endless(faulty: usize, fail: fn() -> Result<()>) -> Chain<u64> {
+        let mut count = 0;
+        let check = move |stage: usize, item: u64| {
+            if stage == faulty && item == 100 { fail() } else { Ok(()) }
+        };
+        let source = Chain::from_source("count", 1, move |item| {
+            (*item, count) = (count, count + 1);
+            check(0, *item).map(|()| true)
+        });
+        (1..=3).fold(source, |chain, stage| chain.step("check", 1, move |item| check(stage, *item)))
+    }
+
+    #[test]
+    fn an_error_in_any_stage_ends_the_run_with_its_message_after_all_earlier_items() {
+        for (threads, faulty) in
+            GROUPINGS.into_iter().flat_map(|threads| (0..=4).map(move |stage| (threads, stage)))
+        {
+            let mut seen = Vec::new();
+            let outcome = endless(faulty, || Err(Error::config("broken"))).run(
+                threads,
+                &RunHandle::default(),
+                &mut |item| {
+                    if *item == 100 {
+                        return Err(Error::config("broken"));
+                    }
+                    seen.push(*item);
+                    Ok(())
+                },
+            );
+            assert_eq!(outcome.unwrap_err().to_string(), "broken");
+            assert_eq!(seen, (0..100).collect::<Vec<_>>(), "{threads:?}, stage {faulty}");
+        }
+    }
+
+    #[test]
+    fn a_panic_becomes_an_error() {
+        for threads in GROUPINGS {
+            let outcome = endless(2, || panic!("on purpose")).run(
+                threads,
+                &RunHandle::default(),
+                &mut |_| Ok(()),
+            );
+            assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Stage);
+        }
+    }
+
+    #[test]
+    fn a_source_never_runs_far_ahead_of_a_slow_sink() {
+        let made = Arc::new(AtomicU64::new(0));
+        let counter = made.clone();
+        let chain = Chain::from_source("count", 1, move |item: &mut u64| {
+            *item = counter.fetch_add(1, Relaxed);
+            Ok(*item < 300)
+        });
+        let mut check = |item: &mut u64| {
+            std::thread::yield_now();
+            assert!(made.load(Relaxed) - *item <= QUEUED_ITEMS as u64 + 2);
+            Ok(())
+        };
+        chain.run(Threads::PerStage, &RunHandle::default(), &mut check).unwrap();
+    }
+}

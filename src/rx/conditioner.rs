@@ -1,0 +1,232 @@
+//! The first stage: mends NaNs, normalises the scale, and removes DC and I/Q imbalance.
+//!
+//! It works in blocks of a fixed size, so nothing after it can tell where the input was cut.
+
+use fearless_simd::{f32x16, prelude::*};
+
+use super::SharedFindings;
+use crate::dsp::simd::{self, LANES, vectorized};
+use crate::dsp::{Complex32, ZERO};
+use crate::error::Result;
+use crate::grid::SUBFRAME_S;
+use crate::stage::{Emit, Stage};
+
+/// A block of the narrowest cell holds this many independent samples, which sets how far its
+/// means stray by chance.
+const INDEPENDENT_SAMPLES: f32 = 560.0;
+/// A fault is corrected only when it exceeds its estimate's variance by this factor, so that a
+/// clean signal stays clean.
+const SIGNIFICANCE: f32 = 10.0;
+const DC_MEMORY_BLOCKS: f32 = 100.0;
+const IMBALANCE_MEMORY_BLOCKS: f32 = 400.0;
+/// Mean powers outside this range are rescaled, lest later products overflow or vanish.
+const SAFE_POWER: std::ops::Range<f32> = 1e-10..1e6;
+const BLOCKS_PER_CLIPPING_CHECK: u64 = 4;
+
+/// The size of the blocks. A source that uses it too saves a copy.
+pub fn block_samples(rate_hz: f64) -> usize {
+    ((rate_hz * SUBFRAME_S) as usize).next_multiple_of(LANES).max(LANES)
+}
+
+/// The means of x, |x|² and x².
+#[derive(Debug, Clone, Copy, Default)]
+struct Moments {
+    mean: Complex32,
+    power: f32,
+    square: Complex32,
+}
+
+pub struct Conditioner {
+    block_samples: usize,
+    pending: Vec<Complex32>,
+    out: Vec<Complex32>,
+    gain: f32,
+    /// Running averages after the gain, the second two without DC, and the blocks in them.
+    average: Moments,
+    averaged_blocks: f32,
+    blocks: u64,
+    findings: SharedFindings,
+}
+
+impl Conditioner {
+    pub fn new(rate_hz: f64, findings: SharedFindings) -> Self {
+        Self {
+            block_samples: block_samples(rate_hz),
+            pending: Vec::new(),
+            out: Vec::new(),
+            gain: 1.0,
+            average: Moments::default(),
+            averaged_blocks: 0.0,
+            blocks: 0,
+            findings,
+        }
+    }
+
+    /// Conditions a block, of which the first `count` samples are real and the rest padding.
+    fn condition(
+        &mut self,
+        block: &mut [Complex32],
+        count: usize,
+        emit: Emit<Vec<Complex32>>,
+    ) -> Result<()> {
+        let mut now = moments(block, self.gain);
+        let mut not_finite = 0;
+        if !SAFE_POWER.contains(&now.power) {
+            not_finite = self.rescue(block);
+            now = moments(block, self.gain);
+        }
+        if count == self.block_samples || self.blocks == 0 {
+            self.learn(now);
+        }
+        let Moments { mean, power, square } = self.average;
+        let variance = |memory: f32| {
+            SIGNIFICANCE / (INDEPENDENT_SAMPLES * self.averaged_blocks.clamp(1.0, memory))
+        };
+        let dc = if mean.norm_sqr() > power * variance(DC_MEMORY_BLOCKS) { mean } else { ZERO };
+        // A signal that turns every way has E[x²] = 0; what there is of it is twice the image.
+        let ellipticity = square / power.max(f32::MIN_POSITIVE);
+        let skewed = ellipticity.norm_sqr() > 2.0 * variance(IMBALANCE_MEMORY_BLOCKS);
+        let image = if skewed {
+            ellipticity / (1.0 + (1.0 - ellipticity.norm_sqr()).max(0.0).sqrt())
+        } else {
+            ZERO
+        };
+        self.out.resize(block.len(), ZERO);
+        vectorized!(s => correct(s, block, self.gain, dc, image, &mut self.out));
+        self.out.truncate(count);
+        {
+            let mut findings = self.findings.lock();
+            findings.samples += count as u64;
+            findings.not_finite += not_finite;
+            findings.energy +=
+                f64::from(now.power) * block.len() as f64 / f64::from(self.gain).powi(2);
+            findings.dc_power = f64::from(dc.norm_sqr() / power.max(f32::MIN_POSITIVE));
+            findings.image_power = f64::from(image.norm_sqr());
+            if self.blocks.is_multiple_of(BLOCKS_PER_CLIPPING_CHECK) {
+                findings.clipped += count_clipped(&block[..count], now.power.sqrt() / self.gain);
+                findings.examined += 2 * count as u64;
+            }
+        }
+        self.blocks += 1;
+        emit(&mut self.out)
+    }
+
+    /// Zeroes what is not a number, and picks a new gain if the level needs one.
+    #[cold]
+    fn rescue(&mut self, block: &mut [Complex32]) -> u64 {
+        let not_finite = block
+            .iter_mut()
+            .filter(|sample| !sample.is_finite())
+            .map(|sample| *sample = ZERO)
+            .count();
+        let peak =
+            block.iter().map(|sample| sample.re.abs().max(sample.im.abs())).fold(0.0, f32::max);
+        if peak > 0.0 && !SAFE_POWER.contains(&moments(block, self.gain).power) {
+            self.gain = (-peak.log2().round()).clamp(-126.0, 126.0).exp2();
+            self.averaged_blocks = 0.0;
+        }
+        not_finite as u64
+    }
+
+    fn learn(&mut self, now: Moments) {
+        let power = (now.power - now.mean.norm_sqr()).max(0.0);
+        let square = now.square - now.mean * now.mean;
+        let average = &mut self.average;
+        // A change of the radio's gain moves its DC at once.
+        if (now.mean - average.mean).norm_sqr()
+            > 3.0 * SIGNIFICANCE * power.max(average.power) / INDEPENDENT_SAMPLES
+        {
+            self.averaged_blocks = 0.0;
+        }
+        self.averaged_blocks = (self.averaged_blocks + 1.0).min(IMBALANCE_MEMORY_BLOCKS);
+        average.mean += (now.mean - average.mean) / self.averaged_blocks.min(DC_MEMORY_BLOCKS);
+        average.power += (power - average.power) / self.averaged_blocks;
+        average.square += (square - average.square) / self.averaged_blocks;
+    }
+
+    fn condition_pending(&mut self, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        let mut block = std::mem::take(&mut self.pending);
+        let count = block.len();
+        block.resize(count.next_multiple_of(LANES), ZERO);
+        let outcome = self.condition(&mut block, count, emit);
+        block.clear();
+        self.pending = block;
+        outcome
+    }
+}
+
+impl Stage for Conditioner {
+    type Input = Vec<Complex32>;
+    type Output = Vec<Complex32>;
+
+    fn process(&mut self, input: &mut Vec<Complex32>, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        let mut rest = input.as_mut_slice();
+        while !rest.is_empty() {
+            let taken;
+            (taken, rest) =
+                rest.split_at_mut(rest.len().min(self.block_samples - self.pending.len()));
+            if taken.len() == self.block_samples {
+                self.condition(taken, self.block_samples, emit)?;
+                continue;
+            }
+            self.pending.extend_from_slice(taken);
+            if self.pending.len() == self.block_samples {
+                self.condition_pending(emit)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        if self.pending.is_empty() { Ok(()) } else { self.condition_pending(emit) }
+    }
+}
+
+fn moments(block: &[Complex32], gain: f32) -> Moments {
+    let [sum, squares, products] = vectorized!(s => {
+        let mut sums = [f32x16::splat(s, 0.0); 3];
+        for samples in block.as_chunks().0 {
+            let x = simd::load(s, samples) * gain;
+            sums = [sums[0] + x, x.mul_add(x, sums[1]), x.mul_add(simd::swap_parts(x), sums[2])];
+        }
+        [simd::total(sums[0]), simd::total(sums[1]), simd::total(sums[2])]
+    })
+    .map(|total| total / block.len() as f32);
+    Moments {
+        mean: sum,
+        power: squares.re + squares.im,
+        square: Complex32::new(squares.re - squares.im, 2.0 * products.re),
+    }
+}
+
+/// out = y - image · conj(y), where y = x · gain - dc.
+#[inline(always)]
+fn correct<S: Simd>(
+    s: S,
+    block: &[Complex32],
+    gain: f32,
+    dc: Complex32,
+    image: Complex32,
+    out: &mut [Complex32],
+) {
+    let (dc, straight) =
+        (simd::splat(s, dc), simd::splat(s, Complex32::new(1.0 - image.re, 1.0 + image.re)));
+    for (samples, out) in block.as_chunks().0.iter().zip(out.as_chunks_mut().0) {
+        let y = simd::load(s, samples).mul_sub(gain, dc);
+        simd::store(y.mul_add(straight, simd::swap_parts(y) * -image.im), out);
+    }
+}
+
+/// A clipped signal piles up at its extreme value, whatever its format and scale.
+fn count_clipped(block: &[Complex32], rms: f32) -> u64 {
+    let parts: &[f32] = bytemuck::cast_slice(block);
+    // The bit patterns of magnitudes are ordered as the magnitudes are.
+    let magnitude = |part: &f32| part.to_bits() & !(1 << 31);
+    vectorized!(_ => {
+        let peak = f32::from_bits(parts.iter().map(magnitude).max().unwrap_or(0));
+        let near_peak = (0.99 * peak).to_bits();
+        let count: u32 = parts.iter().map(|part| u32::from(magnitude(part) > near_peak)).sum();
+        // A block always has a largest part, and a coarsely quantized one has it several times.
+        if count > 4 && peak < 2.5 * rms { count.into() } else { 0 }
+    })
+}

@@ -1,0 +1,75 @@
+//! Decodes each user's block, combining the transmissions of one that is sent again.
+
+use super::RxSubframe;
+use crate::air::{Grant, SubframeTime};
+use crate::coding::transport::{SoftBuffer, TransportDecoder, TransportSize};
+
+/// A process that has been silent this long is taken to have moved on.
+const STALE_SUBFRAMES: usize = 200;
+/// Bounds the soft buffers, whatever grants are heard.
+const MOST_PROCESSES: usize = 2 * crate::air::MOST_USERS;
+
+/// One user's HARQ process.
+#[derive(Default)]
+struct Process {
+    last_grant: Grant,
+    last_time: SubframeTime,
+    lock: Option<u64>,
+    size: Option<TransportSize>,
+    decoded: bool,
+    buffer: SoftBuffer,
+}
+
+#[derive(Default)]
+pub struct BlockDecoder {
+    decoder: TransportDecoder,
+    processes: Vec<Process>,
+}
+
+impl BlockDecoder {
+    pub fn decode(&mut self, subframe: &mut RxSubframe) {
+        let (time, lock) = (subframe.time, subframe.lock_number());
+        for block in subframe.blocks.iter_mut() {
+            let (grant, symbols) = (block.grant, block.matched.len());
+            let index = self.process_index(grant, time);
+            let process = &mut self.processes[index];
+            let (last, now) = (process.last_grant.harq, grant.harq);
+            let continues = process.lock == lock
+                && (process.last_grant.user_id, last.process, last.toggle)
+                    == (grant.user_id, now.process, now.toggle)
+                && last.attempt < now.attempt
+                && time.since(process.last_time) < STALE_SUBFRAMES;
+            if !continues {
+                (process.size, process.decoded) =
+                    (grant.mcs.transport_size(symbols, time.is_first()), false);
+                process.buffer.clear();
+            }
+            (process.last_grant, process.last_time, process.lock) = (grant, time, lock);
+            (block.is_new, block.good) = (!continues && process.size.is_some(), false);
+            block.payload.clear();
+            if let Some(size) = process.size.filter(|_| !process.decoded) {
+                block.good = self.decoder.decode(
+                    grant.transmission(size, symbols),
+                    &block.soft,
+                    &mut process.buffer,
+                    &mut block.payload,
+                );
+                process.decoded = block.good;
+            }
+        }
+    }
+
+    fn process_index(&mut self, grant: Grant, time: SubframeTime) -> usize {
+        let key = |grant: Grant| (grant.user_id, grant.harq.process);
+        let own = self.processes.iter().position(|process| key(process.last_grant) == key(grant));
+        own.unwrap_or_else(|| {
+            if self.processes.len() < MOST_PROCESSES {
+                self.processes.push(Process::default());
+                return self.processes.len() - 1;
+            }
+            (0..MOST_PROCESSES)
+                .max_by_key(|&index| time.since(self.processes[index].last_time))
+                .unwrap_or(0)
+        })
+    }
+}

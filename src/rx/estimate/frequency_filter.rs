@@ -1,0 +1,251 @@
+//! From one subframe's pilots to the channel on every subcarrier, a tile of 75 at a time.
+
+use std::ops::Range;
+
+use fearless_simd::{f32x16, prelude::*};
+
+use super::DelayProfile;
+use crate::dsp::linear::{self, Row};
+use crate::dsp::simd::{self, LANES, ProductSum, vectorized};
+use crate::dsp::{Complex32, Complex64, ZERO};
+use crate::grid::{Bin, Cell, Layout, Pilots, TILE_SUBCARRIERS};
+
+pub const MOST_TILES: usize = 16;
+/// A tile, padded to whole vectors.
+const PADDED: usize = TILE_SUBCARRIERS.next_multiple_of(LANES);
+/// Vectors that are summed side by side.
+const STRIP: usize = 5;
+
+/// A subcarrier that carries pilots.
+#[derive(Debug, Clone, Copy)]
+struct Tooth {
+    subcarrier: usize,
+    /// In how many symbols.
+    count: f32,
+}
+
+/// Tiles whose teeth lie alike share a filter. Only the band's edges and DC differ.
+struct Shape {
+    /// Each tooth's frequency in subcarrier spacings from the tile's start, and its count.
+    teeth: Vec<(i32, f32)>,
+    outputs: [i32; TILE_SUBCARRIERS],
+    /// For each tooth, its weight in each output.
+    weights: Vec<[Complex32; PADDED]>,
+    /// The sum of the weights of the tile's own teeth in their own outputs.
+    freedom: f32,
+    /// The mean power of the noise in an output, for unit noise in a bin.
+    noise_gain: f32,
+}
+
+struct Tile {
+    shape: usize,
+    teeth: Range<usize>,
+}
+
+/// Powers are for one bin.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct SnapshotQuality {
+    pub signal: f32,
+    pub noise: f32,
+    pub tile_noise: [f32; MOST_TILES],
+    /// The noise that is left in the snapshot.
+    pub snapshot_noise: f32,
+    /// Whether the pilots stand out of the noise.
+    pub present: bool,
+}
+
+pub struct FrequencyFilter {
+    teeth: Vec<Tooth>,
+    /// Each pilot's bin, tooth, and symbol counted from the subframe's middle.
+    pilots: Vec<(Bin, u16, f32)>,
+    /// With `fdm` the teeth are too few to show the noise, but each is seen in every symbol.
+    noise_from_repeats: bool,
+    shapes: Vec<Shape>,
+    tiles: Vec<Tile>,
+    /// For each tooth: its pilots' mean, their trend in time, and their energy.
+    means: Vec<Complex32>,
+    trends: Vec<(Complex32, f32)>,
+    correlation: Vec<Complex64>,
+    matrix: Vec<Complex64>,
+    rows: Vec<Row<PADDED>>,
+}
+
+impl FrequencyFilter {
+    pub fn new(cell: &Cell, layout: &Layout) -> Self {
+        let width = cell.subcarriers();
+        let mut counts = vec![0.0; width];
+        layout.pilots.iter().for_each(|&bin| counts[usize::from(bin) % width] += 1.0);
+        let teeth = counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0);
+        let teeth: Vec<Tooth> =
+            teeth.map(|(subcarrier, count)| Tooth { subcarrier, count }).collect();
+        let pilots = layout.pilots.iter().map(|&bin| {
+            let tooth = teeth.partition_point(|tooth| tooth.subcarrier < usize::from(bin) % width);
+            (
+                bin,
+                tooth as u16,
+                (usize::from(bin) / width) as f32 - (cell.symbols() - 1) as f32 / 2.0,
+            )
+        });
+        let per_tile = teeth.len() / cell.bandwidth.multiple();
+        let window = (per_tile + 14).min(teeth.len());
+        let (mut shapes, mut tiles) = (Vec::<Shape>::new(), Vec::new());
+        for tile in 0..cell.bandwidth.multiple() {
+            let first = (tile * per_tile).saturating_sub(7).min(teeth.len() - window);
+            let start = tile * TILE_SUBCARRIERS;
+            let relative = |subcarrier: usize| {
+                cell.bandwidth.frequency_index(subcarrier) - cell.bandwidth.frequency_index(start)
+            };
+            let shape = Shape {
+                teeth: teeth[first..first + window]
+                    .iter()
+                    .map(|tooth| (relative(tooth.subcarrier), tooth.count))
+                    .collect(),
+                outputs: std::array::from_fn(|k| relative(start + k)),
+                weights: vec![[ZERO; PADDED]; window],
+                freedom: 0.0,
+                noise_gain: 0.0,
+            };
+            let known = shapes
+                .iter()
+                .position(|known| known.teeth == shape.teeth && known.outputs == shape.outputs);
+            tiles.push(Tile { shape: known.unwrap_or(shapes.len()), teeth: first..first + window });
+            shapes.extend(known.is_none().then_some(shape));
+        }
+        Self {
+            pilots: pilots.collect(),
+            noise_from_repeats: cell.pilots == Pilots::Fdm,
+            shapes,
+            tiles,
+            means: vec![ZERO; teeth.len()],
+            trends: vec![(ZERO, 0.0); teeth.len()],
+            correlation: vec![Complex64::ZERO; 3 * TILE_SUBCARRIERS + 2],
+            matrix: vec![Complex64::ZERO; window * window],
+            rows: vec![[[0.0; PADDED]; 2]; window],
+            teeth,
+        }
+    }
+
+    /// Computes the Wiener weights for a profile.
+    pub fn design(&mut self, profile: &DelayProfile) {
+        profile.correlation(&mut self.correlation);
+        let correlation = |lag: i32| {
+            let value = self.correlation[lag.unsigned_abs() as usize];
+            if lag < 0 { value.conj() } else { value }
+        };
+        // Averaging over time will remove more noise but no bias, so the filter assumes less.
+        let noise = f64::from(profile.noise_ratio) / 2.0;
+        let size = self.rows.len();
+        for shape in &mut self.shapes {
+            for (i, &(frequency, count)) in shape.teeth.iter().enumerate() {
+                (0..=i).for_each(|j| {
+                    self.matrix[i * size + j] = correlation(frequency - shape.teeth[j].0)
+                });
+                self.matrix[i * size + i] += noise / f64::from(count);
+                for (k, output) in shape.outputs.iter().enumerate() {
+                    let value = correlation(frequency - output);
+                    (self.rows[i][0][k], self.rows[i][1][k]) = (value.re, value.im);
+                }
+            }
+            linear::solve(&mut self.matrix, &mut self.rows);
+            (shape.freedom, shape.noise_gain) = (0.0, 0.0);
+            for ((weights, [re, im]), (frequency, count)) in
+                shape.weights.iter_mut().zip(&self.rows).zip(&shape.teeth)
+            {
+                *weights = std::array::from_fn(|k| Complex32::new(re[k] as f32, -im[k] as f32));
+                shape.freedom +=
+                    shape.outputs.binary_search(frequency).map_or(0.0, |k| weights[k].re);
+                shape.noise_gain +=
+                    crate::dsp::vector::energy(weights) / count / TILE_SUBCARRIERS as f32;
+            }
+        }
+    }
+
+    /// Replaces `snapshot` with the channel that the pilots in `grid` show.
+    pub fn estimate(
+        &mut self,
+        grid: &[Complex32],
+        sent: &[Complex32],
+        snapshot: &mut Vec<Complex32>,
+    ) -> SnapshotQuality {
+        let mut energy = 0.0;
+        self.means.fill(ZERO);
+        self.trends.fill((ZERO, 0.0));
+        for (&(bin, tooth, time), sent) in self.pilots.iter().zip(sent) {
+            let (gain, tooth) = (grid[usize::from(bin)] * sent.conj(), usize::from(tooth));
+            energy += gain.norm_sqr();
+            self.means[tooth] += gain;
+            if self.noise_from_repeats {
+                self.trends[tooth].0 += gain * time;
+                self.trends[tooth].1 += gain.norm_sqr();
+            }
+        }
+        self.means.iter_mut().zip(&self.teeth).for_each(|(mean, tooth)| *mean /= tooth.count);
+        snapshot.resize(self.tiles.len() * TILE_SUBCARRIERS, ZERO);
+        vectorized!(s => for (tile, out) in self.tiles.iter().zip(snapshot.as_chunks_mut().0) {
+            apply(s, &self.shapes[tile.shape].weights, &self.means[tile.teeth.clone()], out);
+        });
+        self.judge(snapshot, energy / self.pilots.len() as f32)
+    }
+
+    fn judge(&self, snapshot: &[Complex32], power: f32) -> SnapshotQuality {
+        let mut quality = SnapshotQuality::default();
+        let (tiles, per_tile) = (self.tiles.len() as f32, self.teeth.len() / self.tiles.len());
+        let (mut explained, mut freedom, mut noise_gain) = (0.0, 0.0, 0.0);
+        for (index, tile) in self.tiles.iter().enumerate() {
+            let shape = &self.shapes[tile.shape];
+            let (mut residual, mut scatter, mut repeats) = (0.0, 0.0, 0.0);
+            for i in index * per_tile..(index + 1) * per_tile {
+                let (Tooth { subcarrier, count }, mean) = (self.teeth[i], self.means[i]);
+                residual += count * (mean - snapshot[subcarrier]).norm_sqr();
+                explained += count * (mean * snapshot[subcarrier].conj()).re;
+                if self.noise_from_repeats {
+                    // What a straight line through the repeats leaves.
+                    let (trend, energy) = self.trends[i];
+                    scatter += energy
+                        - count * mean.norm_sqr()
+                        - trend.norm_sqr() * 12.0 / (count * (count * count - 1.0));
+                    repeats += count - 2.0;
+                }
+            }
+            let noise = if self.noise_from_repeats {
+                scatter / repeats
+            } else {
+                residual / (per_tile as f32 - shape.freedom).max(1.0)
+            };
+            quality.tile_noise[index] = noise.max(1e-6 * power).max(1e-30);
+            quality.noise += quality.tile_noise[index] / tiles;
+            freedom += shape.freedom;
+            noise_gain += shape.noise_gain / tiles;
+        }
+        quality.signal = (power - quality.noise).max(0.0);
+        quality.snapshot_noise = quality.noise * noise_gain;
+        // Noise alone explains its share for each degree of freedom, and passes this rarely.
+        quality.present = explained > quality.noise * (freedom + 4.0 * freedom.sqrt() + 4.0);
+        quality
+    }
+}
+
+#[inline(always)]
+fn apply<S: Simd>(
+    s: S,
+    weights: &[[Complex32; PADDED]],
+    means: &[Complex32],
+    out: &mut [Complex32; TILE_SUBCARRIERS],
+) {
+    let mut padded = [[ZERO; LANES]; PADDED / LANES];
+    for (strip, results) in padded.as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
+        let mut sums = [ProductSum::new(s); STRIP];
+        for (weights, mean) in weights.iter().zip(means) {
+            let parts = (f32x16::splat(s, mean.re), f32x16::splat(s, mean.im));
+            for (sum, weights) in
+                sums.iter_mut().zip(&weights.as_chunks().0[strip * STRIP..][..STRIP])
+            {
+                sum.add(simd::load(s, weights), parts);
+            }
+        }
+        for (sum, result) in sums.into_iter().zip(results) {
+            simd::store(sum.total(), result);
+        }
+    }
+    out.copy_from_slice(&padded.as_flattened()[..TILE_SUBCARRIERS]);
+}

@@ -1,0 +1,45 @@
+//! What the first stages notice besides subframes. It explains a run that decoded nothing.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::search::{Found, Identity};
+use crate::error::Error;
+
+/// Bounds the list of other cells.
+const MOST_CELLS: usize = 16;
+
+#[derive(Debug, Clone, Default)]
+pub struct Findings {
+    pub samples: u64,
+    /// Σ |x|², at the capture's own scale.
+    pub energy: f64,
+    pub not_finite: u64,
+    /// Of the parts of samples that were examined, those at the capture's extreme value.
+    pub clipped: u64,
+    pub examined: u64,
+    /// Relative to the rest of the signal.
+    pub dc_power: f64,
+    pub image_power: f64,
+    /// Cells that were heard and not followed.
+    pub other_cells: Vec<Found>,
+    /// Why a cell that was followed could not be decoded.
+    pub obstacle: Option<Error>,
+}
+
+impl Findings {
+    pub fn note_other_cell(&mut self, cell: Found) {
+        let is_new = !self.other_cells.iter().any(|known| known.cell_id == cell.cell_id);
+        if is_new && cell.identity != Identity::Unknown && self.other_cells.len() < MOST_CELLS {
+            self.other_cells.push(cell);
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct SharedFindings(Arc<Mutex<Findings>>);
+
+impl SharedFindings {
+    pub fn lock(&self) -> MutexGuard<'_, Findings> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,124 @@
+//! A subframe on its way from the FFT to payloads.
+
+use std::sync::Arc;
+
+use super::estimate::{MOST_TILES, Variation};
+use crate::air::master::Master;
+use crate::air::signalling::ControlReport;
+use crate::air::{Grant, SubframeTime, SystemInfo, scrambling};
+use crate::dsp::Complex32;
+use crate::dsp::qam::{self, Modulation};
+use crate::grid::{Bin, Cell, Plan, gather};
+use crate::stage::Recycled;
+
+/// Soft bits count a likelihood ratio's logarithm in sixteenths.
+const SOFT_SCALE: f32 = 16.0;
+
+/// One unbroken stretch of following a cell.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Lock {
+    /// Tells one stretch from the next.
+    pub number: u64,
+    pub master: Master,
+    pub cell: Cell,
+    pub inverted: bool,
+}
+
+/// Powers are for one bin, on a scale of the receiver's own.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Measurement {
+    /// Where the subframe begins in the capture.
+    pub start_s: f64,
+    /// Whether the pilots stand out of the noise.
+    pub present: bool,
+    pub signal: f32,
+    pub noise: f32,
+    pub cfo_hz: f64,
+    pub clock_ppm: f64,
+    pub delay_spread_s: f64,
+    pub variation: Variation,
+}
+
+#[derive(Default)]
+pub struct RxBlock {
+    /// The user's place in the plan.
+    pub user: usize,
+    pub grant: Grant,
+    pub matched: Vec<Complex32>,
+    pub weights: Vec<f32>,
+    pub soft: Vec<i16>,
+    /// Whether this is the first that was heard of its transport block.
+    pub is_new: bool,
+    /// Whether the transport block was decoded in this subframe.
+    pub good: bool,
+    /// The best guess, if not `good`. Empty when there was nothing to decode.
+    pub payload: Vec<u8>,
+}
+
+#[derive(Default)]
+pub struct RxSubframe {
+    pub lock: Option<Arc<Lock>>,
+    pub time: SubframeTime,
+    pub measurement: Measurement,
+    /// As received at first. After the equalizer, times the channel's conjugate over the noise.
+    pub grid: Vec<Complex32>,
+    /// After the equalizer, each bin's SNR.
+    pub weights: Vec<f32>,
+    /// The channel on each subcarrier, from this subframe's pilots alone.
+    pub snapshot: Vec<Complex32>,
+    pub tile_noise: [f32; MOST_TILES],
+    /// Changes when the radio's gain steps, as snapshots from before and after do not mix.
+    pub gain_epoch: u32,
+    pub control: ControlReport,
+    pub info: Option<Arc<SystemInfo>>,
+    pub plan: Option<Arc<Plan>>,
+    pub blocks: Recycled<RxBlock>,
+}
+
+impl RxSubframe {
+    pub fn lock_number(&self) -> Option<u64> {
+        self.lock.as_ref().map(|lock| lock.number)
+    }
+
+    pub fn bins_of(&self, block: &RxBlock) -> &[Bin] {
+        self.plan.as_ref().map_or(&[], |plan| plan.user_bins(block.user))
+    }
+
+    /// What was sent in a bin, as far as the equalizer can tell.
+    pub fn equalized(&self, bin: Bin) -> Complex32 {
+        self.grid[usize::from(bin)] / self.weights[usize::from(bin)].max(1e-12)
+    }
+
+    pub fn demap_grid(&mut self) {
+        let Some(plan) = &self.plan else { return };
+        for block in self.blocks.iter_mut() {
+            let bins = plan.user_bins(block.user);
+            gather(&self.grid, bins, &mut block.matched);
+            if block.grant.mcs.modulation == Modulation::Qpsk {
+                // QPSK needs only the mean weight, so a sample will do.
+                block.weights.clear();
+                block
+                    .weights
+                    .extend(bins.iter().step_by(13).map(|&bin| self.weights[usize::from(bin)]));
+            } else {
+                gather(&self.weights, bins, &mut block.weights);
+            }
+        }
+    }
+
+    /// Computes and descrambles the soft bits.
+    pub fn demap_soft(&mut self) {
+        let cell_id = self.lock.as_ref().map_or(0, |lock| lock.cell.id);
+        for block in self.blocks.iter_mut() {
+            let modulation = block.grant.mcs.modulation;
+            // Above this SNR the scale shrinks, so that soft bits keep their proportions.
+            let ample_snr = (1 << modulation.bits()) as f32;
+            let sample = block.weights.iter().step_by(block.weights.len() / 32 + 1);
+            let mean_snr = sample.clone().sum::<f32>() / sample.len().max(1) as f32;
+            let scale = SOFT_SCALE * ample_snr / mean_snr.max(ample_snr);
+            block.soft.resize(block.matched.len() * modulation.bits(), 0);
+            qam::soft_bits(modulation, &block.matched, &block.weights, scale, &mut block.soft);
+            scrambling::data(cell_id, block.grant.user_id, self.time).descramble(&mut block.soft);
+        }
+    }
+}

@@ -1,0 +1,272 @@
+//! Counts what was received, and what must have been missed.
+//!
+//! Subframes without pilots may lie before the transmission, after it, or in a fade. Their
+//! failures count only once the cell is heard again.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::subframe::RxBlock;
+use super::{Lock, Measurement, RxSubframe};
+use crate::air::payload::{BlockKind, COUNTER_MODULUS, read_block_header};
+use crate::air::signalling::{Channel, ControlReport};
+use crate::air::{SubframeTime, SystemInfo, scrambling};
+use crate::grid::{SUBFRAME_S, SUBFRAMES_PER_FRAME};
+
+/// Pilots in this many subframes in a row are no accident.
+const CONVINCING_RUN: usize = 3;
+/// Bounds the lists that a long run could grow.
+const MOST_LISTED: usize = 1000;
+const KEPT_ACK_WORDS: usize = 40;
+/// Every so many data bins is measured for EVM.
+const EVM_STRIDE: usize = 29;
+
+#[derive(Debug, Clone, Default)]
+pub struct UserTally {
+    pub id: u16,
+    pub mcs: Option<crate::air::Mcs>,
+    /// Those that were missed included.
+    pub blocks: u64,
+    pub blocks_ok: u64,
+    pub bytes: u64,
+    /// PRBS bits compared, at each block's first transmission, and those that differed.
+    pub bits: u64,
+    pub bit_errors: u64,
+    pub carries_file: bool,
+    doubtful_blocks: u64,
+    /// The counter in the last good block, and `blocks` then.
+    last_good: Option<(u64, u64)>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Gap {
+    pub at_s: f64,
+    /// `None` if the frame count began again.
+    pub lost_subframes: Option<usize>,
+}
+
+#[derive(Default)]
+pub struct Tally {
+    /// The latest lock in which the cell was really heard.
+    pub lock: Option<Arc<Lock>>,
+    pub info: Option<Arc<SystemInfo>>,
+    pub users: Vec<UserTally>,
+    /// From the first that was heard to the last, those in gaps included.
+    pub subframes: u64,
+    pub first: Option<(SubframeTime, f64)>,
+    pub last: Option<(SubframeTime, Measurement)>,
+    pub gaps: Vec<Gap>,
+    pub gap_count: u64,
+    /// For each [`Channel`], the messages expected and those decoded.
+    pub control: [(u64, u64); Channel::NAMES.len()],
+    pub pages: BTreeMap<u16, u64>,
+    pub acks: u64,
+    pub nacks: u64,
+    pub ack_errors: Option<u64>,
+    pub first_ack_words: Vec<u16>,
+    /// Sums over the subframes with pilots, and their number.
+    pub signal: f64,
+    pub noise: f64,
+    pub cfo_hz: f64,
+    pub measured: u64,
+    /// The channel's power on each subcarrier, summed over the frames.
+    pub response: Vec<f32>,
+    error_energy: f64,
+    error_count: u64,
+    run: usize,
+    /// The reports of the subframes in doubt.
+    doubtful: Vec<ControlReport>,
+    current_lock: Option<u64>,
+    expected: Vec<u8>,
+}
+
+impl Tally {
+    pub fn evm_percent(&self) -> Option<f64> {
+        (self.error_count > 0).then(|| 100.0 * (self.error_energy / self.error_count as f64).sqrt())
+    }
+
+    /// Returns false for a subframe that was counted before the last loss of lock.
+    pub fn add(&mut self, subframe: &RxSubframe) -> bool {
+        let measurement = subframe.measurement;
+        if self.last.is_some_and(|(_, last)| measurement.start_s < last.start_s + SUBFRAME_S / 2.0)
+        {
+            return false;
+        }
+        let heard_in_lock = self.lock.as_ref().map(|lock| lock.number) == subframe.lock_number();
+        let new_lock = std::mem::replace(&mut self.current_lock, subframe.lock_number())
+            != subframe.lock_number();
+        self.run = if measurement.present { self.run + 1 } else { 0 };
+        if new_lock || (!heard_in_lock && self.run <= 1) {
+            self.doubtful.clear();
+            self.users.iter_mut().for_each(|user| user.doubtful_blocks = 0);
+        }
+        self.meet_users(subframe);
+        self.doubtful.push(subframe.control);
+        for block in subframe.blocks.iter().filter(|block| block.is_new) {
+            self.user(block.grant.user_id).doubtful_blocks += 1;
+        }
+        if self.run >= CONVINCING_RUN || subframe.blocks.iter().any(|block| block.good) {
+            if !heard_in_lock {
+                self.bridge_gap(subframe);
+            }
+            self.commit(subframe);
+        }
+        true
+    }
+
+    fn user(&mut self, id: u16) -> &mut UserTally {
+        let index = self.users.iter().position(|user| user.id == id).unwrap_or_else(|| {
+            self.users.push(UserTally { id, ..UserTally::default() });
+            self.users.len() - 1
+        });
+        &mut self.users[index]
+    }
+
+    /// Lists the users in the order broadcast.
+    fn meet_users(&mut self, subframe: &RxSubframe) {
+        if let Some(info) = subframe
+            .info
+            .as_ref()
+            .filter(|info| !self.info.as_ref().is_some_and(|known| Arc::ptr_eq(known, info)))
+        {
+            info.users.iter().for_each(|user| _ = self.user(user.0));
+            self.info = Some(info.clone());
+        }
+    }
+
+    /// At a lock's first sure subframe: counts what was sent since the previous lock's last.
+    fn bridge_gap(&mut self, subframe: &RxSubframe) {
+        let earlier = self.doubtful.len() - 1;
+        let (time, start_s) = (
+            subframe.time.plus(-(earlier as i64)),
+            subframe.measurement.start_s - earlier as f64 * SUBFRAME_S,
+        );
+        self.first.get_or_insert((time, start_s));
+        let (Some(before), Some((last_time, last))) =
+            (std::mem::replace(&mut self.lock, subframe.lock.clone()), self.last)
+        else {
+            return;
+        };
+        let same_cell = self.lock.as_ref().is_some_and(|lock| lock.master == before.master);
+        let lost = time.since(last_time.plus(1));
+        // Frame numbers that go back, or that start over sooner than the clock explains, are a restart.
+        let elapsed = ((start_s - last.start_s) / SUBFRAME_S).round() as usize;
+        let starts_over = time.frame() == 0 && lost > elapsed + SUBFRAMES_PER_FRAME;
+        let lost_subframes =
+            Some(lost).filter(|&lost| same_cell && !starts_over && lost < SubframeTime::CYCLE / 2);
+        for user in &mut self.users {
+            match lost_subframes {
+                Some(lost) => {
+                    user.blocks +=
+                        (lost as f64 * user.blocks as f64 / self.subframes as f64).round() as u64
+                }
+                None => user.last_good = None,
+            }
+        }
+        self.subframes += lost_subframes.unwrap_or(0) as u64;
+        self.gap_count += 1;
+        if self.gaps.len() < MOST_LISTED {
+            self.gaps.push(Gap { at_s: last.start_s + SUBFRAME_S, lost_subframes });
+        }
+    }
+
+    fn commit(&mut self, subframe: &RxSubframe) {
+        self.subframes += self.doubtful.len() as u64;
+        self.last = Some((subframe.time, subframe.measurement));
+        let mut reports = std::mem::take(&mut self.doubtful);
+        reports.drain(..).for_each(|report| self.count_control(&report));
+        self.doubtful = reports;
+        self.users
+            .iter_mut()
+            .for_each(|user| user.blocks += std::mem::take(&mut user.doubtful_blocks));
+        subframe.blocks.iter().for_each(|block| self.count_block(subframe, block));
+        self.measure(subframe);
+    }
+
+    fn count_control(&mut self, report: &ControlReport) {
+        for (total, (expected, decoded)) in self.control.iter_mut().zip(report.counts) {
+            *total = (total.0 + u64::from(expected), total.1 + u64::from(decoded));
+        }
+        report.pages.iter().flatten().for_each(|&id| *self.pages.entry(id).or_default() += 1);
+        for &word in report.acks.iter().flatten() {
+            (self.acks, self.nacks) = (
+                self.acks + u64::from(word.count_ones()),
+                self.nacks + u64::from(word.count_zeros()),
+            );
+            if self.first_ack_words.len() < KEPT_ACK_WORDS {
+                self.first_ack_words.push(word);
+            }
+        }
+        if let Some(errors) = report.ack_errors {
+            *self.ack_errors.get_or_insert(0) += u64::from(errors);
+        }
+    }
+
+    fn count_block(&mut self, subframe: &RxSubframe, block: &RxBlock) {
+        let Some((&header, body)) = block.payload.split_first() else { return };
+        let mut expected = std::mem::take(&mut self.expected);
+        let user = self.user(block.grant.user_id);
+        user.mcs = Some(block.grant.mcs);
+        if block.good {
+            let (kind, counter) = read_block_header(header);
+            user.carries_file |= kind != BlockKind::Prbs;
+            (user.blocks_ok, user.bytes) = (user.blocks_ok + 1, user.bytes + body.len() as u64);
+            // The counter corrects the count, by up to half its range, for grants never heard.
+            if let Some((last_counter, blocks_then)) = user.last_good {
+                let counted = user.blocks - blocks_then;
+                let shortfall = (counter + COUNTER_MODULUS
+                    - (last_counter + counted) % COUNTER_MODULUS)
+                    % COUNTER_MODULUS;
+                let excess = COUNTER_MODULUS - shortfall;
+                user.blocks = if excess < shortfall && excess < counted {
+                    user.blocks - excess
+                } else {
+                    user.blocks + shortfall
+                };
+            }
+            user.blocks = user.blocks.max(user.blocks_ok);
+            user.last_good = Some((counter, user.blocks));
+        }
+        if block.grant.harq.attempt == 0 && !user.carries_file {
+            user.bits += 8 * body.len() as u64;
+            if !block.good {
+                expected.resize(body.len(), 0);
+                scrambling::prbs(user.id, subframe.time).fill(&mut expected);
+                user.bit_errors += body
+                    .iter()
+                    .zip(&expected)
+                    .map(|(a, b)| u64::from((a ^ b).count_ones()))
+                    .sum::<u64>();
+            }
+        }
+        self.expected = expected;
+    }
+
+    fn measure(&mut self, subframe: &RxSubframe) {
+        let measurement = &subframe.measurement;
+        // Relative to the total power, so that a step in gain does not tilt the mean.
+        let total = f64::from(measurement.signal + measurement.noise).max(f64::MIN_POSITIVE);
+        self.signal += f64::from(measurement.signal) / total;
+        self.noise += f64::from(measurement.noise) / total;
+        self.cfo_hz += measurement.cfo_hz;
+        self.measured += 1;
+        if subframe.time.subframe() == 1 {
+            self.response.resize(subframe.snapshot.len(), 0.0);
+            self.response
+                .iter_mut()
+                .zip(&subframe.snapshot)
+                .for_each(|(sum, gain)| *sum += gain.norm_sqr() / total as f32);
+        }
+        for block in subframe.blocks.iter().filter(|block| !block.payload.is_empty()) {
+            for &bin in
+                subframe.bins_of(block).iter().skip(subframe.time.subframe()).step_by(EVM_STRIDE)
+            {
+                let symbol = subframe.equalized(bin);
+                self.error_energy += f64::from(
+                    (symbol - block.grant.mcs.modulation.nearest_point(symbol)).norm_sqr().min(4.0),
+                );
+                self.error_count += 1;
+            }
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! The transmitter's stages.
+
+mod bit_source;
+mod modulator;
+mod payload;
+mod rate_converter;
+mod subframe;
+
+pub use bit_source::{AckSource, BitSource, UserTotals};
+pub use modulator::{FULL_LOAD_DBFS, Modulator};
+pub use payload::{FileSource, Payload};
+pub use rate_converter::RateConverter;
+pub use subframe::TxSubframe;

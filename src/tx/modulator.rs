@@ -1,0 +1,69 @@
+//! The IFFT and the cyclic prefix.
+
+use super::TxSubframe;
+use crate::dsp::fft::{Fft, spread_subcarriers};
+use crate::dsp::{Complex32, ZERO};
+use crate::error::Result;
+use crate::grid::{Bandwidth, Cell, CyclicPrefix};
+use crate::stage::{Emit, Stage};
+use crate::units::power_from_db;
+
+/// The level with every bin in use. It leaves room for OFDM's peaks in integer formats and radios.
+pub const FULL_LOAD_DBFS: f64 = -15.0;
+
+pub struct Modulator {
+    bandwidth: Bandwidth,
+    cp: CyclicPrefix,
+    gain: f32,
+    fft: Fft,
+    bins: Vec<Complex32>,
+    samples: Vec<Complex32>,
+}
+
+impl Modulator {
+    pub fn new(cell: &Cell) -> Self {
+        let (bandwidth, size) = (cell.bandwidth, cell.bandwidth.fft_size());
+        let gain = Self::subcarrier_power(bandwidth).sqrt() as f32;
+        Self {
+            bandwidth,
+            cp: cell.cp,
+            gain,
+            fft: Fft::inverse(size),
+            bins: vec![ZERO; size],
+            samples: Vec::new(),
+        }
+    }
+
+    /// The power of one occupied subcarrier in the output.
+    pub fn subcarrier_power(bandwidth: Bandwidth) -> f64 {
+        power_from_db(FULL_LOAD_DBFS) / bandwidth.subcarriers() as f64
+    }
+
+    /// Replaces `samples` with one subframe.
+    pub fn modulate(&mut self, grid: &[Complex32], samples: &mut Vec<Complex32>) {
+        let size = self.bandwidth.fft_size();
+        samples.resize(self.bandwidth.subframe_samples(), ZERO);
+        for (symbol, subcarriers) in grid.chunks_exact(self.bandwidth.subcarriers()).enumerate() {
+            let (start, prefix) = (
+                self.cp.body_start(self.bandwidth, symbol),
+                self.cp.samples(self.bandwidth, symbol),
+            );
+            spread_subcarriers(subcarriers, self.gain, &mut self.bins);
+            self.fft.transform(&mut self.bins, &mut samples[start..start + size]);
+            samples.copy_within(start + size - prefix..start + size, start - prefix);
+        }
+    }
+}
+
+impl Stage for Modulator {
+    type Input = TxSubframe;
+    type Output = Vec<Complex32>;
+
+    fn process(&mut self, subframe: &mut TxSubframe, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        let mut samples = std::mem::take(&mut self.samples);
+        self.modulate(&subframe.grid, &mut samples);
+        let outcome = emit(&mut samples);
+        self.samples = samples;
+        outcome
+    }
+}
