@@ -32,3 +32,9 @@ pub fn sinc(x: f64) -> f64 {
     let angle = std::f64::consts::PI * x;
     if angle.abs() < 1e-9 { 1.0 } else { angle.sin() / angle }
 }
+
+/// Where the parabola through three evenly spaced values peaks: within ±0.5 of the middle one.
+pub fn parabola_peak([before, middle, after]: [f32; 3]) -> f64 {
+    f64::from((after - before) / (2.0 * (2.0 * middle - before - after)).max(f32::MIN_POSITIVE))
+        .clamp(-0.5, 0.5)
+}

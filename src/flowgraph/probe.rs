@@ -3,7 +3,7 @@
 use crate::capture::SampleFormat;
 use crate::config::{RATES_HZ, RxSettings};
 use crate::dsp::fft::Fft;
-use crate::dsp::{Complex32, ZERO, vector};
+use crate::dsp::{Complex32, ZERO, parabola_peak, vector};
 use crate::grid::{FRAME_S, SUBCARRIER_SPACING_HZ};
 use crate::rx::{Conditioner, HeardCell, Scanner, SearchSettings, SharedFindings, block_samples};
 use crate::stage::Stage;
@@ -76,11 +76,7 @@ pub fn rate_from_prefix(head: &[u8], format: SampleFormat) -> Option<f64> {
     if echo[lag] * echo[lag] <= 12.0 * mean_square {
         return None;
     }
-    let (before, peak, after) = (echo[lag - 1], echo[lag], echo[lag + 1]);
-    let exact_lag = lag as f64
-        + f64::from(
-            (after - before) / (2.0 * (2.0 * peak - before - after)).max(f32::MIN_POSITIVE),
-        );
+    let exact_lag = lag as f64 + parabola_peak([echo[lag - 1], echo[lag], echo[lag + 1]]);
     let measured_hz = exact_lag * SUBCARRIER_SPACING_HZ;
     let distance = |rate_hz: &f64| (rate_hz - measured_hz).abs();
     let nearest = likely_rates().min_by(|a, b| distance(a).total_cmp(&distance(b)));

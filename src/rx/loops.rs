@@ -1,23 +1,23 @@
 //! Follows the carrier, the sample clock and the channel's rate of change, by comparing each
 //! snapshot of the channel with those before it.
 
+use super::clock::Clock;
 use super::estimate::{Average, SnapshotQuality, Variation};
 use crate::dsp::vector::{correlate, energy};
 use crate::dsp::{Complex32, turns_of};
-use crate::grid::{Bandwidth, SUBFRAME_S};
+use crate::grid::{Bandwidth, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 
 const KEPT_SNAPSHOTS: usize = 4;
 const STATISTICS_MEMORY: f32 = 100.0;
 /// A still, clean channel lets the carrier loop be quick; fading needs it slow.
 const CARRIER_MEMORY: std::ops::RangeInclusive<f32> = 8.0..=64.0;
-const CLOCK_MEMORY: f32 = 200.0;
-const MOST_CLOCK_ERROR: f64 = 200e-6;
 
 pub struct Loops {
     bandwidth: Bandwidth,
     pub cfo_hz: f64,
-    /// How much longer than nominal a subframe lasts in the capture, as a fraction.
-    pub stretch: f64,
+    pub clock: Clock,
+    /// Whether the snapshots still pull the clock in.
+    pulling: bool,
     updates: f32,
     /// Newest first, each with its energy. Only the first `unbroken` follow on from each other.
     snapshots: [(Vec<Complex32>, f32); KEPT_SNAPSHOTS],
@@ -33,7 +33,8 @@ impl Loops {
         Self {
             bandwidth,
             cfo_hz,
-            stretch: 0.0,
+            clock: Clock::new(bandwidth),
+            pulling: true,
             updates: 0.0,
             snapshots: std::array::from_fn(|_| (Vec::with_capacity(bandwidth.subcarriers()), 0.0)),
             unbroken: 0,
@@ -52,6 +53,17 @@ impl Loops {
     pub fn forget_statistics(&mut self) {
         self.differences = Default::default();
         self.updates = self.updates.min(4.0);
+    }
+
+    /// Hands the clock over to the delay profile.
+    pub fn end_training(&mut self) {
+        self.pulling = false;
+        self.clock.start_steering(self.change().into());
+    }
+
+    /// The share of a snapshot that is new in each subframe, noise included.
+    fn change(&self) -> f32 {
+        self.differences[0].value / self.power.value.max(f32::MIN_POSITIVE)
     }
 
     /// Follows a step in the radio's gain.
@@ -99,19 +111,22 @@ impl Loops {
             (scale / (self.power.value * snapshot.len() as f32).max(f32::MIN_POSITIVE)).min(1.0);
         let likeness = lower.norm() + upper.norm();
         let trust = f64::from(strength * likeness.min(1.0));
-        self.updates = (self.updates + 1.0).min(CLOCK_MEMORY);
-        let change = self.differences[0].value / self.power.value.max(f32::MIN_POSITIVE);
-        let memory = (500.0 * change).clamp(*CARRIER_MEMORY.start(), *CARRIER_MEMORY.end());
+        self.updates = (self.updates + 1.0).min(*CARRIER_MEMORY.end());
+
+        let memory = (500.0 * self.change()).clamp(*CARRIER_MEMORY.start(), *CARRIER_MEMORY.end());
         self.cfo_hz +=
             trust * turns_of(lower + upper) / SUBFRAME_S / f64::from(self.updates.min(memory));
-        let late_samples =
-            -turns_of(upper * lower.conj()) * self.bandwidth.fft_size() as f64 / half as f64;
-        let error = late_samples / self.bandwidth.subframe_samples() as f64;
-        let balance = f64::from(
-            4.0 * lower.norm() * upper.norm() / (likeness * likeness).max(f32::MIN_POSITIVE),
-        );
-        self.stretch = (self.stretch + trust * balance * error / f64::from(self.updates))
-            .clamp(-MOST_CLOCK_ERROR, MOST_CLOCK_ERROR);
+        if self.pulling {
+            let late_samples =
+                -turns_of(upper * lower.conj()) * self.bandwidth.fft_size() as f64 / half as f64;
+            let balance = f64::from(
+                4.0 * lower.norm() * upper.norm() / (likeness * likeness).max(f32::MIN_POSITIVE),
+            );
+            self.clock.pull(
+                trust * balance * late_samples * SUBFRAMES_PER_FRAME as f64
+                    / f64::from(self.updates),
+            );
+        }
     }
 
     pub fn variation(&self) -> Variation {

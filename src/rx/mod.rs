@@ -1,5 +1,6 @@
 //! The receiver's stages. They are given samples and their rate, and nothing else.
 
+mod clock;
 mod conditioner;
 mod control;
 mod decoder;

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::estimate::Average;
 use super::subframe::RxBlock;
 use super::{Lock, Measurement, RxSubframe};
 use crate::air::payload::{BlockKind, COUNTER_MODULUS, read_block_header};
@@ -71,6 +72,8 @@ pub struct Tally {
     pub measured: u64,
     /// The channel's power on each subcarrier, summed over the frames.
     pub response: Vec<f32>,
+    gain_setting: Option<(Option<u64>, u32)>,
+    usual_power: Average,
     error_energy: f64,
     error_count: u64,
     run: usize,
@@ -244,8 +247,13 @@ impl Tally {
 
     fn measure(&mut self, subframe: &RxSubframe) {
         let measurement = &subframe.measurement;
-        // Relative to the total power, so that a step in gain does not tilt the mean.
-        let total = f64::from(measurement.signal + measurement.noise).max(f64::MIN_POSITIVE);
+        // Relative to the usual power at this gain, so that a step in gain does not tilt the mean.
+        let setting = Some((subframe.lock_number(), subframe.gain_epoch));
+        if std::mem::replace(&mut self.gain_setting, setting) != setting {
+            self.usual_power = Average::default();
+        }
+        self.usual_power.add(measurement.signal + measurement.noise, f32::MAX);
+        let total = f64::from(self.usual_power.value).max(f64::MIN_POSITIVE);
         self.signal += f64::from(measurement.signal) / total;
         self.noise += f64::from(measurement.noise) / total;
         self.cfo_hz += measurement.cfo_hz;

@@ -92,7 +92,7 @@ impl Tracker {
     }
 
     fn subframe_samples(&self) -> f64 {
-        self.lock.cell.bandwidth.subframe_samples() as f64 * (1.0 + self.loops.stretch)
+        self.lock.cell.bandwidth.subframe_samples() as f64 * self.loops.clock.stretch()
     }
 
     /// Whether the next `subframes` can be read. Once the stream has `ended`, a last subframe may
@@ -132,6 +132,8 @@ impl Tracker {
             (self.time, self.start) = (time, start);
             self.loops.interrupt();
         }
+        self.loops.end_training();
+        self.profile.forget();
     }
 
     /// Reads the next subframe. Returns false if its master block belongs to another
@@ -146,9 +148,9 @@ impl Tracker {
                 decoded == Decoded::Known { master: self.lock.master, frame: self.time.frame() }
             });
             subframe.control.count(Channel::Master, decoded.is_some());
-            if (expected && decoded.is_some()) || self.design.1 == 0 {
-                self.adapt(&subframe.grid);
-            }
+            let usable = (expected && decoded.is_some()) || self.design.1 == 0;
+            let late_samples = usable.then(|| self.adapt(&subframe.grid));
+            self.loops.clock.steer(late_samples.flatten());
         }
         let quality = self.filter.estimate(
             &subframe.grid,
@@ -171,7 +173,7 @@ impl Tracker {
             signal: quality.signal,
             noise: quality.noise,
             cfo_hz: self.band_cfo_hz + self.loops.cfo_hz,
-            clock_ppm: -self.loops.stretch * 1e6,
+            clock_ppm: self.loops.clock.ppm(),
             delay_spread_s: self.delay_spread_s,
             variation: self.variation,
         };
@@ -189,7 +191,7 @@ impl Tracker {
         grid.resize(cell.bins(), ZERO);
         for (symbol, row) in grid.chunks_exact_mut(cell.subcarriers()).enumerate() {
             let body = self.start
-                + cell.cp.body_start(cell.bandwidth, symbol) as f64 * (1.0 + self.loops.stretch);
+                + cell.cp.body_start(cell.bandwidth, symbol) as f64 * self.loops.clock.stretch();
             let first = (body + self.window_offset).round();
             let turn = phasor(-self.phase_turns - step_turns * (first - self.start))
                 / self.samples.len() as f64;
@@ -219,9 +221,10 @@ impl Tracker {
         self.master_reader.read(&centre)
     }
 
-    /// Once a frame: fits the FFT window and both filters to the channel.
-    fn adapt(&mut self, grid: &[Complex32]) {
-        self.profile.measure(grid, self.known.first_subframe(self.time.frame()));
+    /// Once a frame: fits the FFT window and both filters to the channel. Returns how many samples
+    /// later the channel lies than it used to.
+    fn adapt(&mut self, grid: &[Complex32]) -> Option<f64> {
+        let late_samples = self.profile.measure(grid, self.known.first_subframe(self.time.frame()));
         self.window_offset = self.profile.window_offset();
         self.delay_spread_s = self.profile.rms_spread_s();
         self.variation = self.loops.variation();
@@ -232,10 +235,11 @@ impl Tracker {
             || noise_moved
             || self.profile.novelty() > (0.5 * noise_ratio).clamp(0.002, 0.05)
         {
-            self.filter.design(&self.profile);
+            self.filter.design(&mut self.profile);
             self.profile.mark();
             self.design = (1, (2 * lifetime).clamp(1, REDESIGN_FRAMES), self.profile.noise_ratio);
         }
+        late_samples
     }
 
     /// Averages the noise in each tile, so that a narrow interferer weighs only on its own.

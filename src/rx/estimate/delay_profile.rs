@@ -6,6 +6,13 @@ use crate::dsp::{Complex32, Complex64, ZERO, phasor, sinc};
 use crate::grid::{Bandwidth, Cell, CyclicPrefix, PREAMBLE_SYMBOLS, Pilots, SUBCARRIER_SPACING_HZ};
 
 const MEMORY_FRAMES: f32 = 8.0;
+/// How far the profile is looked for from one frame to the next, in samples.
+const MOST_SHIFT: i64 = 4;
+/// Of Richardson and Lucy's method, and the samples that the taper blurs a path by on each side.
+const SHARPENING_ROUNDS: usize = 12;
+const BLUR: usize = 3;
+/// The share of the profile that stays blurred, for paths that lie between samples.
+const BLURRED_SHARE: f32 = 0.03;
 /// Paths are sought within this fraction of a symbol of the centre; the rest shows the noise.
 const SEARCHED_FRACTION: f64 = 0.27;
 /// Below this share of the strongest path lie the window's side lobes.
@@ -30,6 +37,10 @@ pub struct DelayProfile {
     frames: f32,
     /// The paths that stand out of the noise: delay in samples, rising, and share of the power.
     paths: Vec<(i64, f32)>,
+    /// The blur of a single path, and work space for undoing it.
+    kernel: [f32; 2 * BLUR + 1],
+    sharp: Vec<f32>,
+    ratios: Vec<f32>,
     /// The shares at the last [`Self::mark`], indexed like `average`.
     marked: Vec<f32>,
     /// The noise in a bin over the signal.
@@ -41,6 +52,13 @@ impl DelayProfile {
         let (size, width) = (cell.bandwidth.fft_size(), cell.subcarriers());
         let hann =
             |k: usize| (std::f32::consts::PI * (k as f32 + 0.5) / width as f32).sin().powi(2);
+        let kernel: [f32; 2 * BLUR + 1] = std::array::from_fn(|tap| {
+            let turns = (tap as f64 - BLUR as f64) / size as f64;
+            (0..width)
+                .map(|k| phasor(turns * k as f64) * f64::from(hann(k)))
+                .sum::<Complex64>()
+                .norm_sqr() as f32
+        });
         let pilots_in_75 = match cell.pilots {
             Pilots::Tdm => 25.0,
             Pilots::Fdm => 7.0,
@@ -57,6 +75,9 @@ impl DelayProfile {
             average: vec![0.0; size],
             frames: 0.0,
             paths: Vec::with_capacity(size),
+            kernel: kernel.map(|power| power / kernel.iter().sum::<f32>()),
+            sharp: Vec::with_capacity(size),
+            ratios: Vec::with_capacity(size),
             marked: vec![0.0; size],
             noise_ratio: 1.0,
         }
@@ -66,8 +87,9 @@ impl DelayProfile {
         self.frames = 0.0;
     }
 
-    /// Learns from subframe 0 as received and as sent.
-    pub fn measure(&mut self, received: &[Complex32], sent: &[Complex32]) {
+    /// Learns from subframe 0 as received and as sent. Returns how many samples later its profile
+    /// lies than the earlier ones.
+    pub fn measure(&mut self, received: &[Complex32], sent: &[Complex32]) -> Option<f64> {
         let width = self.taper.len();
         let start = received.len() - PREAMBLE_SYMBOLS * width;
         for (k, tapered) in self.tapered.iter_mut().enumerate() {
@@ -80,11 +102,41 @@ impl DelayProfile {
         self.fft.in_place(&mut self.bins);
         // Each frame counts alike, so that a step in the radio's gain leaves no trace.
         let scale = crate::dsp::vector::energy(&self.bins).max(f32::MIN_POSITIVE).recip();
+        let late_samples = (self.frames > 0.0).then(|| self.lateness(scale));
         self.frames = (self.frames + 1.0).min(MEMORY_FRAMES);
         for (average, bin) in self.average.iter_mut().zip(&self.bins) {
             *average += (bin.norm_sqr() * scale - *average) / self.frames;
         }
         self.find_paths();
+        late_samples
+    }
+
+    /// The shift at which the latest profile, in `bins`, best matches the average.
+    fn lateness(&self, scale: f32) -> f64 {
+        let (middle, length) = self.extent();
+        let delays = (middle - length / 2.0) as i64 - MOST_SHIFT
+            ..=(middle + length / 2.0) as i64 + MOST_SHIFT;
+        let fits: [f32; 2 * MOST_SHIFT as usize + 1] = std::array::from_fn(|index| {
+            let latest = |delay: i64| {
+                self.bins[self.index(delay + index as i64 - MOST_SHIFT)].norm_sqr() * scale
+            };
+            delays
+                .clone()
+                .map(|delay| self.average[self.index(delay)] * latest(delay))
+                .sum::<f32>()
+                .max(1e-20)
+                .ln()
+        });
+        // Climbing from no shift keeps to the same path when another has become the stronger.
+        let mut best = MOST_SHIFT as usize;
+        while let Some(better) = [best - 1, best + 1]
+            .into_iter()
+            .find(|&i| (1..fits.len() - 1).contains(&i) && fits[i] > fits[best])
+        {
+            best = better;
+        }
+        let fraction = crate::dsp::parabola_peak([fits[best - 1], fits[best], fits[best + 1]]);
+        best as f64 - MOST_SHIFT as f64 + fraction
     }
 
     fn index(&self, delay: i64) -> usize {
@@ -160,8 +212,36 @@ impl DelayProfile {
             .map_or(0.0, |best| best.1)
     }
 
+    /// Undoes the taper's blur, which would use up what little room sparse pilots leave.
+    fn sharpen(&mut self) {
+        let blur = |values: &[f32], i: usize| -> f32 {
+            let near = i.saturating_sub(BLUR)..(i + BLUR + 1).min(values.len());
+            let offsets = near
+                .map(|j| (values[j], (self.paths[j].0 - self.paths[i].0).unsigned_abs() as usize));
+            offsets
+                .map(|(value, offset)| value * self.kernel.get(BLUR + offset).unwrap_or(&0.0))
+                .sum()
+        };
+        self.sharp.clear();
+        self.sharp.extend(self.paths.iter().map(|path| path.1));
+        for _ in 0..SHARPENING_ROUNDS {
+            self.ratios.clear();
+            self.ratios.extend(
+                self.paths
+                    .iter()
+                    .enumerate()
+                    .map(|(i, path)| path.1 / blur(&self.sharp, i).max(1e-30)),
+            );
+            self.sharp
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, share)| *share *= blur(&self.ratios, i));
+        }
+    }
+
     /// Fills `out` with E[h(k + i) · conj(h(k))] for i = 0, 1, 2 and so on.
-    pub fn correlation(&self, out: &mut [Complex64]) {
+    pub fn correlation(&mut self, out: &mut [Complex64]) {
+        self.sharpen();
         let size = self.average.len() as f64;
         let (middle, length) = self.extent();
         let usable = 0.95 * self.alias_samples;
@@ -173,7 +253,8 @@ impl DelayProfile {
             *out = phasor(-lag * middle)
                 * (between_share * sinc(lag * length) + AROUND_SHARE * sinc(lag * around));
         }
-        for &(delay, share) in &self.paths {
+        for (&(delay, blurred), sharp) in self.paths.iter().zip(&self.sharp) {
+            let share = sharp + BLURRED_SHARE * (blurred - sharp);
             let (mut term, turn) = (
                 Complex64::from(f64::from(share) * (1.0 - between_share - AROUND_SHARE)),
                 phasor(-delay as f64 / size),

@@ -126,7 +126,7 @@ impl FrequencyFilter {
     }
 
     /// Computes the Wiener weights for a profile.
-    pub fn design(&mut self, profile: &DelayProfile) {
+    pub fn design(&mut self, profile: &mut DelayProfile) {
         profile.correlation(&mut self.correlation);
         let correlation = |lag: i32| {
             let value = self.correlation[lag.unsigned_abs() as usize];
