@@ -30,6 +30,7 @@ mod files;
 mod flowgraph;
 mod grid;
 mod pipeline;
+mod report;
 mod rx;
 mod stage;
 mod stop;

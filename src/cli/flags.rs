@@ -7,6 +7,7 @@ use toml::Value;
 
 use crate::config::Document;
 use crate::error::{Error, Result};
+use crate::flowgraph::Flowgraph;
 
 /// Sets each key whose flag was given.
 pub fn set_all<const N: usize>(
@@ -97,10 +98,31 @@ impl CellFlags {
                 ("cell.mcs", mcs),
             ],
         )?;
+        if !self.users.is_empty() {
+            document.table.remove("user");
+        }
         for (index, resources) in self.users.iter().enumerate() {
             document.set(&format!("user.{index}.resources"), resources.as_str().into())?;
         }
         self.overrides.apply(document)
+    }
+}
+
+/// A cell from flags, from a flowgraph, or from flags on top of a flowgraph.
+#[derive(Args)]
+pub struct CellSource {
+    /// Take the cell and its users from this file
+    flowgraph: Option<PathBuf>,
+    #[command(flatten)]
+    flags: CellFlags,
+}
+
+impl CellSource {
+    pub fn flowgraph(&self) -> Result<Flowgraph> {
+        let mut flowgraph =
+            self.flowgraph.as_ref().map_or_else(|| Ok(Flowgraph::new()), Flowgraph::from_file)?;
+        self.flags.apply(&mut flowgraph.document)?;
+        Ok(flowgraph)
     }
 }
 

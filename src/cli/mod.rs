@@ -1,6 +1,8 @@
 //! The command line. Flags are shorthand for flowgraph keys.
 
+mod collisions;
 mod flags;
+mod grid;
 mod output;
 mod progress;
 mod run;
@@ -44,6 +46,10 @@ enum Command {
     Rx(rx::Arguments),
     /// List the gridwave and LTE cells that can be heard
     Scan(scan::Arguments),
+    /// Draw a subframe: who has which bins
+    Grid(grid::Arguments),
+    /// Count how users of neighbouring cells overlap
+    Collisions(collisions::Arguments),
 }
 
 /// Whether the job was done.
@@ -57,6 +63,8 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::execute(arguments, &mut output),
         Command::Tx(arguments) => tx::execute(arguments, &mut output),
         Command::Rx(arguments) => rx::execute(arguments, &mut output),
+        Command::Grid(arguments) => grid::execute(arguments, &mut output),
+        Command::Collisions(arguments) => collisions::execute(arguments, &mut output),
         Command::Scan(arguments) => scan::execute(arguments, &mut output),
     };
     match outcome {

@@ -7,7 +7,7 @@ mod document;
 mod ends;
 mod section;
 
-pub use cell::{CellSettings, UserFiles};
+pub use cell::CellSettings;
 pub use document::Document;
 pub use ends::{RATES_HZ, RxSettings, TxSettings};
 pub use section::Section;

@@ -2,6 +2,7 @@
 
 mod canvas;
 mod cell;
+pub mod collisions;
 mod layout;
 mod numerology;
 mod options;
@@ -10,6 +11,7 @@ mod resource;
 mod scheme;
 pub mod schemes;
 mod series;
+pub mod series_search;
 
 pub use canvas::Canvas;
 pub use cell::Cell;

@@ -5,8 +5,8 @@ use crate::error::Result;
 use crate::grid::series::Series;
 use crate::grid::{Canvas, Cell, Request, Scheme, SchemeOption};
 
-const PATTERN_SUBCARRIERS: usize = 25;
-const LOCALIZED_SYMBOLS: usize = 3;
+pub(super) const PATTERN_SUBCARRIERS: usize = 25;
+pub(super) const LOCALIZED_SYMBOLS: usize = 3;
 const LOCALIZED: &str = "pattern-l";
 
 pub struct RsSplit;

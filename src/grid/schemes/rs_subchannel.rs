@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::grid::series::{self, Series};
 use crate::grid::{Canvas, Cell, Request, Scheme, SchemeOption};
 
-const GROUPS: usize = 5;
+pub(super) const GROUPS: usize = 5;
 
 pub struct RsSubchannel;
 
