@@ -63,6 +63,11 @@ impl Error {
         self
     }
 
+    /// Blames another key in place of the one blamed so far.
+    pub(crate) fn moved_to(self, key: String) -> Self {
+        Self { key: Some(key), ..self }
+    }
+
     /// Says where the error arose: a file, a line or a user.
     pub(crate) fn within(mut self, place: impl fmt::Display) -> Self {
         self.message = format!("{place}: {}", self.message);

@@ -32,6 +32,7 @@ mod grid;
 mod pipeline;
 mod report;
 mod rx;
+mod sim;
 mod stage;
 mod stop;
 mod tx;

@@ -13,6 +13,8 @@ pub mod scrambling;
 pub mod signalling;
 pub mod sync;
 mod system_info;
+#[cfg(test)]
+mod tests;
 mod time;
 
 pub use allocation::{Allocation, Grant, Harq};

@@ -96,6 +96,8 @@ pub struct CaptureReader {
     pub notes: Vec<String>,
     /// The bytes of samples in all, if known.
     pub total_bytes: Option<u64>,
+    /// What a WAV file has in front of them.
+    pub header_bytes: u64,
     source: SampleBytes,
     head: Vec<u8>,
     /// The bytes of samples that have been handed out.
@@ -125,6 +127,7 @@ impl CaptureReader {
             paths: vec![path.to_owned()],
             notes: Vec::new(),
             total_bytes: None,
+            header_bytes: 0,
             source,
             head: Vec::new(),
             consumed: 0,
@@ -244,7 +247,8 @@ impl CaptureReader {
 
     fn open_wav(&mut self, mut input: Input) -> Result<()> {
         let header = wav::read_header(&mut input).map_err(|error| error.within(&self.name))?;
-        self.description = header.description.or(self.description);
+        (self.description, self.header_bytes) =
+            (header.description.or(self.description), header.data_start);
         if let Input::File(file, length) = &mut input {
             let tag_at = |offset: u64| {
                 let mut tag = [0; 4];

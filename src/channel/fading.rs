@@ -60,10 +60,15 @@ impl PathGain {
         self.waves.iter().map(|(gain, shift_hz)| gain * phasor(shift_hz * time_s)).sum()
     }
 
-    /// The gain at times `step_s` apart from zero on: the same as [`Self::at`], and much cheaper.
+    /// The gain in the middle of each step from time zero on: as [`Self::at`], but much cheaper.
     pub fn every(&self, step_s: f64) -> impl Iterator<Item = Complex64> + Send + use<> {
-        let mut waves: Vec<_> =
-            self.waves.iter().map(|&(gain, shift_hz)| (gain, phasor(shift_hz * step_s))).collect();
+        let mut waves: Vec<_> = self
+            .waves
+            .iter()
+            .map(|&(gain, shift_hz)| {
+                (gain * phasor(shift_hz * step_s / 2.0), phasor(shift_hz * step_s))
+            })
+            .collect();
         std::iter::repeat_with(move || {
             waves.iter_mut().map(|(gain, turn)| std::mem::replace(gain, *gain * *turn)).sum()
         })

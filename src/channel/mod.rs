@@ -3,10 +3,14 @@
 mod fading;
 mod impairments;
 mod multipath;
+mod neighbour;
+#[cfg(test)]
+mod tests;
 
-pub use fading::{MODELS, Path};
+pub use fading::{MODELS, Path, PathGain};
 pub use impairments::Impairments;
 pub use multipath::Multipath;
+pub use neighbour::NeighbourSettings;
 
 use crate::dsp::random::Random;
 use crate::dsp::resampler::{Interpolator, Resampler};
@@ -17,11 +21,12 @@ use crate::stage::{Emit, Stage};
 use crate::tx::Modulator;
 use crate::units::power_from_db;
 use impairments::FrontEnd;
+use neighbour::Neighbour;
 
 const SILENCE_CHUNK_SAMPLES: usize = 8192;
 
 /// The default changes nothing.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Clone, Default)]
 pub struct ChannelSettings {
     pub seed: u64,
     /// Es/N0 on an occupied subcarrier.
@@ -34,11 +39,13 @@ pub struct ChannelSettings {
     /// Positive when the transmitter's clock is the faster.
     pub clock_ppm: f64,
     pub impairments: Impairments,
+    pub neighbours: Vec<NeighbourSettings>,
 }
 
 pub struct Channel {
     silence_left: usize,
     multipath: Option<Multipath>,
+    neighbours: Vec<Neighbour>,
     clock: Option<Resampler>,
     noise_power: f32,
     random: Random,
@@ -47,7 +54,7 @@ pub struct Channel {
 
 impl Channel {
     /// For a cell of `bandwidth`, at the transmitter's level.
-    pub fn new(settings: &ChannelSettings, bandwidth: Bandwidth, rate_hz: f64) -> Self {
+    pub fn new(settings: &ChannelSettings, bandwidth: Bandwidth, rate_hz: f64) -> Result<Self> {
         let mut random = Random::new(settings.seed);
         let (fading_random, front_end_random) = (random.fork(), random.fork());
         let delay_samples = settings.delay_s * rate_hz;
@@ -63,7 +70,12 @@ impl Channel {
                 0.45 * rate_hz,
             ))
         });
-        Self {
+        let neighbours = settings
+            .neighbours
+            .iter()
+            .map(|neighbour| Neighbour::new(neighbour, settings, rate_hz, random.fork()));
+        Ok(Self {
+            neighbours: neighbours.collect::<Result<_>>()?,
             silence_left: (delay_samples + 1e-6) as usize,
             multipath,
             clock,
@@ -72,22 +84,16 @@ impl Channel {
                 .map_or(0.0, |snr_db| noise_power(bandwidth, rate_hz, snr_db)),
             random,
             front_end: FrontEnd::new(settings.impairments, rate_hz, front_end_random),
-        }
+        })
     }
 
     pub fn multipath(&self) -> Option<&Multipath> {
         self.multipath.as_ref()
     }
 
-    /// The way through the air, up to the receiver's antenna.
-    pub fn propagate(&mut self, samples: &mut Vec<Complex32>) {
-        self.multipath.iter_mut().for_each(|multipath| multipath.apply(samples));
-    }
-
-    /// The receiving radio: its clock, noise and faults.
-    pub fn receive(&mut self, samples: &mut Vec<Complex32>) {
-        self.clock.iter_mut().for_each(|clock| clock.process(samples));
-        self.digitize(samples);
+    /// The neighbours' mean power in a bin, relative to the cell's own.
+    pub fn interference(&self) -> f64 {
+        self.neighbours.iter().map(|neighbour| neighbour.mean_power).sum()
     }
 
     fn digitize(&mut self, samples: &mut Vec<Complex32>) {
@@ -98,8 +104,10 @@ impl Channel {
     }
 
     fn pass(&mut self, samples: &mut Vec<Complex32>, emit: Emit<Vec<Complex32>>) -> Result<()> {
-        self.propagate(samples);
-        self.receive(samples);
+        self.multipath.iter_mut().for_each(|multipath| multipath.apply(samples));
+        self.neighbours.iter_mut().try_for_each(|neighbour| neighbour.add_to(samples))?;
+        self.clock.iter_mut().for_each(|clock| clock.process(samples));
+        self.digitize(samples);
         emit(samples)
     }
 }

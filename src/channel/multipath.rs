@@ -28,7 +28,6 @@ struct PlacedPath {
 pub struct Multipath {
     paths: Vec<PlacedPath>,
     hold_samples: usize,
-    rate_hz: f64,
     /// The samples until the gains next change.
     held: usize,
     taps: Vec<Complex32>,
@@ -75,7 +74,6 @@ impl Multipath {
         Self {
             paths,
             hold_samples,
-            rate_hz,
             held: 0,
             taps: vec![ZERO; length],
             line: vec![ZERO; length - 1],
@@ -86,11 +84,9 @@ impl Multipath {
         self.taps.len() - 1
     }
 
-    /// Each path's delay in seconds, and its gain around a time in the output.
-    pub fn paths_at(&self, time_s: f64) -> impl Iterator<Item = (f64, Complex64)> {
-        // A gain is held after the time that it was computed for.
-        let computed_s = time_s - self.hold_samples as f64 / self.rate_hz / 2.0;
-        self.paths.iter().map(move |path| (path.delay_s, path.gain.at(computed_s)))
+    /// Each path's delay in seconds, and its gain over the output's time.
+    pub fn paths(&self) -> Vec<(f64, PathGain)> {
+        self.paths.iter().map(|path| (path.delay_s, path.gain.clone())).collect()
     }
 
     pub fn apply(&mut self, samples: &mut [Complex32]) {

@@ -8,7 +8,7 @@ mod progress;
 mod run;
 mod rx;
 mod scan;
-mod summary;
+mod sim;
 mod tx;
 
 use std::process::ExitCode;
@@ -16,6 +16,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::error::Result;
+use crate::report::summary;
 use output::Output;
 
 /// An OFDMA transmitter and blind receiver whose resource mapping is chosen by a flag.
@@ -50,6 +51,8 @@ enum Command {
     Grid(grid::Arguments),
     /// Count how users of neighbouring cells overlap
     Collisions(collisions::Arguments),
+    /// Measure error rates and throughput over a sweep
+    Sim(sim::Arguments),
 }
 
 /// Whether the job was done.
@@ -65,6 +68,7 @@ pub fn main() -> ExitCode {
         Command::Rx(arguments) => rx::execute(arguments, &mut output),
         Command::Grid(arguments) => grid::execute(arguments, &mut output),
         Command::Collisions(arguments) => collisions::execute(arguments, &mut output),
+        Command::Sim(arguments) => sim::execute(arguments, &mut output),
         Command::Scan(arguments) => scan::execute(arguments, &mut output),
     };
     match outcome {

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use crate::error::Error;
 use crate::flowgraph::Warning;
+use crate::report::printable;
 
 pub struct Output {
     pub json: bool,
@@ -62,9 +63,4 @@ impl Output {
 
 pub fn remark(text: &str) {
     let _stderr_closed = writeln!(std::io::stderr(), "{}", text.trim_end());
-}
-
-/// Text from files must not steer the terminal.
-pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect()
 }

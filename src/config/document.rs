@@ -72,6 +72,14 @@ impl Document {
         outcome.map_err(|error| error.within(format_args!("cannot set `{key}`")))
     }
 
+    /// The value at a dotted key.
+    pub fn get(&self, key: &str) -> Option<&Value> {
+        let (first, rest) = key.split_once('.').unwrap_or((key, ""));
+        rest.split_terminator('.').try_fold(self.table.get(first)?, |value, part| {
+            value.get(part).or_else(|| value.get(part.parse::<usize>().ok()?))
+        })
+    }
+
     /// Adds to an error the key that it blames, and the file and line that the key stands on.
     pub fn locate(&self, error: Error) -> Error {
         let Some(key) = error.key().map(str::to_owned) else { return error };

@@ -85,10 +85,20 @@ pub struct RxSettings {
     pub only: bool,
     pub output: Option<PathBuf>,
     pub max_bytes: u64,
+    pub exports: Exports,
+}
+
+#[derive(Debug, Clone)]
+pub struct Exports {
+    pub report: Option<PathBuf>,
+    pub csv: Option<PathBuf>,
+    pub channel_npy: Option<PathBuf>,
+    pub symbols_npy: Option<PathBuf>,
+    pub annotations: Option<PathBuf>,
 }
 
 impl RxSettings {
-    const KEYS: [&str; 13] = [
+    const KEYS: [&str; 18] = [
         "input",
         "rate",
         "format",
@@ -102,6 +112,11 @@ impl RxSettings {
         "only",
         "output",
         "max_bytes",
+        "report",
+        "csv",
+        "channel_npy",
+        "symbols_npy",
+        "annotations",
     ];
 
     pub fn read(section: Section) -> Result<Self> {
@@ -122,6 +137,13 @@ impl RxSettings {
             only: section.flag("only")?,
             output: section.path("output")?,
             max_bytes: section.integer("max_bytes", 1..=1 << 60)?.unwrap_or(DEFAULT_MAX_BYTES),
+            exports: Exports {
+                report: section.path("report")?,
+                csv: section.path("csv")?,
+                channel_npy: section.path("channel_npy")?,
+                symbols_npy: section.path("symbols_npy")?,
+                annotations: section.path("annotations")?,
+            },
         };
         if settings.only && settings.user.is_none() {
             return section.refuse("only", "say which user to decode, with --user ID");

@@ -10,7 +10,7 @@ mod section;
 pub use cell::CellSettings;
 pub use document::Document;
 pub use ends::{RATES_HZ, RxSettings, TxSettings};
-pub use section::Section;
+pub use section::{Section, as_number, as_text, expected};
 
 use crate::channel::ChannelSettings;
 use crate::error::{Error, Result};
@@ -55,15 +55,17 @@ impl Settings {
             None => top.integer("threads", 1..=1024)?.map(|count| Threads::Count(count as usize)),
         };
         let (tx, rx) = (top.section("tx")?, top.section("rx")?);
+        let cell = cell::read(&top, schemes)?;
         Ok(Self {
             threads: threads.unwrap_or_default(),
-            cell: cell::read(&top, schemes)?,
+
             tx: TxSettings::read(tx)?,
             channel: top
                 .has("channel")
-                .then(|| channel::read(top.section("channel")?))
+                .then(|| channel::read(top.section("channel")?, &cell.design))
                 .transpose()?,
             rx: top.has("rx").then(|| RxSettings::read(rx)).transpose()?,
+            cell,
             mentions_tx: ["cell", "user", "tx", "channel"].iter().any(|key| top.has(key)),
         })
     }

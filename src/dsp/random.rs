@@ -14,9 +14,18 @@ impl Random {
         Self(Xoshiro256PlusPlus::seed_from_u64(seed))
     }
 
+    /// One of many independent streams under a seed.
+    pub fn stream(seed: u64, index: u64) -> Self {
+        Self::new(Self::new(seed).seed().wrapping_add(index))
+    }
+
+    pub fn seed(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
     /// An independent stream, so that one consumer's draws do not shift another's.
     pub fn fork(&mut self) -> Self {
-        Self::new(self.0.next_u64())
+        Self::new(self.seed())
     }
 
     /// Uniform in `0..bound`.

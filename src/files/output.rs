@@ -24,6 +24,11 @@ impl OutputGuard {
         self.in_use.extend(input.canonicalize().ok().filter(|path| path.is_file()));
     }
 
+    /// Undoes [`Self::protect`], for an input that has been read whole.
+    pub fn release(&mut self, input: &Path) {
+        self.in_use.retain(|path| input.canonicalize().ok().as_ref() != Some(path));
+    }
+
     pub fn claim(&mut self, path: &Path) -> Result<OutputPath> {
         let shown = path.display();
         let identity = if is_standard_stream(path) {
@@ -103,7 +108,17 @@ impl OutputPath {
         })
     }
 
+    /// A file that exists is replaced only once the new one is whole.
     pub fn write_all(&self, content: &[u8]) -> Result<()> {
+        if let Some(old) = self.0.canonicalize().ok().filter(|_| !self.is_stream()) {
+            let replace = || -> io::Result<()> {
+                let mut new = tempfile::NamedTempFile::new_in(old.parent().unwrap_or(&old))?;
+                new.write_all(content)?;
+                new.as_file().set_permissions(old.metadata()?.permissions())?;
+                Ok(new.persist(&old).map(drop)?)
+            };
+            return replace().map_err(|cause| self.failed(cause));
+        }
         let mut writer = self.create()?;
         writer.write_all(content).and_then(|()| writer.flush()).map_err(|cause| self.failed(cause))
     }

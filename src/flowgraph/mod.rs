@@ -1,6 +1,7 @@
 //! From a configuration to a running pipeline and its report.
 
 mod diagnosis;
+mod observers;
 mod probe;
 mod receive;
 mod results;

@@ -4,7 +4,7 @@ use crate::capture::SampleFormat;
 use crate::config::{RATES_HZ, RxSettings};
 use crate::dsp::fft::Fft;
 use crate::dsp::{Complex32, ZERO, parabola_peak, vector};
-use crate::grid::{FRAME_S, SUBCARRIER_SPACING_HZ};
+use crate::grid::{Bandwidth, FRAME_S, SUBCARRIER_SPACING_HZ};
 use crate::rx::{Conditioner, HeardCell, Scanner, SearchSettings, SharedFindings, block_samples};
 use crate::stage::Stage;
 
@@ -32,12 +32,22 @@ pub fn find_reading(
     rx: &RxSettings,
 ) -> Option<(SampleFormat, f64)> {
     let formats = format.as_ref().map_or(&SampleFormat::LIKELY[..], std::slice::from_ref);
-    let readings = formats.iter().filter_map(|&format| {
-        let rate_hz = rate_hz.or_else(|| rate_from_prefix(head, format))?;
-        let search = SearchSettings { cell_id: None, ..rx.search(rate_hz).ok()? };
-        Some((first_cell(head, format, search, MOST_FRAMES)?.snr, format, rate_hz))
-    });
-    readings.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, format, rate_hz)| (format, rate_hz))
+    let best = |readings: &mut dyn Iterator<Item = (SampleFormat, f64)>, frames: f64| {
+        let heard = readings.filter_map(|(format, rate_hz)| {
+            let search = SearchSettings { cell_id: None, ..rx.search(rate_hz).ok()? };
+            Some((first_cell(head, format, search, frames)?.snr, (format, rate_hz)))
+        });
+        heard.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, reading)| reading)
+    };
+    let mut measured = formats
+        .iter()
+        .filter_map(|&format| Some((format, rate_hz.or_else(|| rate_from_prefix(head, format))?)));
+    // A nearly empty cell hides its prefix among other repetitions, but may be at its own rate.
+    let own_rates =
+        Bandwidth::ALL.into_iter().filter(|_| rate_hz.is_none()).map(Bandwidth::rate_hz);
+    let mut guessed =
+        own_rates.flat_map(|rate_hz| formats.iter().map(move |&format| (format, rate_hz)));
+    best(&mut measured, MOST_FRAMES).or_else(|| best(&mut guessed, 2.0))
 }
 
 /// The strongest cell in the first frame that has any.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use super::diagnosis;
+use super::observers::Observers;
 use super::results::rounded;
 use super::source::Source;
 use super::{
@@ -42,6 +43,7 @@ pub struct Receiver<'a> {
     wanted: Vec<Wanted>,
     reassemblers: BTreeMap<u16, Reassembler>,
     tally: Tally,
+    observers: Observers,
 }
 
 impl<'a> Receiver<'a> {
@@ -71,6 +73,7 @@ impl<'a> Receiver<'a> {
             }
         }
         Ok(Self {
+            observers: Observers::new(settings, &source, guard)?,
             settings,
             search,
             source,
@@ -89,7 +92,8 @@ impl<'a> Receiver<'a> {
     ) -> Result<RxReport> {
         let (findings, handle) = (SharedFindings::default(), self.handle.clone());
         let only_user = self.settings.user.filter(|_| self.settings.only);
-        let subframes = pipeline::receive_subframes(samples, self.search, &findings);
+        let subframes =
+            pipeline::receive_subframes(self.observers.tap(samples), self.search, &findings);
         let outcome = pipeline::receive_blocks(subframes, schemes, only_user, &findings).run(
             threads,
             &handle,
@@ -101,14 +105,17 @@ impl<'a> Receiver<'a> {
             .iter_mut()
             .map(|(&id, file)| Ok(file.finish()?.map(|outcome| (id, outcome))))
             .collect();
-        outcome?;
-        Ok(self.report(files?.into_iter().flatten().collect(), &findings))
+        let mut report =
+            self.report(files.clone().into_iter().flatten().flatten().collect(), &findings);
+        let observed = self.observers.finish(&mut report, findings.lock().samples);
+        outcome.and(files).and(observed).map(|()| report)
     }
 
     fn take(&mut self, subframe: &mut RxSubframe) -> Result<()> {
         if !self.tally.add(subframe) {
             return Ok(());
         }
+        self.observers.see(subframe)?;
         let first_user =
             subframe.info.as_ref().and_then(|info| info.users.first()).map(|user| user.0);
         self.wanted.iter_mut().for_each(|wanted| wanted.user = wanted.user.or(first_user));
@@ -149,7 +156,7 @@ impl<'a> Receiver<'a> {
         Ok(vacant.insert(Reassembler::new(name, destination, self.settings.max_bytes)))
     }
 
-    fn report(self, files: BTreeMap<u16, FileOutcome>, findings: &SharedFindings) -> RxReport {
+    fn report(&self, files: BTreeMap<u16, FileOutcome>, findings: &SharedFindings) -> RxReport {
         let (tally, findings) = (&self.tally, findings.lock());
         let mut report = summarize(tally, &files);
         report.users.retain(|user| !self.settings.only || self.settings.user == Some(user.id));

@@ -106,7 +106,7 @@ impl Transmitter {
             samples = samples.then("resampler", 80, converter);
         }
         if let Some(channel) = &settings.channel {
-            samples = samples.then("channel", 150, Channel::new(channel, cell.bandwidth, rate_hz));
+            samples = samples.then("channel", 150, Channel::new(channel, cell.bandwidth, rate_hz)?);
         }
         let sink = sink.map(|sink| Arc::new(Mutex::new(sink)));
         Ok((Self { rate_hz, source, sink, warnings, handle: handle.clone() }, samples))

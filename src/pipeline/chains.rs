@@ -11,7 +11,8 @@ use crate::rx::{
 use crate::tx::{Modulator, TxSubframe};
 
 impl<T: Default + Send + 'static> Chain<T> {
-    fn always(
+    /// A step that cannot fail.
+    pub fn always(
         self,
         name: &'static str,
         cost: u32,

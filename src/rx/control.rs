@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Lock, RxSubframe, SharedFindings};
 use crate::air::broadcast::Broadcast;
 use crate::air::signalling::{ControlReport, Received};
-use crate::air::{Allocation, Downlink, SystemInfo};
+use crate::air::{Downlink, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::error::Result;
 use crate::grid::{Layout, SUBFRAMES_PER_FRAME, Schemes};
@@ -35,7 +35,6 @@ pub struct ControlDecoder {
     confirmed: bool,
     held: VecDeque<RxSubframe>,
     bits: Bits,
-    allocation: Allocation,
 }
 
 impl ControlDecoder {
@@ -50,7 +49,6 @@ impl ControlDecoder {
             confirmed: false,
             held: VecDeque::new(),
             bits: Bits::default(),
-            allocation: Allocation::default(),
         }
     }
 
@@ -99,13 +97,13 @@ impl ControlDecoder {
         downlink.signalling.receive(
             subframe.time,
             received,
-            &mut self.allocation,
+            &mut subframe.allocation,
             &mut subframe.control,
         );
-        downlink.settle(subframe.time, &mut self.allocation);
+        downlink.settle(subframe.time, &mut subframe.allocation);
         // Grants that contradict each other passed their CRCs by chance, and count as missed.
-        subframe.plan = downlink.plan(&self.allocation, subframe.time.is_first()).ok();
-        for (user, &grant) in self.allocation.grants.iter().enumerate() {
+        subframe.plan = downlink.plan(&subframe.allocation, subframe.time.is_first()).ok();
+        for (user, &grant) in subframe.allocation.grants.iter().enumerate() {
             if subframe.plan.is_some() && self.only_user.is_none_or(|id| id == grant.user_id) {
                 let block = subframe.blocks.push_used();
                 (block.user, block.grant) = (user, grant);
@@ -116,12 +114,12 @@ impl ControlDecoder {
     fn release(&mut self, emit: Emit<RxSubframe>) -> Result<()> {
         if let Some(known) = self.knowledge.as_mut().filter(|known| known.info.fixed) {
             // Fixed grants heard in any held subframe serve the first one too.
-            for subframe in self.held.iter().filter(|subframe| subframe.measurement.present) {
+            for subframe in self.held.iter_mut().filter(|subframe| subframe.measurement.present) {
                 let received = Received { matched: &subframe.grid, weights: &subframe.weights };
                 known.downlink.signalling.receive(
                     subframe.time,
                     received,
-                    &mut self.allocation,
+                    &mut subframe.allocation,
                     &mut ControlReport::default(),
                 );
             }

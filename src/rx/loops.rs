@@ -18,6 +18,8 @@ pub struct Loops {
     pub clock: Clock,
     /// Whether the snapshots still pull the clock in.
     pulling: bool,
+    /// Whether the carrier and the clock are left as they are.
+    pub held: bool,
     updates: f32,
     /// Newest first, each with its energy. Only the first `unbroken` follow on from each other.
     snapshots: [(Vec<Complex32>, f32); KEPT_SNAPSHOTS],
@@ -35,6 +37,7 @@ impl Loops {
             cfo_hz,
             clock: Clock::new(bandwidth),
             pulling: true,
+            held: false,
             updates: 0.0,
             snapshots: std::array::from_fn(|_| (Vec::with_capacity(bandwidth.subcarriers()), 0.0)),
             unbroken: 0,
@@ -90,7 +93,7 @@ impl Loops {
                 STATISTICS_MEMORY,
             );
         }
-        if self.unbroken > 0 {
+        if self.unbroken > 0 && !self.held {
             self.steer(snapshot, own_energy);
         }
         self.snapshots.rotate_right(1);

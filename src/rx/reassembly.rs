@@ -149,11 +149,14 @@ impl Reassembler {
         };
         let end = offset + data.len() as u64;
         self.over_limit |= end > self.limit_bytes;
-        if end > self.limit_bytes || end <= self.frontier || data.is_empty() {
+        if end > self.limit_bytes || data.is_empty() {
             return Ok(());
         }
         if !looped && !matches!(self.destination, Destination::File(_)) {
             self.give_up_before(offset)?;
+        }
+        if end <= self.frontier {
+            return Ok(());
         }
         let (start, data) =
             (offset.max(self.frontier), &data[self.frontier.saturating_sub(offset) as usize..]);
@@ -276,5 +279,88 @@ impl Reassembler {
                 .map(|(_, digest)| self.hasher.clone().finalize()[..] == digest),
             over_limit: self.over_limit,
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::air::payload::block_header;
+    use crate::dsp::random::Random;
+
+    fn block(offset: u64, content: Content) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        Record { looped: true, offset, content }.write(&mut bytes);
+        [vec![block_header(BlockKind::RecordStart, 0)], bytes].concat()
+    }
+
+    fn reassemble(blocks: &[Vec<u8>], as_stream: bool) -> (Option<FileOutcome>, Vec<u8>) {
+        let mut file = tempfile::tempfile().unwrap();
+        let twin = file.try_clone().unwrap();
+        let destination =
+            if as_stream { Destination::Stream(Box::new(twin)) } else { Destination::File(twin) };
+        let mut reassembler = Reassembler::new(String::new(), destination, 10_000);
+        blocks.iter().for_each(|block| reassembler.push(block).unwrap());
+        let (outcome, mut bytes) = (reassembler.finish().unwrap(), Vec::new());
+        file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
+        (outcome, bytes)
+    }
+
+    #[test]
+    fn overlapping_pieces_in_any_order_give_the_file_and_exactly_its_holes() {
+        let mut random = Random::new(7);
+        for round in 0..200 {
+            let data = random.bytes(300);
+            let (mut blocks, mut heard) =
+                (vec![block(300, Content::End(&Sha256::digest(&data).into()))], [false; 300]);
+            for _ in 0..round / 2 {
+                let start = random.below(320).saturating_sub(20);
+                let piece = start..(start + 1 + random.below(60)).min(300);
+                heard[piece.clone()].fill(true);
+                blocks.push(block(start as u64, Content::Data(&data[piece])));
+            }
+            random.shuffle(&mut blocks);
+            let (outcome, bytes) = reassemble(&blocks, round % 2 == 0);
+            let outcome = outcome.unwrap();
+            assert!(
+                outcome
+                    .missing
+                    .iter()
+                    .cloned()
+                    .flatten()
+                    .eq((0..300).filter(|&i| !heard[i as usize]))
+            );
+            assert!((0..300).all(|i| {
+                bytes.get(i).map_or(!heard[i], |&byte| byte == data[i] * u8::from(heard[i]))
+            }));
+            assert_eq!(outcome.digest_matches, heard.iter().all(|&heard| heard).then_some(true));
+        }
+    }
+
+    #[test]
+    fn a_wrong_digest_or_a_wild_offset_is_no_success_and_writes_little() {
+        let (outcome, _) =
+            reassemble(&[block(0, Content::Data(b"abc")), block(3, Content::End(&[0; 32]))], false);
+        assert_eq!(
+            outcome.map(|outcome| (outcome.is_complete(), outcome.digest_matches)),
+            Some((false, Some(false)))
+        );
+        for as_stream in [false, true] {
+            let (outcome, bytes) = reassemble(&[block(1 << 62, Content::Data(b"abc"))], as_stream);
+            assert!(outcome.unwrap().over_limit && bytes.is_empty());
+        }
+    }
+
+    #[test]
+    fn random_blocks_never_panic_or_pass_the_limit() {
+        let mut random = Random::new(8);
+        for round in 0..300 {
+            let mut blocks: Vec<_> = (0..50).map(|_| random.bytes(45)).collect();
+            for (block, count) in blocks.iter_mut().zip(0..) {
+                (block[0], block[1], block[3]) =
+                    ([0x40, 0x80][random.below(2)] | count, block[1] % 4, 0);
+            }
+            assert!(reassemble(&blocks, round % 2 == 0).1.len() <= 10_000);
+        }
     }
 }

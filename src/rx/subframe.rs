@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::estimate::{MOST_TILES, Variation};
 use crate::air::master::Master;
 use crate::air::signalling::ControlReport;
-use crate::air::{Grant, SubframeTime, SystemInfo, scrambling};
+use crate::air::{Allocation, Grant, SubframeTime, SystemInfo, scrambling};
 use crate::dsp::Complex32;
 use crate::dsp::qam::{self, Modulation};
 use crate::grid::{Bin, Cell, Plan, gather};
@@ -71,6 +71,7 @@ pub struct RxSubframe {
     pub gain_epoch: u32,
     pub control: ControlReport,
     pub info: Option<Arc<SystemInfo>>,
+    pub allocation: Allocation,
     pub plan: Option<Arc<Plan>>,
     pub blocks: Recycled<RxBlock>,
 }
@@ -78,6 +79,14 @@ pub struct RxSubframe {
 impl RxSubframe {
     pub fn lock_number(&self) -> Option<u64> {
         self.lock.as_ref().map(|lock| lock.number)
+    }
+
+    /// The blocks that begin in this subframe, and those that were decoded in it.
+    pub fn block_counts(&self) -> (usize, usize) {
+        (
+            self.blocks.iter().filter(|block| block.is_new).count(),
+            self.blocks.iter().filter(|block| block.good).count(),
+        )
     }
 
     pub fn bins_of(&self, block: &RxBlock) -> &[Bin] {

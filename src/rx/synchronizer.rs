@@ -5,6 +5,7 @@ use super::history::History;
 use super::search::{Found, Identity, Searcher};
 use super::tracker::Tracker;
 use super::{RxSubframe, SearchSettings, SharedFindings};
+use crate::air::master::Master;
 use crate::dsp::Complex32;
 use crate::error::Result;
 use crate::grid::{FRAME_S, SUBFRAME_S, SUBFRAMES_PER_FRAME};
@@ -50,6 +51,28 @@ impl Synchronizer {
             resume_s: f64::MIN,
             subframe: RxSubframe::default(),
         }
+    }
+
+    /// For experiments with perfect sync: follows a cell whose frame 0 begins at `start_s`, with
+    /// no offsets, and never loses it.
+    pub fn knowing(settings: SearchSettings, master: Master, start_s: f64) -> Self {
+        let (cell_id, cp, identity) = (master.cell_id, master.cp, Identity::Unknown);
+        let found = Found {
+            cell_id,
+            cp,
+            start_s,
+            band_hz: 0.0,
+            cfo_hz: 0.0,
+            inverted: false,
+            power: 1.0,
+            snr: 1.0,
+            identity,
+        };
+        let mut tracker = Tracker::new(1, &found, master, 0, &settings);
+        tracker.hold_still();
+        let following =
+            Some(Following { tracker, trained: false, anchor_s: f64::INFINITY, absent: 0 });
+        Self { following, ..Self::new(settings, SharedFindings::default()) }
     }
 
     fn run(&mut self, ended: bool, emit: Emit<RxSubframe>) -> Result<()> {
@@ -113,12 +136,13 @@ impl Synchronizer {
             // A subframe that lacks only the start of its first symbol is still worth reading.
             let held_s =
                 self.history.range().start as f64 / self.settings.rate_hz - 0.05 * SUBFRAME_S;
-            tracker.skip(((held_s.max(self.resume_s) - *anchor_s) / SUBFRAME_S).ceil() as i64);
+            tracker
+                .skip(((held_s.max(self.resume_s) - tracker.start_s()) / SUBFRAME_S).ceil() as i64);
             *trained = true;
         }
         let ready = tracker.is_ready(&self.history, 1, ended);
         // At the end, pilots that have gone missing may have moved: a gap lies before them.
-        let mut lost = ended && *absent > 0;
+        let mut lost = ended && *absent > 0 && anchor_s.is_finite();
         if ready {
             let start_s = tracker.start_s();
             let expected = tracker.next(&self.history, &mut self.subframe);
@@ -129,7 +153,9 @@ impl Synchronizer {
                 *absent += 1;
             }
             lost = past_anchor && (!expected || *absent >= PATIENCE_SUBFRAMES);
-            emit(&mut self.subframe)?;
+            if expected {
+                emit(&mut self.subframe)?;
+            }
         }
         if lost {
             self.searcher.resume_at(self.resume_s.max(*anchor_s + 2.0 * SUBFRAME_S));

@@ -86,6 +86,11 @@ impl Tracker {
         }
     }
 
+    /// Stops following the carrier and the clock, for a signal that is known to have no error.
+    pub fn hold_still(&mut self) {
+        self.loops.held = true;
+    }
+
     /// Where the next subframe begins in the capture.
     pub fn start_s(&self) -> f64 {
         self.start / self.lock.cell.bandwidth.rate_hz()
@@ -150,7 +155,7 @@ impl Tracker {
             subframe.control.count(Channel::Master, decoded.is_some());
             let usable = (expected && decoded.is_some()) || self.design.1 == 0;
             let late_samples = usable.then(|| self.adapt(&subframe.grid));
-            self.loops.clock.steer(late_samples.flatten());
+            self.loops.clock.steer(late_samples.flatten().filter(|_| !self.loops.held));
         }
         let quality = self.filter.estimate(
             &subframe.grid,

@@ -82,6 +82,11 @@ impl BitSource {
         &self.downlink
     }
 
+    /// The downlink, and the first step of its schedule.
+    pub fn planning(&mut self) -> (&mut Downlink, &Allocation) {
+        (&mut self.downlink, &self.steps[0])
+    }
+
     /// Refuses users who could never be sent a block. Returns warnings about the others.
     pub fn check_blocks(&mut self) -> Result<Vec<String>> {
         let (mut plan, mut warnings) =

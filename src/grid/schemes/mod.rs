@@ -5,6 +5,8 @@ pub mod dvrb;
 mod rs_pattern;
 mod rs_split;
 mod rs_subchannel;
+#[cfg(test)]
+mod tests;
 
 pub use drch_lrch::DrchLrch;
 pub use dvrb::Dvrb;

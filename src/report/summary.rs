@@ -1,6 +1,6 @@
 //! Reports as people read them.
 
-use super::output::printable;
+use super::printable;
 use crate::flowgraph::{CellReport, InputReport, Report, RxReport, RxUser, TxReport};
 use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::units::{show_hz, show_rate};

@@ -1,0 +1,30 @@
+# shellcheck shell=bash
+# Sourced from the project's folder. Installs what the tests need, unless it is there already.
+
+missing=()
+command -v c++ >/dev/null || missing+=(g++)
+command -v pkg-config >/dev/null || missing+=(pkg-config)
+command -v parallel >/dev/null || missing+=(parallel)
+pkg-config --exists SoapySDR 2>/dev/null || missing+=(libsoapysdr-dev)
+python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
+if ((${#missing[@]})); then
+    if ! command -v apt-get >/dev/null; then
+        echo "The tests need your system's equivalents of: ${missing[*]}" >&2
+        exit 1
+    fi
+    as_root=()
+    ((EUID == 0)) || as_root=(sudo)
+    "${as_root[@]}" apt-get update -qq
+    # SoapySDR recommends every driver, and some of them broadcast on the network.
+    "${as_root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}"
+fi
+
+venv=$PWD/target/venv
+if ! cmp -s tests/requirements.txt "$venv/requirements.txt"; then
+    python3 -m venv "$venv"
+    "$venv/bin/pip" install --quiet -r tests/requirements.txt
+    cp tests/requirements.txt "$venv/"
+fi
+export GRIDWAVE_PYTHON=$venv/bin/python
+GRIDWAVE_PARALLEL=$(command -v parallel)
+export GRIDWAVE_PARALLEL

@@ -1,0 +1,158 @@
+//! The outputs that watch a reception without changing it: the page and the exports.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use serde_json::{Value, json};
+
+use super::source::Source;
+use super::transmit::lock;
+use super::{RxReport, Samples, Warning};
+use crate::capture::sigmf;
+use crate::config::RxSettings;
+use crate::error::{Error, Result};
+use crate::files::{OutputGuard, OutputPath};
+use crate::report::annotations::Annotations;
+use crate::report::exports::{MeasurementCsv, NpyWriter};
+use crate::report::rx_page;
+use crate::report::spectrum::Spectrum;
+use crate::report::trace::Trace;
+use crate::rx::RxSubframe;
+
+pub struct Observers {
+    page: Option<OutputPath>,
+    spectrum: Arc<Mutex<Spectrum>>,
+    trace: Trace,
+    csv: Option<MeasurementCsv>,
+    channel_npy: Option<NpyWriter>,
+    symbols_npy: Option<NpyWriter>,
+    /// With the metadata that they are added to.
+    annotations: Option<(OutputPath, Value, Annotations)>,
+    offset_hz: f64,
+}
+
+impl Observers {
+    pub fn new(settings: &RxSettings, source: &Source, guard: &mut OutputGuard) -> Result<Self> {
+        let exports = &settings.exports;
+        let annotations = exports
+            .annotations
+            .as_ref()
+            .map(|path| metadata_for(path, source, guard))
+            .transpose()?;
+        let mut claim = |path: &Option<std::path::PathBuf>| {
+            path.as_ref().map(|path| guard.claim(path)).transpose()
+        };
+        let [page, csv, channel, symbols] = [
+            claim(&exports.report)?,
+            claim(&exports.csv)?,
+            claim(&exports.channel_npy)?,
+            claim(&exports.symbols_npy)?,
+        ];
+        Ok(Self {
+            page,
+            spectrum: Arc::new(Mutex::new(Spectrum::new(source.report.sample_rate_hz))),
+            trace: Trace::default(),
+            csv: csv.map(MeasurementCsv::create).transpose()?,
+            channel_npy: channel.map(NpyWriter::create).transpose()?,
+            symbols_npy: symbols.map(NpyWriter::create).transpose()?,
+            annotations: annotations
+                .map(|(path, metadata)| (path, metadata, Annotations::default())),
+            offset_hz: settings.offset_hz,
+        })
+    }
+
+    fn wants_pictures(&self) -> bool {
+        self.page.is_some()
+    }
+
+    /// Adds the stage that takes the spectrum, if it is wanted.
+    pub(super) fn tap(&self, samples: Samples) -> Samples {
+        let spectrum = self.spectrum.clone();
+        if self.wants_pictures() {
+            samples.always("spectrum", 4, move |samples| lock(&spectrum).push(samples))
+        } else {
+            samples
+        }
+    }
+
+    pub fn see(&mut self, subframe: &RxSubframe) -> Result<()> {
+        let heard = subframe.measurement.present || subframe.block_counts().1 > 0;
+        let Some(cell) = subframe.lock.as_ref().map(|lock| &lock.cell).filter(|_| heard) else {
+            return Ok(());
+        };
+        if self.wants_pictures() {
+            self.trace.add(subframe);
+        }
+        self.annotations.iter_mut().for_each(|(_, _, annotations)| annotations.add(subframe));
+        self.csv.iter_mut().try_for_each(|csv| csv.add(subframe))?;
+        self.channel_npy.iter_mut().try_for_each(|array| {
+            array.add(&[cell.subcarriers()], subframe.snapshot.iter().copied())
+        })?;
+        let equalized = || (0..cell.bins() as u16).map(|bin| subframe.equalized(bin));
+        self.symbols_npy
+            .iter_mut()
+            .try_for_each(|array| array.add(&[cell.symbols(), cell.subcarriers()], equalized()))
+    }
+
+    pub fn finish(self, report: &mut RxReport, samples: u64) -> Result<()> {
+        self.csv.map(MeasurementCsv::finish).transpose()?;
+        for mut array in self.channel_npy.into_iter().chain(self.symbols_npy) {
+            array.write_header()?;
+            if array.left_out > 0 {
+                let message = format!(
+                    "{} subframes of a cell of another shape were left out of a .npy file; pick one cell with --cell-id",
+                    array.left_out
+                );
+                report.warnings.push(Warning::new("export", message));
+            }
+        }
+        if let Some((path, mut metadata, annotations)) = self.annotations {
+            let tuned_hz = report.input.frequency_hz.unwrap_or(0.0) + self.offset_hz;
+            annotations.merge_into(&mut metadata, report.input.sample_rate_hz, tuned_hz, samples);
+            path.write_all(sigmf::to_text(&metadata).as_bytes())?;
+        }
+        self.page.iter().try_for_each(|page| {
+            page.write_all(rx_page::render(report, &lock(&self.spectrum), &self.trace).as_bytes())
+        })
+    }
+}
+
+/// The capture's own metadata if it has any, or else new metadata that names it.
+fn metadata_for(
+    path: &Path,
+    source: &Source,
+    guard: &mut OutputGuard,
+) -> Result<(OutputPath, Value)> {
+    let described = source.with_capture(|capture, format| {
+        // Annotating a recording's own metadata is the usual wish, and loses nothing.
+        capture.paths.iter().skip(1).for_each(|own| guard.release(own));
+        let fresh = || {
+            sigmf::new_metadata(
+                format,
+                source.report.sample_rate_hz,
+                source.report.frequency_hz,
+                "Annotated by gridwave",
+            )
+        };
+        let mut metadata =
+            capture.metadata.as_ref().map_or_else(fresh, |metadata| metadata.json.clone());
+        let data_path = &capture.paths[0];
+        let is_archive = capture.metadata.is_some() && capture.paths.len() == 1;
+        if data_path.is_file()
+            && !is_archive
+            && data_path.file_name() != path.with_extension(sigmf::DATA_EXTENSION).file_name()
+        {
+            metadata["global"]["core:dataset"] =
+                json!(data_path.file_name().map(|name| name.to_string_lossy()));
+        }
+        if capture.header_bytes > 0 {
+            metadata["captures"][0]["core:header_bytes"] = json!(capture.header_bytes);
+        }
+        metadata
+    });
+    let no_capture = || {
+        Error::config("annotations describe a capture; record one first, then decode that")
+            .at_key("rx.annotations")
+    };
+    Ok((guard.claim(path)?, described.ok_or_else(no_capture)?))
+}

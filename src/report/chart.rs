@@ -1,0 +1,192 @@
+//! Line charts and scatter plots as SVG.
+
+use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
+use plotters::prelude::*;
+
+/// Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
+const COLOURS: [RGBColor; 10] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(30, 30, 30),
+    RGBColor(120, 70, 200),
+    RGBColor(140, 140, 140),
+    RGBColor(130, 90, 30),
+];
+const FONT: &str = "sans-serif";
+const LEGEND_WIDTH: u32 = 250;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Style {
+    #[default]
+    Lines,
+    LinesWithMarks,
+    /// On equal axes.
+    Scatter,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Series {
+    /// Empty to stay out of the legend.
+    pub name: String,
+    pub points: Vec<(f64, f64)>,
+    /// x, low and high.
+    pub intervals: Vec<(f64, f64, f64)>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Chart {
+    pub title: String,
+    pub x_label: String,
+    pub y_label: String,
+    pub log_x: bool,
+    pub log_y: bool,
+    pub style: Style,
+    pub size: (u32, u32),
+    pub series: Vec<Series>,
+}
+
+impl Chart {
+    pub fn new(title: &str, x_label: &str, y_label: &str, series: Vec<Series>) -> Self {
+        let [title, x_label, y_label] = [title, x_label, y_label].map(str::to_owned);
+        Self { title, x_label, y_label, series, size: (560, 300), ..Self::default() }
+    }
+
+    pub fn single(
+        title: &str,
+        x_label: &str,
+        y_label: &str,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) -> Self {
+        Self::new(
+            title,
+            x_label,
+            y_label,
+            vec![Series { points: points.into_iter().collect(), ..Series::default() }],
+        )
+    }
+
+    pub fn svg(mut self) -> String {
+        let fits = |value: f64, log: bool| value.is_finite() && (!log || value > 0.0);
+        self.series.iter_mut().for_each(|series| {
+            series.points.retain(|&(x, y)| fits(x, self.log_x) && fits(y, self.log_y))
+        });
+        let points = || self.series.iter().flat_map(|series| &series.points);
+        let (x, y) = match self.style {
+            Style::Scatter => (-1.6..1.6, -1.6..1.6),
+            _ => (
+                extent(points().map(|point| point.0), self.log_x, 0.02),
+                extent(points().map(|point| point.1), self.log_y, 0.08),
+            ),
+        };
+        let mut svg = String::new();
+        let drawn = match (self.log_x, self.log_y) {
+            (false, false) => self.draw(&mut svg, x, y),
+            (false, true) => self.draw(&mut svg, x, y.log_scale()),
+            (true, false) => self.draw(&mut svg, x.log_scale(), y),
+            (true, true) => self.draw(&mut svg, x.log_scale(), y.log_scale()),
+        };
+        // Drawing into a string has nothing to fail on.
+        drawn.map_or(String::new(), |()| svg)
+    }
+
+    fn draw<X, Y>(
+        &self,
+        svg: &mut String,
+        x: X,
+        y: Y,
+    ) -> Result<(), DrawingAreaErrorKind<std::io::Error>>
+    where
+        X: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
+        Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
+    {
+        let named = self.series.iter().any(|series| !series.name.is_empty());
+        let legend_width = if !named {
+            0
+        } else if self.style == Style::Scatter {
+            90
+        } else {
+            LEGEND_WIDTH
+        };
+        let root = SVGBackend::with_string(svg, (self.size.0 + legend_width, self.size.1))
+            .into_drawing_area();
+        root.fill(&WHITE)?;
+        let (plot, legend) = root.split_horizontally(self.size.0);
+        let mut builder = ChartBuilder::on(&plot);
+        let mut chart = builder
+            .caption(&self.title, (FONT, 19))
+            .margin(12)
+            .x_label_area_size(42)
+            .y_label_area_size(64)
+            .build_cartesian_2d(x, y)?;
+        let mut mesh = chart.configure_mesh();
+        mesh.x_desc(&self.x_label)
+            .y_desc(&self.y_label)
+            .label_style((FONT, 15))
+            .x_labels(9)
+            .y_labels(8);
+        mesh.x_label_formatter(&tick)
+            .y_label_formatter(&tick)
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.12))
+            .draw()?;
+        let floor = chart.y_range().start;
+        for (index, (series, colour)) in self.series.iter().zip(COLOURS.iter().cycle()).enumerate()
+        {
+            let points = series.points.iter().copied();
+            match self.style {
+                Style::Scatter => chart.draw_series(
+                    points
+                        .filter(|(x, y)| x.abs().max(y.abs()) < 1.6)
+                        .map(|point| Circle::new(point, 1, colour.mix(0.6).filled())),
+                )?,
+                Style::Lines => chart.draw_series(LineSeries::new(
+                    points,
+                    colour.stroke_width(1 + u32::from(named)),
+                ))?,
+                Style::LinesWithMarks => chart.draw_series(
+                    LineSeries::new(points, colour.filled().stroke_width(2)).point_size(3),
+                )?,
+            };
+            let bars = series
+                .intervals
+                .iter()
+                .filter(|bar| series.points.iter().any(|point| point.0 == bar.0));
+            chart.draw_series(bars.map(|&(x, low, high)| {
+                PathElement::new([(x, low.max(floor)), (x, high)], colour)
+            }))?;
+            let top = 48 + 22 * index as i32;
+            if named {
+                legend.draw(&Rectangle::new([(0, top + 3), (16, top + 9)], colour.filled()))?;
+                legend.draw(&Text::new(series.name.as_str(), (22, top), (FONT, 15)))?;
+            }
+        }
+        root.present()
+    }
+}
+
+fn tick(value: &f64) -> String {
+    match value.abs() {
+        1e-12..0.9e-3 => format!("{value:.0e}"),
+        _ => crate::flowgraph::rounded(*value, 4).to_string(),
+    }
+}
+
+fn extent(
+    values: impl Iterator<Item = f64> + Clone,
+    log: bool,
+    margin: f64,
+) -> std::ops::Range<f64> {
+    let (low, high) =
+        (values.clone().reduce(f64::min).unwrap_or(1.0), values.reduce(f64::max).unwrap_or(1.0));
+    if log {
+        let factor = (high / low).max(10.0).powf(margin);
+        return (low / factor).min(high / 10.0)..high * factor;
+    }
+    let room = if high - low > 1e-9 * high.abs() { margin * (high - low) } else { 1.0 };
+    // Counts and rates have nothing below zero to show.
+    (if low >= 0.0 { (low - room).max(-0.1 * room) } else { low - room })..high + room
+}

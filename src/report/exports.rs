@@ -1,0 +1,114 @@
+//! Measurements for other programs: CSV and NumPy, with one row for each subframe heard.
+
+use std::fs::File;
+use std::io::{BufWriter, Seek, Write};
+
+use crate::dsp::Complex32;
+use crate::error::{Error, Result};
+use crate::files::OutputPath;
+use crate::rx::RxSubframe;
+use crate::units::db_from_power;
+
+const NPY_HEADER_BYTES: usize = 128;
+
+pub struct MeasurementCsv {
+    path: OutputPath,
+    writer: BufWriter<Box<dyn Write + Send>>,
+}
+
+impl MeasurementCsv {
+    pub fn create(path: OutputPath) -> Result<Self> {
+        let mut writer = BufWriter::new(path.create()?);
+        let header = "time_s,cell_id,frame,subframe,snr_db,cfo_hz,clock_ppm,delay_spread_us,doppler_hz,blocks,blocks_ok";
+        writeln!(writer, "{header}").map_err(|cause| path.failed(cause))?;
+        Ok(Self { path, writer })
+    }
+
+    pub fn add(&mut self, subframe: &RxSubframe) -> Result<()> {
+        let (m, (blocks, good)) = (&subframe.measurement, subframe.block_counts());
+        let (cell_id, time) =
+            (subframe.lock.as_ref().map_or(0, |lock| lock.cell.id), subframe.time);
+        let (snr_db, spread_us) =
+            (db_from_power((m.signal / m.noise).into()), 1e6 * m.delay_spread_s);
+        let place = format_args!("{:.7},{cell_id},{},{}", m.start_s, time.frame(), time.subframe());
+        writeln!(
+            self.writer,
+            "{place},{snr_db:.2},{:.1},{:.2},{spread_us:.2},{:.0},{blocks},{good}",
+            m.cfo_hz, m.clock_ppm, m.variation.doppler_hz
+        )
+        .map_err(|cause| self.path.failed(cause))
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.writer.flush().map_err(|cause| self.path.failed(cause))
+    }
+}
+
+/// A `complex64` array that grows by rows. The header is rewritten when their number is known.
+pub struct NpyWriter {
+    path: OutputPath,
+    writer: BufWriter<File>,
+    row_shape: Vec<usize>,
+    rows: usize,
+    /// Rows of another shape, from a later cell, which one array cannot hold.
+    pub left_out: usize,
+}
+
+impl NpyWriter {
+    pub fn create(path: OutputPath) -> Result<Self> {
+        if path.is_stream() {
+            return Err(Error::config(format!(
+                "a .npy file cannot go to {}; name a file",
+                path.name()
+            )));
+        }
+        let mut array = Self {
+            writer: BufWriter::new(path.create_file()?),
+            path,
+            row_shape: Vec::new(),
+            rows: 0,
+            left_out: 0,
+        };
+        array.write_header()?;
+        Ok(array)
+    }
+
+    pub fn add(
+        &mut self,
+        shape: &[usize],
+        mut values: impl Iterator<Item = Complex32>,
+    ) -> Result<()> {
+        if self.rows == 0 {
+            self.row_shape = shape.to_vec();
+        }
+        if shape != self.row_shape {
+            self.left_out += 1;
+            return Ok(());
+        }
+        self.rows += 1;
+        let written = values.try_for_each(|value| {
+            self.writer.write_all([value.re.to_le_bytes(), value.im.to_le_bytes()].as_flattened())
+        });
+        written.map_err(|cause| self.path.failed(cause))
+    }
+
+    pub fn write_header(&mut self) -> Result<()> {
+        let shape: String = std::iter::once(&self.rows)
+            .chain(&self.row_shape)
+            .map(|length| format!("{length}, "))
+            .collect();
+        let fields = format!("{{'descr': '<c8', 'fortran_order': False, 'shape': ({shape}), }}");
+        let length = NPY_HEADER_BYTES - 10;
+        let header = [
+            b"\x93NUMPY\x01\x00",
+            &(length as u16).to_le_bytes()[..],
+            format!("{fields:<0$}\n", length - 1).as_bytes(),
+        ]
+        .concat();
+        self.writer
+            .rewind()
+            .and_then(|()| self.writer.write_all(&header))
+            .and_then(|()| self.writer.flush())
+            .map_err(|cause| self.path.failed(cause))
+    }
+}

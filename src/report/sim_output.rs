@@ -1,0 +1,192 @@
+//! An experiment's results as a table, CSV, a plot and a page.
+
+use super::chart::{Chart, Series, Style};
+use super::{escape, html, printable, summary};
+use crate::error::choose;
+use crate::sim::{Metric, Point, Results};
+
+fn shown(value: &serde_json::Value) -> String {
+    value
+        .as_f64()
+        .map(|number| number.to_string())
+        .or(value.as_str().map(str::to_owned))
+        .unwrap_or_else(|| value.to_string())
+}
+
+fn rate(value: f64) -> String {
+    if value == 0.0 || value >= 0.001 { format!("{value:.4}") } else { format!("{value:.1e}") }
+}
+
+fn label(point: &Point) -> String {
+    match (point.variant.as_str(), point.receiver.as_str()) {
+        ("", receiver) => format!("{receiver} receiver"),
+        (variant, receiver) if receiver == "real" || variant.contains("perfect") => {
+            printable(variant)
+        }
+        (variant, receiver) => format!("{} ({receiver})", printable(variant)),
+    }
+}
+
+fn header(results: &Results) -> [&str; 11] {
+    let key = results.sweep_key.rsplit('.').next().unwrap_or_default();
+    ["variant", key, "blocks", "errors", "BLER", "low", "high", "BER", "uncoded", "Mbit/s", "±"]
+}
+
+fn rows(results: &Results) -> impl Iterator<Item = Vec<String>> {
+    results.points.iter().map(|point| {
+        let rates =
+            [point.bler, point.bler_low, point.bler_high, point.ber, point.uncoded_ber].map(rate);
+        let throughput = [point.throughput_bps, point.throughput_high_bps - point.throughput_bps]
+            .map(|bps| format!("{:.3}", bps / 1e6));
+        [
+            &[
+                label(point),
+                printable(&shown(&point.value)),
+                point.blocks.to_string(),
+                point.block_errors.to_string(),
+            ][..],
+            &rates,
+            &throughput,
+        ]
+        .concat()
+    })
+}
+
+fn threshold_lines(results: &Results) -> impl Iterator<Item = String> {
+    results.thresholds.iter().map(|threshold| {
+        let variant = if threshold.variant.is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", threshold.variant)
+        };
+        printable(&format!(
+            "10% block errors at {} = {}{variant}",
+            results.sweep_key, threshold.value
+        ))
+    })
+}
+
+fn provenance(results: &Results) -> String {
+    printable(&format!("gridwave {}, seed {}; intervals are 95%", results.version, results.seed))
+}
+
+pub fn text(results: &Results) -> String {
+    let thresholds: String = threshold_lines(results).map(|line| line + "\n").collect();
+    format!(
+        "{}\n{}{thresholds}{}",
+        printable(&results.title),
+        summary::table(&header(results), rows(results)),
+        provenance(results)
+    )
+    .trim_start_matches('\n')
+    .to_owned()
+}
+
+/// Every row carries the seed and the version, and the first the configuration too.
+pub fn csv(results: &Results) -> String {
+    let quoted = |text: String| {
+        if text.contains([',', '"', '\n']) {
+            format!("\"{}\"", text.replace('"', "\"\""))
+        } else {
+            text
+        }
+    };
+    let mut csv = String::new();
+    for (row, point) in results.points.iter().enumerate() {
+        let Ok(serde_json::Value::Object(mut fields)) = serde_json::to_value(point) else {
+            continue;
+        };
+        let config = if row == 0 { results.config.to_string() } else { String::new() };
+        let extra = [
+            ("sweep_key", results.sweep_key.clone()),
+            ("seed", results.seed.to_string()),
+            ("version", results.version.clone()),
+            ("config", config),
+        ];
+        fields.extend(extra.map(|(key, text)| (key.to_owned(), text.into())));
+        if row == 0 {
+            csv += &(fields.keys().cloned().collect::<Vec<_>>().join(",") + "\n");
+        }
+        let cells = fields
+            .values()
+            .map(|value| if value.is_null() { String::new() } else { quoted(shown(value)) });
+        csv += &(cells.collect::<Vec<_>>().join(",") + "\n");
+    }
+    csv
+}
+
+fn chart(results: &Results, metric: Metric) -> Chart {
+    let (y_label, read): (_, fn(&Point) -> [f64; 3]) = match metric {
+        Metric::Bler => ("block error rate", |p| [p.bler, p.bler_low, p.bler_high]),
+        Metric::Ber => ("bit error rate", |p| [p.ber, p.ber_low, p.ber_high]),
+        Metric::UncodedBer => {
+            ("uncoded bit error rate", |p| [p.uncoded_ber, p.uncoded_ber_low, p.uncoded_ber_high])
+        }
+        Metric::Throughput => ("throughput (Mbit/s)", |p| {
+            [p.throughput_bps, p.throughput_low_bps, p.throughput_high_bps].map(|bps| bps / 1e6)
+        }),
+    };
+    let variants = results.points.chunk_by(|a, b| a.variant == b.variant);
+    let numeric = results.points.iter().all(|point| point.value.is_number());
+    let series = variants.clone().map(|points| {
+        let measured = (1..).zip(points).map(|(place, point)| {
+            (point.value.as_f64().filter(|_| numeric).unwrap_or(f64::from(place)), read(point))
+        });
+        Series {
+            name: label(&points[0]),
+            points: measured.clone().map(|(x, [y, ..])| (x, y)).collect(),
+            intervals: measured.map(|(x, [_, low, high])| (x, low, high)).collect(),
+        }
+    });
+    let named = variants
+        .clone()
+        .next()
+        .unwrap_or_default()
+        .iter()
+        .zip(1..)
+        .map(|(point, place)| format!("{place}: {}", shown(&point.value)));
+    let x_label =
+        if numeric { results.sweep_key.clone() } else { named.collect::<Vec<_>>().join("   ") };
+    let values = || results.points.iter().filter_map(|point| point.value.as_f64());
+    let (least, most) = (values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max));
+    Chart {
+        log_x: numeric && least > 0.0 && most > 30.0 * least && !results.sweep_key.ends_with("_db"),
+        log_y: metric != Metric::Throughput,
+        style: Style::LinesWithMarks,
+        size: (680, 400),
+        ..Chart::new(&printable(&results.title), &printable(&x_label), y_label, series.collect())
+    }
+}
+
+fn main_metric(results: &Results) -> Metric {
+    results.config["sweep"]["plot"]
+        .as_str()
+        .and_then(|name| choose("plot", name, &Metric::NAMES).ok())
+        .unwrap_or(Metric::Bler)
+}
+
+pub fn svg(results: &Results) -> String {
+    let description = format!(
+        "<desc>{}</desc>\n</svg>",
+        escape(&format!("{}. {}", provenance(results), results.config))
+    );
+    chart(results, main_metric(results)).svg().replacen("</svg>", &description, 1)
+}
+
+pub fn page(results: &Results) -> String {
+    let first = main_metric(results);
+    let metrics = std::iter::once(first)
+        .chain(Metric::NAMES.map(|metric| metric.1).into_iter().filter(|&metric| metric != first));
+    let mut body = html::element("p", &provenance(results));
+    body.extend(threshold_lines(results).map(|line| html::element("p class=\"good\"", &line)));
+    body.extend(metrics.map(|metric| {
+        html::figure(&Chart { title: String::new(), ..chart(results, metric) }.svg())
+    }));
+    body += &(html::element("h2", "Points") + &html::table(&header(results), rows(results)));
+    body += &(html::element("h2", "Configuration")
+        + &html::element(
+            "pre",
+            &toml::to_string(&results.config).unwrap_or_else(|_| results.config.to_string()),
+        ));
+    html::page(if results.title.is_empty() { "Experiment" } else { &results.title }, &body)
+}

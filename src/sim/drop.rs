@@ -1,0 +1,126 @@
+//! One drop: a transmission, and for each user a channel and a receiver of its own.
+
+use super::experiment::{ReceiverKind, Setup};
+use super::ledger::Ledger;
+use super::scheduler::Scheduler;
+use super::statistics::Counts;
+use super::truth;
+use crate::air::Harq;
+use crate::air::master::Master;
+use crate::channel::{Channel, ChannelSettings, Impairments};
+use crate::dsp::Complex32;
+use crate::dsp::random::Random;
+use crate::error::Result;
+use crate::grid::{SUBFRAMES_PER_FRAME, Schemes};
+use crate::rx::{DirectReceiver, RxSubframe};
+use crate::stage::Stage;
+use crate::tx::DirectTransmitter;
+
+/// With feedback, these frames do not count: the receivers lock, and the loops settle.
+const SETTLING_FRAMES: usize = 6;
+
+struct Link {
+    channel: Channel,
+    receiver: DirectReceiver,
+    ledger: Ledger,
+}
+
+impl Link {
+    fn new(setup: &Setup, master: Master, user_id: u16, seed: u64) -> Result<Self> {
+        let mut settings = ChannelSettings { seed, ..setup.channel.clone() };
+        // An offset that is known exactly is the same as none.
+        if setup.receiver != ReceiverKind::Real {
+            let impairments =
+                Impairments { cfo_hz: 0.0, cfo_drift_hz_per_s: 0.0, ..settings.impairments };
+            settings = ChannelSettings { delay_s: 0.0, clock_ppm: 0.0, impairments, ..settings };
+        }
+        let rate_hz = master.bandwidth.rate_hz();
+        let channel = Channel::new(&settings, master.bandwidth, rate_hz)?;
+        let with_channel = setup.receiver == ReceiverKind::PerfectChannel;
+        let knowledge = (setup.receiver != ReceiverKind::Real)
+            .then(|| truth::knowledge(master, &channel, settings.snr_db, with_channel));
+        let receiver = DirectReceiver::new(
+            rate_hz,
+            Schemes::default(),
+            Some(user_id),
+            Some(master.cell_id),
+            knowledge,
+        );
+        Ok(Self { channel, receiver, ledger: Ledger::new(user_id) })
+    }
+
+    /// Takes samples, or `None` at the end.
+    fn carry(
+        &mut self,
+        samples: Option<&mut Vec<Complex32>>,
+        mut feed_back: impl FnMut(&RxSubframe),
+    ) -> Result<()> {
+        let mut take = |subframe: &mut RxSubframe| {
+            self.ledger.received(subframe);
+            feed_back(subframe);
+            Ok(())
+        };
+        let mut receive =
+            |samples: &mut Vec<Complex32>| self.receiver.receive(Some(samples), &mut take);
+        match samples {
+            Some(samples) => self.channel.process(samples, &mut receive),
+            None => {
+                self.channel.finish(&mut receive)?;
+                self.receiver.receive(None, &mut take)
+            }
+        }
+    }
+}
+
+/// Refuses a setup that could not be sent.
+pub fn check(setup: &Setup) -> Result<()> {
+    let design = &setup.design;
+    DirectTransmitter::new(design)?.source.check_blocks()?;
+    Channel::new(&setup.channel, design.cell.bandwidth, design.cell.bandwidth.rate_hz()).map(drop)
+}
+
+/// Every point of an experiment draws the same channels and noise for drop `number`, which makes
+/// the differences between points more exact than the points themselves.
+pub fn run(setup: &Setup, seed: u64, number: usize) -> Result<Counts> {
+    let (mut transmitter, mut random) =
+        (DirectTransmitter::new(&setup.design)?, Random::stream(seed, number as u64));
+    let (downlink, first_step) = transmitter.source.planning();
+    let links = setup
+        .design
+        .users
+        .iter()
+        .map(|user| Link::new(setup, downlink.master, user.id, random.seed()));
+    let mut links: Vec<Link> = links.collect::<Result<_>>()?;
+    let mut scheduler = setup
+        .scheduler
+        .as_ref()
+        .map(|settings| Scheduler::new(settings, downlink, first_step))
+        .transpose()?;
+    let start = scheduler.as_ref().map_or(0, |_| SETTLING_FRAMES * SUBFRAMES_PER_FRAME);
+    let counted = start..start + setup.frames * SUBFRAMES_PER_FRAME;
+    // The last blocks that count get all their transmissions.
+    let repeats = setup.scheduler.as_ref().map_or(setup.design.transmissions - 1, |settings| {
+        (settings.transmissions - 1) * Harq::PROCESSES
+    });
+    let (mut sent, mut samples) = (Vec::new(), Vec::new());
+    for now in 0..(counted.end + repeats).next_multiple_of(SUBFRAMES_PER_FRAME) {
+        scheduler
+            .iter_mut()
+            .for_each(|scheduler| scheduler.schedule(now, transmitter.source.downlink()));
+        transmitter.next(scheduler.as_ref().map(|scheduler| &scheduler.allocation), &mut sent)?;
+        scheduler.iter_mut().for_each(|scheduler| scheduler.sent(&transmitter.subframe));
+        for (user, link) in links.iter_mut().enumerate() {
+            link.ledger.sent(&transmitter.subframe);
+            samples.clone_from(&sent);
+            link.carry(Some(&mut samples), |subframe| {
+                scheduler.iter_mut().for_each(|scheduler| scheduler.hear(user, subframe))
+            })?;
+        }
+    }
+    let mut counts = Counts::default();
+    for link in &mut links {
+        link.carry(None, |_| {})?;
+        link.ledger.add_to(&mut counts, counted.clone());
+    }
+    Ok(counts)
+}

@@ -1,0 +1,280 @@
+//! Reads and checks an experiment: a flowgraph's cell, users and channel, with `[sim]`,
+//! `[sweep]` and `[[variant]]`.
+
+use toml::{Table, Value};
+
+use super::scheduler::{Policy, SchedulerSettings};
+use crate::air::{Design, Harq};
+use crate::channel::ChannelSettings;
+use crate::config::{Document, Section, Settings, as_number, expected};
+use crate::error::{Error, Result};
+use crate::grid::{Schemes, parse_resources};
+
+const LINK_KEYS: [&str; 3] = ["cell", "user", "channel"];
+const TOP_KEYS: [&str; 9] =
+    ["version", "title", "seed", "sweep", "variant", "sim", "cell", "user", "channel"];
+const SIM_KEYS: [&str; 10] = [
+    "receiver",
+    "errors",
+    "blocks",
+    "drops",
+    "frames",
+    "scheduler",
+    "pool",
+    "link_adaptation",
+    "feedback_delay",
+    "transmissions",
+];
+const MOST_POINTS: usize = 2000;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ReceiverKind {
+    Real,
+    PerfectSync,
+    PerfectChannel,
+}
+
+impl ReceiverKind {
+    pub const NAMES: [(&str, Self); 3] = [
+        ("real", Self::Real),
+        ("perfect-sync", Self::PerfectSync),
+        ("perfect-channel", Self::PerfectChannel),
+    ];
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Metric {
+    Bler,
+    Ber,
+    UncodedBer,
+    Throughput,
+}
+
+impl Metric {
+    pub const NAMES: [(&str, Self); 4] = [
+        ("bler", Self::Bler),
+        ("ber", Self::Ber),
+        ("uncoded-ber", Self::UncodedBer),
+        ("throughput", Self::Throughput),
+    ];
+}
+
+/// One variant at one value of the sweep.
+#[derive(Clone)]
+pub struct Setup {
+    pub variant: String,
+    pub value: Value,
+    pub design: Design,
+    pub channel: ChannelSettings,
+    pub receiver: ReceiverKind,
+    pub scheduler: Option<SchedulerSettings>,
+    /// The frames that count in each drop.
+    pub frames: usize,
+    /// A point ends at `blocks`, or at `errors` once it has had `drops`.
+    pub errors: u64,
+    pub blocks: u64,
+    pub drops: usize,
+}
+
+pub struct Experiment {
+    pub title: String,
+    pub seed: u64,
+    pub sweep_key: String,
+    pub table: Table,
+    pub setups: Vec<Setup>,
+}
+
+impl Experiment {
+    /// Checks every point, so that no work starts on a bad file.
+    pub fn read(document: &Document) -> Result<Self> {
+        Self::read_unlocated(document).map_err(|error| document.locate(error))
+    }
+
+    fn read_unlocated(document: &Document) -> Result<Self> {
+        let top = Section::top(&document.table).allow(&TOP_KEYS)?;
+        top.integer("version", 1..=1)?;
+        let sweep = top.section("sweep")?.allow(&["key", "values", "plot"])?;
+        sweep.choice("plot", &Metric::NAMES)?;
+        let sweep_key = sweep.text("key")?.unwrap_or("channel.snr_db");
+        let no_sweep = || {
+            Error::config(
+                "there is nothing to sweep; give --snr FROM:STEP:TO, or `values` under [sweep]",
+            )
+            .at_key("sweep")
+        };
+        let values = sweep.read("values", sweep_values)?.ok_or_else(no_sweep)?;
+        let mut variants = top.sections("variant")?;
+        variants.extend(variants.is_empty().then(|| top.section("variant")).transpose()?);
+        if variants.len() * values.len() > MOST_POINTS {
+            return sweep
+                .refuse("values", format!("an experiment has at most {MOST_POINTS} points"));
+        }
+        let mut setups: Vec<Setup> = Vec::new();
+        for (index, variant) in variants.into_iter().enumerate() {
+            let variant = variant.allow(&["name", "sim", "cell", "user", "channel"])?;
+            let name = variant.text("name")?.map_or_else(
+                || if top.has("variant") { format!("variant {index}") } else { String::new() },
+                str::to_owned,
+            );
+            if setups.iter().any(|setup| setup.variant == name) {
+                return variant.refuse(
+                    "name",
+                    format!("two variants are named `{name}`; give each its own name"),
+                );
+            }
+            let mut merged = document.clone();
+            merge(&mut merged.table, variant.entries());
+            for value in &values {
+                merged.set(sweep_key, value.clone()).map_err(|error| error.at_key("sweep.key"))?;
+                setups.push(
+                    read_setup(&merged, &name, value)
+                        .map_err(|error| blame(error, document, &variant, sweep_key))?,
+                );
+            }
+        }
+        Ok(Self {
+            title: top.text("title")?.unwrap_or_default().to_owned(),
+            seed: top.integer("seed", 0..=i64::MAX as u64)?.unwrap_or(1),
+            sweep_key: sweep_key.to_owned(),
+            table: document.table.clone(),
+            setups,
+        })
+    }
+}
+
+/// Points an error in a merged configuration at the place that the faulty key came from.
+fn blame(error: Error, document: &Document, variant: &Section, sweep_key: &str) -> Error {
+    match error.key().map(str::to_owned) {
+        Some(key) if key == sweep_key && !error.to_string().starts_with("unknown key") => {
+            error.within(key).moved_to("sweep.values".to_owned())
+        }
+        Some(key) if document.get(&variant.key(&key)).is_some() => {
+            error.moved_to(variant.key(&key))
+        }
+        Some(key) if document.get(&key).is_none() && sweep_key.starts_with(&key) => {
+            error.moved_to("sweep.key".to_owned())
+        }
+        Some(_) => error,
+        None => error.at_key(
+            ["user", "cell"]
+                .into_iter()
+                .flat_map(|key| [variant.key(key), key.to_owned()])
+                .find(|key| document.get(key).is_some())
+                .unwrap_or("cell".to_owned()),
+        ),
+    }
+}
+
+/// Tables are merged key by key, and anything else is replaced.
+fn merge<'a>(table: &mut Table, changes: impl Iterator<Item = (&'a String, &'a Value)>) {
+    for (key, change) in changes.filter(|(key, _)| *key != "name") {
+        match (table.get_mut(key), change) {
+            (Some(Value::Table(inner)), Value::Table(changes)) => merge(inner, changes.iter()),
+            _ => _ = table.insert(key.clone(), change.clone()),
+        }
+    }
+}
+
+/// A list, one number, or `FROM:STEP:TO`.
+fn sweep_values(value: &Value) -> Result<Vec<Value>> {
+    let range = value.as_str().and_then(|text| {
+        text.split(':').map(|part| part.trim().parse::<f64>().ok()).collect::<Option<Vec<_>>>()
+    });
+    match (value, range.as_deref()) {
+        (Value::Array(values), _) if !values.is_empty() => Ok(values.clone()),
+        (_, Some(&[from, step, to]))
+            if (0.0..MOST_POINTS as f64).contains(&((to - from) / step)) =>
+        {
+            let steps = 0..=((to - from) / step + 1e-9) as i32;
+            Ok(steps
+                .map(|index| crate::flowgraph::rounded(from + f64::from(index) * step, 9).into())
+                .collect())
+        }
+        _ if as_number(value).is_some() => Ok(vec![value.clone()]),
+        _ => Err(expected(
+            format_args!(
+                "a list, or FROM:STEP:TO such as \"0:0.5:4\" with at most {MOST_POINTS} steps"
+            ),
+            value,
+        )),
+    }
+}
+
+fn read_setup(document: &Document, variant: &str, value: &Value) -> Result<Setup> {
+    let sim = Section::top(&document.table).allow(&TOP_KEYS)?.section("sim")?.allow(&SIM_KEYS)?;
+    let link: Table = document
+        .table
+        .iter()
+        .filter(|(key, _)| LINK_KEYS.contains(&key.as_str()))
+        .map(|(key, value)| (key.clone(), value.clone()))
+        .collect();
+    let settings = Settings::read(&link, &Schemes::default())?;
+    if let Some(index) =
+        settings.cell.files.iter().position(|files| files.input.is_some() || files.output.is_some())
+    {
+        return Err(Error::config(
+            "an experiment's users carry the PRBS; remove `input` and `output`",
+        )
+        .at_key(format!("user.{index}")));
+    }
+    let (mut design, channel) = (settings.cell.design, settings.channel.unwrap_or_default());
+    let receiver = sim.choice("receiver", &ReceiverKind::NAMES)?.unwrap_or(ReceiverKind::Real);
+    let faults = channel.impairments;
+    if (receiver == ReceiverKind::PerfectChannel && faults.linewidth_hz > 0.0)
+        || (receiver != ReceiverKind::Real && faults.swap_iq)
+    {
+        return sim.refuse(
+            "receiver",
+            "a perfect receiver is not told of phase noise or swapped I and Q; use the real one",
+        );
+    }
+    let scheduler = read_scheduler(&sim, &mut design)?;
+    let setup = Setup {
+        variant: variant.to_owned(),
+        value: value.clone(),
+        frames: sim.integer("frames", 1..=1000)?.unwrap_or(if scheduler.is_some() { 20 } else { 5 })
+            as usize,
+        errors: sim.integer("errors", 1..=1 << 40)?.unwrap_or(200),
+        blocks: sim.integer("blocks", 1..=1 << 40)?.unwrap_or(10_000),
+        drops: sim.integer("drops", 1..=1 << 30)?.unwrap_or(if channel.doppler_hz.is_some() {
+            30
+        } else {
+            4
+        }) as usize,
+        design,
+        channel,
+        receiver,
+        scheduler,
+    };
+    super::drop::check(&setup)?;
+    Ok(setup)
+}
+
+/// `None` if the users' own schedule will do, with no feedback.
+fn read_scheduler(sim: &Section, design: &mut Design) -> Result<Option<SchedulerSettings>> {
+    let pool = sim.read("pool", |value| {
+        parse_resources(
+            crate::config::as_text(value)?,
+            design.scheme.name(),
+            design.scheme.resource_kinds(),
+        )
+    })?;
+    let settings = SchedulerSettings {
+        policy: sim.choice("scheduler", &Policy::NAMES)?.unwrap_or(Policy::Fixed),
+        pool: pool.unwrap_or_default(),
+        link_adaptation: sim.flag("link_adaptation")?,
+        // The receiver's channel estimator looks two subframes ahead, and a third completes them.
+        feedback_delay: sim.integer("feedback_delay", 4..=200)?.unwrap_or(6) as usize,
+        transmissions: sim
+            .integer("transmissions", 1..=Harq::MOST_TRANSMISSIONS as u64)?
+            .unwrap_or(1) as usize,
+    };
+    let reasons = [
+        ("scheduler", settings.policy != Policy::Fixed),
+        ("link_adaptation", settings.link_adaptation),
+        ("transmissions", settings.transmissions > 1),
+    ];
+    let Some((key, _)) = reasons.into_iter().find(|reason| reason.1) else { return Ok(None) };
+    settings.prepare(design).map_err(|error| error.at_key(sim.key(key)))?;
+    Ok(Some(settings))
+}

@@ -1,0 +1,104 @@
+//! Compares what one user received with what it was sent.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::statistics::Counts;
+use crate::air::{Harq, SubframeTime, scrambling};
+use crate::coding::bits::Bits;
+use crate::rx::RxSubframe;
+use crate::tx::TxSubframe;
+
+struct Block {
+    first_sent: usize,
+    payload: Vec<u8>,
+    /// In the latest guess.
+    wrong_bits: u64,
+    delivered: bool,
+}
+
+#[derive(Default)]
+pub struct Ledger {
+    user_id: u16,
+    blocks: Vec<Block>,
+    /// Each HARQ process's latest block.
+    processes: [usize; Harq::PROCESSES],
+    /// By subframe: the block that was sent in it, and its coded bits until they are compared.
+    transmissions: BTreeMap<usize, (usize, Option<Bits>)>,
+    uncoded_bits: u64,
+    uncoded_errors: u64,
+}
+
+fn count_of(time: SubframeTime) -> usize {
+    time.since(SubframeTime::default())
+}
+
+impl Ledger {
+    pub fn new(user_id: u16) -> Self {
+        Self { user_id, ..Self::default() }
+    }
+
+    pub fn sent(&mut self, subframe: &TxSubframe) {
+        let Some(block) = subframe.blocks.iter().find(|block| block.grant.user_id == self.user_id)
+        else {
+            return;
+        };
+        let process = &mut self.processes[usize::from(block.grant.harq.process)];
+        if block.grant.harq.attempt == 0 {
+            *process = self.blocks.len();
+            // Of a block that is never heard, a guess gets half the bits right.
+            let wrong_bits = 4 * block.payload.len() as u64;
+            self.blocks.push(Block {
+                first_sent: count_of(subframe.time),
+                payload: block.payload.clone(),
+                wrong_bits,
+                delivered: false,
+            });
+        }
+        let mut coded = block.coded.clone();
+        scrambling::data(subframe.cell_id, self.user_id, subframe.time).scramble(&mut coded);
+        self.transmissions.insert(count_of(subframe.time), (*process, Some(coded)));
+    }
+
+    pub fn received(&mut self, subframe: &RxSubframe) {
+        let (Some(heard), Some((index, coded))) =
+            (subframe.blocks.first(), self.transmissions.get_mut(&count_of(subframe.time)))
+        else {
+            return;
+        };
+        if let Some(coded) = coded.take().filter(|coded| coded.len() == heard.soft.len()) {
+            let decisions = heard.soft.chunks(64).map(|soft| {
+                soft.iter().rev().fold(0, |word, &soft| word << 1 | u64::from(soft < 0))
+            });
+            self.uncoded_errors += decisions
+                .zip(coded.words())
+                .map(|(decided, sent)| u64::from((decided ^ sent).count_ones()))
+                .sum::<u64>();
+            self.uncoded_bits += coded.len() as u64;
+        }
+        let block = &mut self.blocks[*index];
+        if !block.delivered && heard.payload.len() == block.payload.len() {
+            block.wrong_bits = heard
+                .payload
+                .iter()
+                .zip(&block.payload)
+                .map(|(a, b)| u64::from((a ^ b).count_ones()))
+                .sum();
+            block.delivered = heard.good && block.wrong_bits == 0;
+        }
+    }
+
+    /// Adds the blocks that were first sent in these subframes.
+    pub fn add_to(&self, counts: &mut Counts, subframes: Range<usize>) {
+        for block in self.blocks.iter().filter(|block| subframes.contains(&block.first_sent)) {
+            let bits = 8 * block.payload.len() as u64;
+            counts.blocks += 1;
+            counts.block_errors += u64::from(!block.delivered);
+            counts.bits += bits;
+            counts.bit_errors += block.wrong_bits;
+            counts.delivered_bits += bits * u64::from(block.delivered);
+        }
+        counts.uncoded_bits += self.uncoded_bits;
+        counts.uncoded_bit_errors += self.uncoded_errors;
+    }
+}

@@ -1,0 +1,20 @@
+//! Experiments: sweeps of error rates and throughput, with the transmitter and the receiver that
+//! go on the air.
+//!
+//! A point of a sweep is measured by independent drops. Each is a fresh transmission through fresh
+//! channels, and depends only on the seed and its number. So the counts do not depend on threads,
+//! shards or interruptions, and the drops' scatter gives honest intervals under slow fading.
+
+mod drop;
+mod experiment;
+mod journal;
+mod ledger;
+mod results;
+mod runner;
+mod scheduler;
+mod statistics;
+mod truth;
+
+pub use experiment::{Experiment, Metric};
+pub use results::{Point, Results, Shard};
+pub use runner::{RunOptions, run};

@@ -1,0 +1,143 @@
+//! Runs an experiment's drops on all cores, and takes them in order.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use super::experiment::Setup;
+use super::journal::Journal;
+use super::statistics::Counts;
+use super::{Experiment, Point, Results, Shard, drop};
+use crate::error::Result;
+use crate::stop::RunHandle;
+
+pub struct RunOptions {
+    pub threads: usize,
+    pub shard: Option<Shard>,
+    pub checkpoint: Option<PathBuf>,
+}
+
+pub struct Outcome {
+    /// The finished points.
+    pub results: Results,
+    pub interrupted: bool,
+    /// The drops that an earlier run had done.
+    pub resumed_drops: usize,
+    journal: Option<Journal>,
+}
+
+impl Outcome {
+    /// Call when the results have been written.
+    pub fn forget_checkpoint(self) {
+        self.journal.filter(|_| !self.interrupted).into_iter().for_each(Journal::remove);
+    }
+}
+
+/// A point's drops, in order.
+struct Tally<'a> {
+    setup: &'a Setup,
+    drops: Vec<Counts>,
+    blocks: u64,
+    errors: u64,
+}
+
+impl Tally<'_> {
+    fn add(&mut self, counts: Counts) {
+        self.drops.push(counts);
+        // Even a drop without blocks uses up budget, so that a point always ends.
+        (self.blocks, self.errors) =
+            (self.blocks + counts.blocks.max(1), self.errors + counts.block_errors);
+    }
+
+    /// One or more once the point is finished.
+    fn done_share(&self) -> f64 {
+        let by_errors = (self.errors as f64 / self.setup.errors as f64)
+            .min(self.drops.len() as f64 / self.setup.drops as f64);
+        by_errors.max(self.blocks as f64 / self.setup.blocks as f64)
+    }
+}
+
+pub fn run(experiment: &Experiment, options: &RunOptions, handle: &RunHandle) -> Result<Outcome> {
+    let (mut journal, mut progress) =
+        Journal::open(options.checkpoint.as_deref(), experiment, options.shard)?;
+    let resumed_drops = progress.values().map(Vec::len).sum();
+    let Shard { index, count } = options.shard.unwrap_or(Shard { index: 1, count: 1 });
+    let own = experiment.setups.iter().enumerate().skip(index - 1).step_by(count);
+    let (total, mut points) = (own.len(), Vec::new());
+    for (index, setup) in own {
+        let mut tally = Tally { setup, drops: Vec::new(), blocks: 0, errors: 0 };
+        progress.remove(&index).into_iter().flatten().for_each(|counts| tally.add(counts));
+        let first = tally.drops.len();
+        let mut wants_more = |counts: Option<Counts>| -> Result<bool> {
+            if let Some(counts) = counts {
+                journal
+                    .iter_mut()
+                    .try_for_each(|journal| journal.record(index, tally.drops.len(), counts))?;
+                tally.add(counts);
+            }
+            handle.set_progress(
+                points.len() as f64 + tally.done_share().min(1.0),
+                Some(total as f64),
+            );
+            Ok(tally.done_share() < 1.0 && !handle.is_stopped())
+        };
+        if wants_more(None)? {
+            in_order(
+                options.threads,
+                first,
+                |number| drop::run(setup, experiment.seed, number),
+                |counts| wants_more(Some(counts)),
+            )?;
+        }
+        if tally.done_share() < 1.0 {
+            break;
+        }
+        points.push(Point::new(index, setup, &tally.drops));
+    }
+    Ok(Outcome {
+        interrupted: points.len() < total,
+        results: Results::new(experiment, options.shard, points),
+        resumed_drops,
+        journal,
+    })
+}
+
+/// Computes numbers from `first` on in parallel, and gives the results to `take` in order until it
+/// returns false. Whatever was computed beyond that is dropped.
+fn in_order(
+    threads: usize,
+    first: usize,
+    compute: impl Fn(usize) -> Result<Counts> + Sync,
+    mut take: impl FnMut(Counts) -> Result<bool>,
+) -> Result<()> {
+    let (next, (sender, finished)) = (AtomicUsize::new(first), crossbeam_channel::bounded(0));
+    std::thread::scope(|scope| {
+        for sender in std::iter::repeat_n(sender, threads) {
+            let (next, compute) = (&next, &compute);
+            scope.spawn(move || {
+                loop {
+                    let (number, (reply, answer)) =
+                        (next.fetch_add(1, Relaxed), crossbeam_channel::bounded(1));
+                    // Waiting for the answer keeps a worker from starting a drop that is not needed.
+                    if sender.send((number, compute(number), reply)).is_err()
+                        || answer.recv().is_err()
+                    {
+                        break;
+                    }
+                }
+            });
+        }
+        let (mut due, mut early) = (first, BTreeMap::new());
+        for (number, counts, reply) in finished {
+            early.insert(number, counts);
+            while let Some(counts) = early.remove(&due) {
+                due += 1;
+                if !take(counts?)? {
+                    return Ok(());
+                }
+            }
+            let _worker_gone = reply.send(());
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,62 @@
+//! What a perfect receiver is told.
+
+use crate::air::master::Master;
+use crate::channel::{Channel, Multipath, PathGain};
+use crate::dsp::{Complex32, Complex64, ZERO, narrow, phasor};
+use crate::grid::SUBCARRIER_SPACING_HZ;
+use crate::rx::{Knowledge, TrueChannel};
+use crate::tx::Modulator;
+use crate::units::power_from_db;
+
+/// `channel` has no delay and no offsets.
+pub fn knowledge(
+    master: Master,
+    channel: &Channel,
+    snr_db: Option<f64>,
+    with_channel: bool,
+) -> Knowledge {
+    let latency_samples = channel.multipath().map_or(0, |_| Multipath::LATENCY_SAMPLES);
+    let noise = snr_db.map_or(1e-6, |snr_db| power_from_db(-snr_db)) + channel.interference();
+    let start_s = latency_samples as f64 / master.bandwidth.rate_hz();
+    Knowledge {
+        master,
+        start_s,
+        channel: with_channel.then(|| true_channel(master, channel.multipath(), noise)),
+    }
+}
+
+fn true_channel(
+    Master { bandwidth, cp, .. }: Master,
+    multipath: Option<&Multipath>,
+    noise: f64,
+) -> TrueChannel {
+    let power = Modulator::subcarrier_power(bandwidth);
+    let paths =
+        multipath.map_or_else(|| vec![(0.0, PathGain::still(Complex64::ONE))], Multipath::paths);
+    let with_response = paths.into_iter().map(|(delay_s, gain)| {
+        let turns = |subcarrier: usize| {
+            -f64::from(bandwidth.frequency_index(subcarrier)) * SUBCARRIER_SPACING_HZ * delay_s
+        };
+        (
+            gain,
+            (0..bandwidth.subcarriers())
+                .map(|subcarrier| narrow(phasor(turns(subcarrier)) * power.sqrt()))
+                .collect(),
+        )
+    });
+    let paths: Vec<(PathGain, Vec<Complex32>)> = with_response.collect();
+    Box::new(move |start_s, gains| {
+        gains.clear();
+        gains.resize(cp.symbols() * bandwidth.subcarriers(), ZERO);
+        for (symbol, row) in gains.chunks_exact_mut(bandwidth.subcarriers()).enumerate() {
+            let middle_s = start_s
+                + (cp.body_start(bandwidth, symbol) + bandwidth.fft_size() / 2) as f64
+                    / bandwidth.rate_hz();
+            for (gain, response) in &paths {
+                let gain = narrow(gain.at(middle_s));
+                row.iter_mut().zip(response).for_each(|(sum, response)| *sum += gain * response);
+            }
+        }
+        (noise * power) as f32
+    })
+}
