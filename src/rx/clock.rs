@@ -4,6 +4,7 @@
 //! Comparing neighbouring snapshots pulls the clock in quickly, but in fading it wanders. The
 //! profile does not: its paths change in strength and stay where they are.
 
+use super::estimate::Lateness;
 use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME};
 
 /// In samples squared.
@@ -11,6 +12,7 @@ const MEASUREMENT_VARIANCE: f64 = 0.1;
 const WANDER_VARIANCE: f64 = 1e-3;
 /// How far the clock error may change from frame to frame.
 const DRIFT: f64 = 0.05e-6;
+const USUAL_ERROR: f64 = 40e-6;
 const MOST_ERROR: f64 = 250e-6;
 
 pub struct Clock {
@@ -46,24 +48,40 @@ impl Clock {
     }
 
     /// Ends the pulling in. `change` is how much of the channel changed in each subframe, which
-    /// is what made it inexact.
+    /// is what made it inexact; the less exact, the more a good crystal is the better guess.
     pub fn start_steering(&mut self, change: f64) {
-        self.covariance = [MEASUREMENT_VARIANCE, 0.0, 0.003 + 6.0 * change];
+        let (pulled, usual) = (0.003 + 30.0 * change, (USUAL_ERROR * self.frame_samples).powi(2));
+        self.error *= usual / (usual + pulled);
+        self.covariance[2] = usual * pulled / (usual + pulled);
+        self.restart();
     }
 
-    /// Once a frame, with how late the profile is if that could be measured.
-    pub fn steer(&mut self, late_samples: Option<f64>) {
+    /// The next profile becomes the one to hold still.
+    pub fn restart(&mut self) {
+        (self.slew, self.covariance[0], self.covariance[1]) = (0.0, MEASUREMENT_VARIANCE, 0.0);
+    }
+
+    fn predicted(&self) -> [f64; 3] {
         let [timing, both, rate] = self.covariance;
-        let predicted = [
+        [
             timing + 2.0 * both + rate + WANDER_VARIANCE,
             both + rate,
             rate + (DRIFT * self.frame_samples).powi(2),
-        ];
-        let [timing, both, rate] = predicted;
-        let trust = late_samples.map_or(0.0, |_| 1.0 / (timing + MEASUREMENT_VARIANCE));
-        let late_samples = late_samples.unwrap_or(0.0);
-        self.slew = trust * timing * late_samples / self.frame_samples;
-        self.pull(trust * both * late_samples);
+        ]
+    }
+
+    /// How far the next profile may lie from the average, in samples squared.
+    pub fn expected_variance(&self) -> f64 {
+        self.predicted()[0] + MEASUREMENT_VARIANCE
+    }
+
+    /// Once a frame, with how late the profile is if that could be measured.
+    pub fn steer(&mut self, lateness: Option<Lateness>) {
+        let [timing, both, rate] = self.predicted();
+        let trust = lateness.map_or(0.0, |_| 1.0 / self.expected_variance());
+        let Lateness { samples, absorbed_samples } = lateness.unwrap_or_default();
+        self.slew = (trust * timing * samples - absorbed_samples) / self.frame_samples;
+        self.pull(trust * both * samples);
         self.covariance = [
             timing - trust * timing * timing,
             both - trust * timing * both,

@@ -59,7 +59,7 @@ impl Loops {
     }
 
     /// Hands the clock over to the delay profile.
-    pub fn end_training(&mut self) {
+    pub fn end_pulling(&mut self) {
         self.pulling = false;
         self.clock.start_steering(self.change().into());
     }

@@ -30,6 +30,7 @@ pub use scanner::{HeardCell, Scanner};
 pub use subframe::{Lock, Measurement, RxSubframe};
 pub use synchronizer::Synchronizer;
 pub use tally::{Gap, Tally, UserTally};
+pub use tracker::training_frames;
 
 /// Where and what a receiver looks for.
 #[derive(Debug, Clone, Copy, PartialEq)]

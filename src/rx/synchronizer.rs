@@ -8,7 +8,7 @@ use super::{RxSubframe, SearchSettings, SharedFindings};
 use crate::air::master::Master;
 use crate::dsp::Complex32;
 use crate::error::Result;
-use crate::grid::{FRAME_S, SUBFRAME_S, SUBFRAMES_PER_FRAME};
+use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::stage::{Emit, Stage};
 
 /// How far back a search keeps samples: this long, unless that would be more than so many.
@@ -129,7 +129,7 @@ impl Synchronizer {
             return Ok(false);
         };
         if !*trained {
-            if !ended && !tracker.is_ready(&self.history, SUBFRAMES_PER_FRAME, false) {
+            if !ended && !tracker.is_ready(&self.history, tracker.training_subframes(), false) {
                 return Ok(false);
             }
             tracker.train(&self.history, &mut self.subframe);

@@ -16,13 +16,27 @@ use crate::air::{KnownSymbols, SubframeTime};
 use crate::dsp::fft::{Fft, gather_subcarriers};
 use crate::dsp::mixer::mix;
 use crate::dsp::{Complex32, ZERO, phasor};
-use crate::grid::{MASTER_SUBCARRIERS, SUBFRAMES_PER_FRAME};
+use crate::grid::{Bandwidth, MASTER_SUBCARRIERS, SUBFRAMES_PER_FRAME};
 
 const NOISE_MEMORY_SUBFRAMES: f32 = 24.0;
 /// Noise that changes by this factor from one subframe to the next means a step in gain.
 const GAIN_STEP: f32 = 3.5;
 /// The frequency filter is costly to design, so that is done only this often or on a change.
 const REDESIGN_FRAMES: u32 = 32;
+
+/// How far ahead a new lock looks. In a narrow cell one preamble shows too little of the channel.
+pub fn training_frames(bandwidth: Bandwidth) -> usize {
+    if bandwidth < Bandwidth::Mhz5 { 4 } else { 1 }
+}
+
+/// The state of the frequency filter. Times are in frames.
+#[derive(Clone, Copy, Default)]
+struct Design {
+    age: u32,
+    /// Zero before the first design.
+    lifetime: u32,
+    noise_ratio: f32,
+}
 
 pub struct Tracker {
     lock: Arc<Lock>,
@@ -44,13 +58,17 @@ pub struct Tracker {
     profile: DelayProfile,
     delay_spread_s: f64,
     filter: FrequencyFilter,
-    /// The frames since the filter was designed, the frames it may serve, and its noise ratio.
-    design: (u32, u32, f32),
+    design: Design,
     tile_noise: [Average; MOST_TILES],
     gain_epoch: u32,
 }
 
 impl Tracker {
+    /// Whole frames and the next one's preamble.
+    pub fn training_subframes(&self) -> usize {
+        training_frames(self.lock.cell.bandwidth) * SUBFRAMES_PER_FRAME + 1
+    }
+
     /// Begins at the subframe 0 that the search found.
     pub fn new(
         number: u64,
@@ -78,7 +96,7 @@ impl Tracker {
             profile: DelayProfile::new(&cell),
             delay_spread_s: 0.0,
             filter: FrequencyFilter::new(&cell, known.layout()),
-            design: (0, 0, 1.0),
+            design: Design::default(),
             tile_noise: Default::default(),
             gain_epoch: 0,
             known,
@@ -120,15 +138,18 @@ impl Tracker {
         self.loops.interrupt();
     }
 
-    /// Runs twice over the first frame and returns to its start: once to pull the loops in, and
-    /// once to measure the channel. So the very first block is received as well as any.
+    /// Runs twice over the first frames and returns to their start: once to pull the loops in, and
+    /// once to measure the channel and, by the next preamble, the clock. So the very first block
+    /// is received as well as any.
     pub fn train(&mut self, history: &History, scratch: &mut RxSubframe) {
         let (time, start) = (self.time, self.start);
-        for _ in 0..2 {
-            self.profile.forget();
+        for (pass, subframes) in
+            [SUBFRAMES_PER_FRAME, self.training_subframes()].into_iter().enumerate()
+        {
             self.loops.forget_statistics();
-            self.design = (0, 0, 1.0);
-            for _ in 0..SUBFRAMES_PER_FRAME {
+            self.design = Design::default();
+            self.profile.forget();
+            for _ in 0..subframes {
                 if self.time == time || self.is_ready(history, 1, true) {
                     self.next(history, scratch);
                 }
@@ -136,9 +157,12 @@ impl Tracker {
             self.variation = self.loops.variation();
             (self.time, self.start) = (time, start);
             self.loops.interrupt();
+            if pass == 0 { self.loops.end_pulling() } else { self.loops.clock.restart() }
         }
-        self.loops.end_training();
-        self.profile.forget();
+        // Two preambles were measured before the clock was right, and only blur the profile.
+        if training_frames(self.lock.cell.bandwidth) == 1 {
+            self.profile.forget();
+        }
     }
 
     /// Reads the next subframe. Returns false if its master block belongs to another
@@ -153,9 +177,7 @@ impl Tracker {
                 decoded == Decoded::Known { master: self.lock.master, frame: self.time.frame() }
             });
             subframe.control.count(Channel::Master, decoded.is_some());
-            let usable = (expected && decoded.is_some()) || self.design.1 == 0;
-            let late_samples = usable.then(|| self.adapt(&subframe.grid));
-            self.loops.clock.steer(late_samples.flatten().filter(|_| !self.loops.held));
+            self.adapt(&subframe.grid, expected && decoded.is_some());
         }
         let quality = self.filter.estimate(
             &subframe.grid,
@@ -226,25 +248,38 @@ impl Tracker {
         self.master_reader.read(&centre)
     }
 
-    /// Once a frame: fits the FFT window and both filters to the channel. Returns how many samples
-    /// later the channel lies than it used to.
-    fn adapt(&mut self, grid: &[Complex32]) -> Option<f64> {
-        let late_samples = self.profile.measure(grid, self.known.first_subframe(self.time.frame()));
+    /// Once a frame: fits the clock, the FFT window and both filters to the channel. A preamble
+    /// that is not `trusted` may be no preamble at all.
+    fn adapt(&mut self, grid: &[Complex32], trusted: bool) {
+        if !trusted && self.design.lifetime > 0 {
+            return self.loops.clock.steer(None);
+        }
+        let lateness = self.profile.measure(
+            grid,
+            self.known.first_subframe(self.time.frame()),
+            self.loops.clock.expected_variance(),
+        );
+        if lateness.is_some() && !self.loops.held {
+            self.loops.clock.steer(lateness);
+        }
         self.window_offset = self.profile.window_offset();
         self.delay_spread_s = self.profile.rms_spread_s();
         self.variation = self.loops.variation();
-        let (age, lifetime, noise_ratio) = self.design;
+        let Design { age, lifetime, noise_ratio } = self.design;
         let noise_moved = !(0.4..2.5).contains(&(self.profile.noise_ratio / noise_ratio));
-        self.design.0 += 1;
+        self.design.age += 1;
         if age >= lifetime
             || noise_moved
             || self.profile.novelty() > (0.5 * noise_ratio).clamp(0.002, 0.05)
         {
             self.filter.design(&mut self.profile);
             self.profile.mark();
-            self.design = (1, (2 * lifetime).clamp(1, REDESIGN_FRAMES), self.profile.noise_ratio);
+            self.design = Design {
+                age: 1,
+                lifetime: (2 * lifetime).clamp(1, REDESIGN_FRAMES),
+                noise_ratio: self.profile.noise_ratio,
+            };
         }
-        late_samples
     }
 
     /// Averages the noise in each tile, so that a narrow interferer weighs only on its own.

@@ -16,8 +16,8 @@ use crate::rx::{DirectReceiver, RxSubframe};
 use crate::stage::Stage;
 use crate::tx::DirectTransmitter;
 
-/// With feedback, these frames do not count: the receivers lock, and the loops settle.
-const SETTLING_FRAMES: usize = 6;
+/// With feedback, these frames after a receiver's training do not count, as the loops settle.
+const SETTLING_FRAMES: usize = 5;
 
 struct Link {
     channel: Channel,
@@ -96,7 +96,9 @@ pub fn run(setup: &Setup, seed: u64, number: usize) -> Result<Counts> {
         .as_ref()
         .map(|settings| Scheduler::new(settings, downlink, first_step))
         .transpose()?;
-    let start = scheduler.as_ref().map_or(0, |_| SETTLING_FRAMES * SUBFRAMES_PER_FRAME);
+    let training_frames = crate::rx::training_frames(setup.design.cell.bandwidth);
+    let start =
+        scheduler.as_ref().map_or(0, |_| (training_frames + SETTLING_FRAMES) * SUBFRAMES_PER_FRAME);
     let counted = start..start + setup.frames * SUBFRAMES_PER_FRAME;
     // The last blocks that count get all their transmissions.
     let repeats = setup.scheduler.as_ref().map_or(setup.design.transmissions - 1, |settings| {

@@ -234,7 +234,7 @@ fn read_setup(document: &Document, variant: &str, value: &Value) -> Result<Setup
         value: value.clone(),
         frames: sim.integer("frames", 1..=1000)?.unwrap_or(if scheduler.is_some() { 20 } else { 5 })
             as usize,
-        errors: sim.integer("errors", 1..=1 << 40)?.unwrap_or(200),
+        errors: sim.integer("errors", 0..=1 << 40)?.unwrap_or(200),
         blocks: sim.integer("blocks", 1..=1 << 40)?.unwrap_or(10_000),
         drops: sim.integer("drops", 1..=1 << 30)?.unwrap_or(if channel.doppler_hz.is_some() {
             30

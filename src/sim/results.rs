@@ -71,8 +71,9 @@ impl Point {
     pub(super) fn new(index: usize, setup: &Setup, drops: &[Counts]) -> Self {
         let total = |field: fn(&Counts) -> u64| drops.iter().map(field).sum::<u64>();
         let seconds = setup.frames as f64 * FRAME_S;
-        // A fade lasts about half a Doppler period.
-        let fades = setup.channel.doppler_hz.map_or(f64::MAX, |hz| {
+        // A fade lasts about half a Doppler period, and a neighbour's load for a whole drop.
+        let change_hz = if setup.channel.neighbours.is_empty() { setup.channel.doppler_hz } else { Some(0.0) };
+        let fades = change_hz.map_or(f64::MAX, |hz| {
             (drops.len() * setup.design.users.len()) as f64 * (2.0 * hz * seconds).max(1.0)
         });
         let independent = fades.min(total(|drop| drop.blocks) as f64).max(1.0);

@@ -51,7 +51,7 @@ impl Tally<'_> {
 
     /// One or more once the point is finished.
     fn done_share(&self) -> f64 {
-        let by_errors = (self.errors as f64 / self.setup.errors as f64)
+        let by_errors = ((self.errors + 1) as f64 / (self.setup.errors + 1) as f64)
             .min(self.drops.len() as f64 / self.setup.drops as f64);
         by_errors.max(self.blocks as f64 / self.setup.blocks as f64)
     }

@@ -235,12 +235,11 @@ impl Scheduler {
             {
                 user.reports.pop_front();
             }
+            // A receiver that is still locking on says nothing about the margin.
+            let answers =
+                user.reports.back().is_some_and(|report| report.0 + Harq::PROCESSES >= now);
             let process = &mut user.processes[slot];
-            if process.busy
-                && process.grant.harq.attempt == 0
-                && !user.reports.is_empty()
-                && process.first_sent.frame() > 2
-            {
+            if process.busy && process.grant.harq.attempt == 0 && answers {
                 user.margin_db = (user.margin_db + MARGIN_UP_DB).min(20.0);
             }
             process.busy &=

@@ -6,8 +6,6 @@ use crate::dsp::{Complex32, Complex64, ZERO, phasor, sinc};
 use crate::grid::{Bandwidth, Cell, CyclicPrefix, PREAMBLE_SYMBOLS, Pilots, SUBCARRIER_SPACING_HZ};
 
 const MEMORY_FRAMES: f32 = 8.0;
-/// How far the profile is looked for from one frame to the next, in samples.
-const MOST_SHIFT: i64 = 4;
 /// Of Richardson and Lucy's method, and the samples that the taper blurs a path by on each side.
 const SHARPENING_ROUNDS: usize = 12;
 const BLUR: usize = 3;
@@ -20,8 +18,18 @@ const WEAKEST_PATH: f32 = 1.2e-3;
 /// Shares of the power that are assumed between the paths found, and around them. They let a
 /// filter follow paths that are in a fade, or too weak to see.
 const BETWEEN_SHARE: f64 = 0.05;
-const AROUND_SHARE: f64 = 0.002;
+const LEAST_AROUND_SHARE: f64 = 0.002;
+/// So many delays might each hide a path just under the threshold.
+const UNSEEN_CELLS: f32 = 2.0;
 const AROUND_S: f64 = 4e-6;
+
+/// How much later than the average a frame's profile lay.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Lateness {
+    pub samples: f64,
+    /// How far the average has moved by taking the frame in.
+    pub absorbed_samples: f64,
+}
 
 pub struct DelayProfile {
     bandwidth: Bandwidth,
@@ -43,6 +51,8 @@ pub struct DelayProfile {
     ratios: Vec<f32>,
     /// The shares at the last [`Self::mark`], indexed like `average`.
     marked: Vec<f32>,
+    /// What the noise may hide of the power.
+    unseen_share: f64,
     /// The noise in a bin over the signal.
     pub noise_ratio: f32,
 }
@@ -79,6 +89,7 @@ impl DelayProfile {
             sharp: Vec::with_capacity(size),
             ratios: Vec::with_capacity(size),
             marked: vec![0.0; size],
+            unseen_share: LEAST_AROUND_SHARE,
             noise_ratio: 1.0,
         }
     }
@@ -87,9 +98,14 @@ impl DelayProfile {
         self.frames = 0.0;
     }
 
-    /// Learns from subframe 0 as received and as sent. Returns how many samples later its profile
-    /// lies than the earlier ones.
-    pub fn measure(&mut self, received: &[Complex32], sent: &[Complex32]) -> Option<f64> {
+    /// Learns from subframe 0 as received and as sent. Returns how late its profile is, if
+    /// there were earlier ones.
+    pub fn measure(
+        &mut self,
+        received: &[Complex32],
+        sent: &[Complex32],
+        expected_variance: f64,
+    ) -> Option<Lateness> {
         let width = self.taper.len();
         let start = received.len() - PREAMBLE_SYMBOLS * width;
         for (k, tapered) in self.tapered.iter_mut().enumerate() {
@@ -102,41 +118,38 @@ impl DelayProfile {
         self.fft.in_place(&mut self.bins);
         // Each frame counts alike, so that a step in the radio's gain leaves no trace.
         let scale = crate::dsp::vector::energy(&self.bins).max(f32::MIN_POSITIVE).recip();
-        let late_samples = (self.frames > 0.0).then(|| self.lateness(scale));
+        let late_samples = (self.frames > 0.0).then(|| self.lateness(scale, expected_variance));
         self.frames = (self.frames + 1.0).min(MEMORY_FRAMES);
         for (average, bin) in self.average.iter_mut().zip(&self.bins) {
             *average += (bin.norm_sqr() * scale - *average) / self.frames;
         }
         self.find_paths();
         late_samples
+            .map(|samples| Lateness { samples, absorbed_samples: samples / f64::from(self.frames) })
     }
 
-    /// The shift at which the latest profile, in `bins`, best matches the average.
-    fn lateness(&self, scale: f32) -> f64 {
+    /// The shift at which the latest profile, in `bins`, best matches the average. Unlikely shifts
+    /// must match much better, as another path may just have become the strongest.
+    fn lateness(&self, scale: f32, expected_variance: f64) -> f64 {
         let (middle, length) = self.extent();
-        let delays = (middle - length / 2.0) as i64 - MOST_SHIFT
-            ..=(middle + length / 2.0) as i64 + MOST_SHIFT;
-        let fits: [f32; 2 * MOST_SHIFT as usize + 1] = std::array::from_fn(|index| {
-            let latest = |delay: i64| {
-                self.bins[self.index(delay + index as i64 - MOST_SHIFT)].norm_sqr() * scale
-            };
-            delays
-                .clone()
-                .map(|delay| self.average[self.index(delay)] * latest(delay))
-                .sum::<f32>()
-                .max(1e-20)
-                .ln()
-        });
-        // Climbing from no shift keeps to the same path when another has become the stronger.
-        let mut best = MOST_SHIFT as usize;
-        while let Some(better) = [best - 1, best + 1]
-            .into_iter()
-            .find(|&i| (1..fits.len() - 1).contains(&i) && fits[i] > fits[best])
-        {
-            best = better;
-        }
-        let fraction = crate::dsp::parabola_peak([fits[best - 1], fits[best], fits[best + 1]]);
-        best as f64 - MOST_SHIFT as f64 + fraction
+        let delays = (middle - length / 2.0) as i64 - 2..=(middle + length / 2.0) as i64 + 2;
+        let fit = |shift: i64| {
+            let products = delays.clone().map(|delay| {
+                self.average[self.index(delay)]
+                    * self.bins[self.index(delay + shift)].norm_sqr()
+                    * scale
+            });
+            products.sum::<f32>().max(1e-20).ln()
+        };
+        let merit = |shift: i64| {
+            f64::from(fit(shift)) - 0.05 * (shift * shift) as f64 / (expected_variance + 1.0)
+        };
+        let reach = 3 + (3.0 * expected_variance.sqrt()).min(20.0) as i64;
+        let best = (-reach..=reach)
+            .map(|shift| (merit(shift), shift))
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or(0, |best| best.1);
+        best as f64 + crate::dsp::parabola_peak([best - 1, best, best + 1].map(fit))
     }
 
     fn index(&self, delay: i64) -> usize {
@@ -165,6 +178,8 @@ impl DelayProfile {
         let signal: f32 = paths.iter().map(|path| path.1).sum();
         paths.iter_mut().for_each(|path| path.1 /= signal);
         self.paths = paths;
+        self.unseen_share =
+            f64::from(UNSEEN_CELLS * (threshold - noise) / signal).clamp(LEAST_AROUND_SHARE, 0.15);
         self.noise_ratio =
             (PREAMBLE_SYMBOLS as f32 * noise * size as f32 / signal).clamp(1e-5, 10.0);
     }
@@ -246,17 +261,19 @@ impl DelayProfile {
         let (middle, length) = self.extent();
         let usable = 0.95 * self.alias_samples;
         let around = (length + AROUND_S * SUBCARRIER_SPACING_HZ * size).min(usable).max(length);
+        // Weak paths mostly come after the strong ones.
+        let around_middle = middle + 0.35 * (around - length);
         // Where the pilots cannot resolve the whole stretch, only the paths found can be followed.
         let between_share = if length < usable { BETWEEN_SHARE } else { 0.0 };
         for (i, out) in out.iter_mut().enumerate() {
             let lag = i as f64 / size;
-            *out = phasor(-lag * middle)
-                * (between_share * sinc(lag * length) + AROUND_SHARE * sinc(lag * around));
+            *out = phasor(-lag * middle) * between_share * sinc(lag * length)
+                + phasor(-lag * around_middle) * self.unseen_share * sinc(lag * around);
         }
         for (&(delay, blurred), sharp) in self.paths.iter().zip(&self.sharp) {
             let share = sharp + BLURRED_SHARE * (blurred - sharp);
             let (mut term, turn) = (
-                Complex64::from(f64::from(share) * (1.0 - between_share - AROUND_SHARE)),
+                Complex64::from(f64::from(share) * (1.0 - between_share - self.unseen_share)),
                 phasor(-delay as f64 / size),
             );
             for out in out.iter_mut() {

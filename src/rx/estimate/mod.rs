@@ -6,7 +6,7 @@ mod delay_profile;
 mod frequency_filter;
 mod time_filter;
 
-pub use delay_profile::DelayProfile;
+pub use delay_profile::{DelayProfile, Lateness};
 pub use frequency_filter::{FrequencyFilter, MOST_TILES, SnapshotQuality};
 pub use time_filter::{REACH, TAPS, TimeFilter, Variation};
 
