@@ -15,6 +15,8 @@ pub enum ErrorKind {
     Input,
     /// The operating system refused a read or a write.
     Io,
+    /// A radio cannot be opened or set as asked.
+    Radio,
     /// A stage failed for a reason of its own.
     Stage,
 }

@@ -30,6 +30,7 @@ mod files;
 mod flowgraph;
 mod grid;
 mod pipeline;
+mod radio;
 mod report;
 mod rx;
 mod sim;
@@ -51,7 +52,7 @@ pub use stop::RunHandle;
 /// The parts of a [`Report`], and the result of a scan.
 pub mod results {
     pub use crate::flowgraph::{
-        AckReport, CellReport, ControlCount, FileReport, InputReport, Page, RxReport, RxUser,
-        ScanReport, ScannedCell, TxReport, TxUser, Warning,
+        AckReport, CellReport, ControlCount, FileReport, InputReport, Page, RadioReport, RxReport,
+        RxUser, ScanReport, ScannedCell, TxReport, TxUser, Warning,
     };
 }

@@ -1,18 +1,22 @@
 //! The handle by which a run is stopped and watched from another thread.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
-#[derive(Debug, Default)]
+type Listener = Box<dyn Fn(&str) + Send + Sync>;
+
+#[derive(Default)]
 struct Shared {
     stopped: AtomicBool,
+    aborted: AtomicBool,
+    listener: OnceLock<Listener>,
     /// The bits of two `f64`.
     done: AtomicU64,
     total: AtomicU64,
 }
 
 /// Stops a run and tells how far it has come. Clones share one run.
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub struct RunHandle(Arc<Shared>);
 
 impl RunHandle {
@@ -24,6 +28,26 @@ impl RunHandle {
     /// Whether the run has been told to stop.
     pub fn is_stopped(&self) -> bool {
         self.0.stopped.load(Relaxed)
+    }
+
+    /// Stops, and takes a transmitter off the air without sending what is queued.
+    pub(crate) fn abort(&self) {
+        self.stop();
+        self.0.aborted.store(true, Relaxed);
+    }
+
+    pub(crate) fn is_aborted(&self) -> bool {
+        self.0.aborted.load(Relaxed)
+    }
+
+    /// Has `listener` told of what happens during the run, such as a radio's plan or lost
+    /// samples. Only a run's first listener counts.
+    pub fn listen(&self, listener: impl Fn(&str) + Send + Sync + 'static) {
+        let _has_one = self.0.listener.set(Box::new(listener));
+    }
+
+    pub(crate) fn announce(&self, news: &str) {
+        self.0.listener.get().into_iter().for_each(|listener| listener(news));
     }
 
     /// The seconds of signal so far.

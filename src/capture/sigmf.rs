@@ -12,12 +12,15 @@ use crate::files::text::read_text;
 pub const META_EXTENSION: &str = "sigmf-meta";
 pub const DATA_EXTENSION: &str = "sigmf-data";
 pub const MOST_META_BYTES: u64 = 8 << 20;
+/// Our one extension: how far above the centre the cell lies.
+const OFFSET_KEY: &str = "gridwave:offset_hz";
 const MOST_CHANNELS: u64 = 256;
 
 #[derive(Debug, Clone, Default)]
 pub struct Metadata {
     pub description: Description,
     pub channels: usize,
+    pub offset_hz: Option<f64>,
     /// Another name for the data file, in the same folder.
     pub dataset: Option<String>,
     /// The sample before which bytes are skipped, and how many.
@@ -92,6 +95,7 @@ fn interpret(json: Value) -> Result<Metadata> {
             frequency_hz: None,
         },
         channels: channels as usize,
+        offset_hz: optional(global, OFFSET_KEY, "a number", Value::as_f64)?,
         dataset: dataset.map(str::to_owned),
         trailing_bytes: count(global, "core:trailing_bytes")?.unwrap_or(0),
         ..Metadata::default()
@@ -138,13 +142,14 @@ pub fn new_metadata(
     format: SampleFormat,
     rate_hz: f64,
     frequency_hz: Option<f64>,
+    offset_hz: f64,
     description: &str,
 ) -> Value {
     let mut capture = json!({ "core:sample_start": 0 });
     if let Some(frequency_hz) = frequency_hz {
         capture["core:frequency"] = json!(frequency_hz);
     }
-    json!({
+    let mut metadata = json!({
         "global": {
             "core:datatype": format.sigmf_name(),
             "core:sample_rate": rate_hz,
@@ -154,7 +159,13 @@ pub fn new_metadata(
         },
         "captures": [capture],
         "annotations": [],
-    })
+    });
+    if offset_hz != 0.0 {
+        metadata["global"]["core:extensions"] =
+            json!([{ "name": "gridwave", "version": "1.0.0", "optional": true }]);
+        metadata["global"][OFFSET_KEY] = json!(offset_hz);
+    }
+    metadata
 }
 
 pub fn to_text(metadata: &Value) -> String {

@@ -21,6 +21,8 @@ pub struct Recording {
     pub format: Option<SampleFormat>,
     pub rate_hz: f64,
     pub frequency_hz: Option<f64>,
+    /// Where a radio's tuning has put the cell.
+    pub offset_hz: f64,
     pub description: String,
 }
 
@@ -84,10 +86,6 @@ impl CaptureWriter {
         })
     }
 
-    pub fn format(&self) -> SampleFormat {
-        self.format
-    }
-
     pub fn is_stream(&self) -> bool {
         self.data_path.is_stream()
     }
@@ -95,12 +93,13 @@ impl CaptureWriter {
     /// The metadata comes first, so that a killed run or a full disk leaves a recording that opens.
     fn open(&self) -> Result<Opened> {
         if let Some(meta_path) = &self.meta_path {
-            let Recording { rate_hz, frequency_hz, description, .. } = &self.recording;
+            let Recording { rate_hz, frequency_hz, offset_hz, description, .. } = &self.recording;
             meta_path.write_all(
                 sigmf::to_text(&sigmf::new_metadata(
                     self.format,
                     *rate_hz,
                     *frequency_hz,
+                    *offset_hz,
                     description,
                 ))
                 .as_bytes(),

@@ -129,14 +129,15 @@ impl CellSource {
 #[derive(Args)]
 pub struct InputFlags {
     /// Raw IQ, SigMF or WAV; - for standard input
-    capture: PathBuf,
+    #[arg(required_unless_present = "device", conflicts_with = "device")]
+    capture: Option<PathBuf>,
     /// Sample rate, such as 7.68M [default: from the metadata or the name, else found by trying]
     #[arg(long, value_name = "HZ")]
     rate: Option<String>,
     /// cf32, cf64, cs32, cs16, cs8 or cu8 [default: found like the rate]
     #[arg(long, value_name = "FMT")]
     format: Option<String>,
-    /// Centre frequency
+    /// Of the cell on a radio, or of a capture's centre
     #[arg(long, value_name = "HZ")]
     frequency: Option<String>,
     /// How far above the centre the cell lies [default: 0]
@@ -148,17 +149,23 @@ pub struct InputFlags {
     /// Take only this cell [default: the strongest]
     #[arg(long, value_name = "N")]
     cell_id: Option<String>,
-    /// One of several interleaved channels [default: 0]
+    /// One of a radio's or a recording's channels [default: 0]
     #[arg(long, value_name = "N")]
     channel: Option<String>,
     /// Stop after this much signal
     #[arg(long, value_name = "SECONDS")]
     duration: Option<String>,
+    /// The cell that a radio is set for [default: 5, and wider if it hears one]
+    #[arg(long, value_name = "MHZ", requires = "device")]
+    bandwidth: Option<String>,
+    #[command(flatten)]
+    radio: RadioFlags,
 }
 
 impl InputFlags {
     pub fn apply(&self, document: &mut Document) -> Result<()> {
-        set_paths(document, [("rx.input", &Some(self.capture.clone()))])?;
+        self.radio.apply("rx", document)?;
+        set_paths(document, [("rx.input", &self.capture)])?;
         set_all(
             document,
             [
@@ -170,6 +177,57 @@ impl InputFlags {
                 ("rx.cell_id", &self.cell_id),
                 ("rx.channel", &self.channel),
                 ("rx.duration", &self.duration),
+                ("rx.bandwidth", &self.bandwidth),
+            ],
+        )
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Radio")]
+pub struct RadioFlags {
+    /// SoapySDR's arguments, such as driver=hackrf or driver=uhd,serial=31A
+    #[arg(long, value_name = "ARGS")]
+    device: Option<String>,
+    /// In dB: overall, or by element as in LNA=24,VGA=20 [default: low for tx, moderate for rx]
+    #[arg(long, value_name = "GAIN", allow_hyphen_values = true)]
+    gain: Option<String>,
+    /// Such as TX/RX or RX2
+    #[arg(long, value_name = "NAME")]
+    antenna: Option<String>,
+    /// The analogue filter's width [default: to suit the cell]
+    #[arg(long, value_name = "HZ")]
+    filter: Option<String>,
+    /// Such as external or gpsdo
+    #[arg(long, value_name = "NAME")]
+    clock_source: Option<String>,
+    /// The radio's own error, as `scan` reports it
+    #[arg(long, allow_hyphen_values = true)]
+    ppm: Option<String>,
+    /// For the driver's stream, such as WIRE=sc8
+    #[arg(long, value_name = "ARGS")]
+    stream_args: Option<String>,
+}
+
+impl RadioFlags {
+    /// `end` is `tx` or `rx`.
+    pub fn apply(&self, end: &str, document: &mut Document) -> Result<()> {
+        let texts = [
+            ("device", &self.device),
+            ("antenna", &self.antenna),
+            ("clock_source", &self.clock_source),
+            ("stream_args", &self.stream_args),
+        ];
+        for (key, text) in texts.into_iter().filter_map(|(key, text)| Some((key, text.as_deref()?)))
+        {
+            document.set(&format!("{end}.{key}"), text.into())?;
+        }
+        set_all(
+            document,
+            [
+                (&format!("{end}.gain"), &self.gain),
+                (&format!("{end}.filter"), &self.filter),
+                (&format!("{end}.ppm"), &self.ppm),
             ],
         )
     }

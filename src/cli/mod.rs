@@ -1,8 +1,10 @@
 //! The command line. Flags are shorthand for flowgraph keys.
 
 mod collisions;
+mod devices;
 mod flags;
 mod grid;
+mod monitor;
 mod output;
 mod progress;
 mod run;
@@ -53,6 +55,8 @@ enum Command {
     Collisions(collisions::Arguments),
     /// Measure error rates and throughput over a sweep
     Sim(sim::Arguments),
+    /// List the radios that SoapySDR finds
+    Devices(devices::Arguments),
 }
 
 /// Whether the job was done.
@@ -69,6 +73,7 @@ pub fn main() -> ExitCode {
         Command::Grid(arguments) => grid::execute(arguments, &mut output),
         Command::Collisions(arguments) => collisions::execute(arguments, &mut output),
         Command::Sim(arguments) => sim::execute(arguments, &mut output),
+        Command::Devices(arguments) => devices::execute(arguments, &mut output),
         Command::Scan(arguments) => scan::execute(arguments, &mut output),
     };
     match outcome {

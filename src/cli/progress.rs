@@ -1,6 +1,8 @@
 //! Ctrl-C and the progress of long work.
 
 use std::io::IsTerminal;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{RecvTimeoutError, bounded};
@@ -13,21 +15,40 @@ const QUIET_START: Duration = Duration::from_millis(500);
 const REDRAW: Duration = Duration::from_millis(100);
 /// A log gets a line this often, in place of a bar.
 const LOG_INTERVAL: Duration = Duration::from_secs(5);
+/// Longer than any one call to a radio's driver may block.
+const TIME_TO_ABORT: Duration = Duration::from_millis(300);
 const BAR_STEPS: u64 = 1000;
 
-/// The first Ctrl-C lets the run drain, and the second ends the program at once.
+/// The run that Ctrl-C is meant for.
+static CURRENT: Mutex<Option<RunHandle>> = Mutex::new(None);
+
+/// The first Ctrl-C lets the run drain. The second takes a transmitter off the air, and ends the
+/// program.
 pub fn stop_on_interrupt(handle: &RunHandle) {
-    let (handle, mut pressed) = (handle.clone(), false);
-    let _handler_set_already = ctrlc::set_handler(move || {
-        if std::mem::replace(&mut pressed, true) {
-            std::process::exit(130);
-        }
-        handle.stop();
-    });
+    *CURRENT.lock().unwrap_or_else(PoisonError::into_inner) = Some(handle.clone());
+    let _handler_set_already = ctrlc::set_handler(interrupt);
+}
+
+pub fn interrupt() {
+    static PRESSED: AtomicBool = AtomicBool::new(false);
+    let Some(handle) = CURRENT.lock().unwrap_or_else(PoisonError::into_inner).clone() else {
+        return;
+    };
+    handle.stop();
+    if PRESSED.swap(true, Ordering::Relaxed) {
+        handle.abort();
+        std::thread::sleep(TIME_TO_ABORT);
+        super::monitor::restore_terminal();
+        std::process::exit(130);
+    }
 }
 
 /// Does `work` while showing how far `handle` has come, counted in `unit`.
 pub fn with_progress<T>(handle: &RunHandle, unit: &str, work: impl FnOnce() -> T) -> T {
+    // On a terminal, news replaces the bar, which is then drawn again below it.
+    handle.listen(|news| {
+        remark(&format!("{}{news}", if std::io::stderr().is_terminal() { "\r\x1b[K" } else { "" }))
+    });
     let (working, finished) = bounded::<()>(0);
     std::thread::scope(|scope| {
         scope.spawn(move || {

@@ -7,7 +7,7 @@ use toml::Value;
 
 use super::flags::Overrides;
 use super::progress::{stop_on_interrupt, with_progress};
-use super::{Outcome, Output, summary};
+use super::{Outcome, Output, monitor, summary};
 use crate::error::Result;
 use crate::flowgraph::{Flowgraph, Report};
 
@@ -15,6 +15,9 @@ use crate::flowgraph::{Flowgraph, Report};
 pub struct Arguments {
     /// A TOML file
     flowgraph: PathBuf,
+    /// Show the receiver's spectrum, constellation and counts live
+    #[arg(long)]
+    monitor: bool,
     #[command(flatten)]
     overrides: Overrides,
 }
@@ -22,21 +25,29 @@ pub struct Arguments {
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
     let mut flowgraph = Flowgraph::from_file(&arguments.flowgraph)?;
     arguments.overrides.apply(&mut flowgraph.document)?;
-    let report = run(flowgraph, output)?;
+    let report = run(flowgraph, arguments.monitor, output)?;
     output.result(&report, summary::both);
     Ok(report.is_success())
 }
 
 /// Runs a flowgraph, and prints its warnings.
-pub fn run(mut flowgraph: Flowgraph, output: &mut Output) -> Result<Report> {
+pub fn run(flowgraph: Flowgraph, monitor: bool, output: &mut Output) -> Result<Report> {
+    let report = run_quietly(flowgraph, monitor, output)?;
+    report.tx.iter().for_each(|tx| output.warnings(&tx.warnings));
+    report.rx.iter().for_each(|rx| output.warnings(&rx.warnings));
+    Ok(report)
+}
+
+pub fn run_quietly(mut flowgraph: Flowgraph, monitor: bool, output: &mut Output) -> Result<Report> {
     output.stdout_is_taken = flowgraph.document.table.values().any(writes_to_stdout);
     flowgraph.replace_files(output.force);
     let handle = flowgraph.handle();
     stop_on_interrupt(&handle);
-    let report = with_progress(&handle, "s of signal", || flowgraph.run())?;
-    report.tx.iter().for_each(|tx| output.warnings(&tx.warnings));
-    report.rx.iter().for_each(|rx| output.warnings(&rx.warnings));
-    Ok(report)
+    if monitor {
+        monitor::run(flowgraph)
+    } else {
+        with_progress(&handle, "s of signal", || flowgraph.run())
+    }
 }
 
 fn writes_to_stdout(section: &Value) -> bool {

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::flags::{InputFlags, Overrides, set_all, set_paths, set_switch};
+use super::output::remark;
 use super::{Outcome, Output, run, summary};
+use crate::error::Result;
 use crate::flowgraph::Flowgraph;
 
 #[derive(Args)]
 pub struct Arguments {
-    #[command(flatten)]
-    input: InputFlags,
     /// Where the payload goes; - for standard output
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -36,11 +36,19 @@ pub struct Arguments {
     /// Write SigMF metadata that marks the frames found
     #[arg(long, value_name = "FILE.sigmf-meta")]
     annotations: Option<PathBuf>,
+    /// Save the raw samples as SigMF while decoding
+    #[arg(long, value_name = "NAME")]
+    record: Option<PathBuf>,
+    /// Show spectrum, constellation and counts live
+    #[arg(long)]
+    monitor: bool,
     #[command(flatten)]
     overrides: Overrides,
+    #[command(flatten)]
+    input: InputFlags,
 }
 
-pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
+fn flowgraph(arguments: &Arguments) -> Result<Flowgraph> {
     let mut flowgraph = Flowgraph::new();
     let document = &mut flowgraph.document;
     arguments.input.apply(document)?;
@@ -49,6 +57,7 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
         [
             ("rx.output", &arguments.output),
             ("rx.report", &arguments.report),
+            ("rx.record", &arguments.record),
             ("rx.csv", &arguments.csv),
             ("rx.channel_npy", &arguments.channel_npy),
             ("rx.symbols_npy", &arguments.symbols_npy),
@@ -58,7 +67,28 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
     set_all(document, [("rx.user", &arguments.user)])?;
     set_switch(document, "rx.only", arguments.only)?;
     arguments.overrides.apply(document)?;
-    let report = run::run(flowgraph, output)?;
+    Ok(flowgraph)
+}
+
+pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
+    let first = flowgraph(&arguments)?;
+    let may_widen = first.document.get("rx.bandwidth").is_none();
+    let mut report = run::run_quietly(first, arguments.monitor, output)?;
+    let too_narrow = report
+        .rx
+        .as_ref()
+        .filter(|rx| may_widen && rx.warnings.iter().any(|warning| warning.code == "wider_cell"));
+    if let Some(mhz) = too_narrow.and_then(|rx| rx.cell.as_ref()).map(|cell| cell.bandwidth_mhz) {
+        remark(&format!(
+            "the cell is {mhz} MHz wide, so the radio is set again; --bandwidth {mhz} would have caught its start"
+        ));
+        let mut second = flowgraph(&arguments)?;
+        second.set("rx.bandwidth", &mhz.to_string())?;
+        // Any output that exists by now is the first attempt's.
+        output.force = true;
+        report = run::run_quietly(second, arguments.monitor, output)?;
+    }
+    report.rx.iter().for_each(|rx| output.warnings(&rx.warnings));
     report.rx.iter().for_each(|rx| output.result(rx, summary::received));
     Ok(report.is_success())
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::flags::{CellFlags, set_all, set_paths, set_switch};
+use super::flags::{CellFlags, RadioFlags, set_all, set_paths, set_switch};
 use super::{Outcome, Output, run, summary};
 use crate::error::Error;
 use crate::files::is_standard_stream;
@@ -17,9 +17,14 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
     /// Where the samples go: .sigmf-data, .wav, .cf32, .cs16, .cs8 and so on; - for standard output
-    #[arg(long, value_name = "CAPTURE", required = true)]
+    #[arg(
+        long,
+        value_name = "CAPTURE",
+        required_unless_present = "device",
+        conflicts_with = "device"
+    )]
     output: Option<PathBuf>,
-    /// Frames of 10 ms to send [default: as many as the input takes, else 10]
+    /// Frames of 10 ms to send [default: as many as the input takes, else 10, or on a radio no end]
     #[arg(long, value_name = "N")]
     frames: Option<String>,
     /// The same in seconds
@@ -34,14 +39,19 @@ pub struct Arguments {
     /// cf32, cf64, cs32, cs16, cs8 or cu8 [default: by the extension, else cf32]
     #[arg(long, value_name = "FMT")]
     format: Option<String>,
-    /// Centre frequency
+    /// Of the cell on a radio, or for a recording's metadata
     #[arg(long, value_name = "HZ")]
     frequency: Option<String>,
     /// Put the cell this far above the centre
     #[arg(long, value_name = "HZ", allow_hyphen_values = true)]
     offset: Option<String>,
+    /// One of a radio's channels [default: 0]
+    #[arg(long, value_name = "N")]
+    channel: Option<String>,
     #[command(flatten)]
     cell: CellFlags,
+    #[command(flatten)]
+    radio: RadioFlags,
 }
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
@@ -64,11 +74,13 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
             ("tx.format", &arguments.format),
             ("tx.frequency", &arguments.frequency),
             ("tx.offset", &arguments.offset),
+            ("tx.channel", &arguments.channel),
         ],
     )?;
     set_switch(document, "tx.repeat", arguments.repeat)?;
+    arguments.radio.apply("tx", document)?;
     arguments.cell.apply(document)?;
-    let report = run::run(flowgraph, output)?;
+    let report = run::run(flowgraph, false, output)?;
     report.tx.iter().for_each(|tx| output.result(tx, summary::sent));
     Ok(report.is_success())
 }

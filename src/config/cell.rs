@@ -101,7 +101,7 @@ fn refuse_other_schemes_keys(
     Ok(())
 }
 
-fn bandwidth(value: &Value) -> Result<Bandwidth> {
+pub fn bandwidth(value: &Value) -> Result<Bandwidth> {
     let from_text = value.as_str().and_then(|text| {
         text.to_ascii_lowercase().trim_end_matches(['m', 'h', 'z', ' ']).parse().ok()
     });

@@ -3,10 +3,11 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use super::Section;
+use super::{Section, radio};
 use crate::capture::Description;
 use crate::error::Result;
-use crate::grid::{CELL_ID_COUNT, FRAME_S};
+use crate::grid::{Bandwidth, CELL_ID_COUNT, FRAME_S};
+use crate::radio::RadioSettings;
 use crate::rx::SearchSettings;
 
 /// From the narrowest cell's width to beyond any radio that we know.
@@ -33,11 +34,14 @@ pub struct TxSettings {
     pub repeat: bool,
     pub samples: Description,
     pub offset_hz: f64,
+    /// The RMS level on a radio.
+    pub level_dbfs: f64,
     pub shape: bool,
+    pub radio: Option<RadioSettings>,
 }
 
 impl TxSettings {
-    const KEYS: [&str; 10] = [
+    const KEYS: [&str; 12] = [
         "input",
         "output",
         "frames",
@@ -48,10 +52,12 @@ impl TxSettings {
         "frequency",
         "offset",
         "shape",
+        "level_dbfs",
+        "channel",
     ];
 
     pub fn read(section: Section) -> Result<Self> {
-        let section = section.allow(&Self::KEYS)?;
+        let section = section.allow(&[&Self::KEYS[..], &radio::KEYS].concat())?;
         let from_duration = section
             .number("duration", DURATIONS_S)?
             .map(|seconds| (seconds / FRAME_S).round() as u64);
@@ -67,6 +73,10 @@ impl TxSettings {
             samples: read_description(&section)?,
             offset_hz: section.hz("offset", OFFSETS_HZ)?.unwrap_or(0.0),
             shape: section.flag("shape")?,
+            level_dbfs: section
+                .number("level_dbfs", -60.0..=-9.0)?
+                .unwrap_or(crate::tx::FULL_LOAD_DBFS),
+            radio: radio::read(&section, "output", &read_description(&section)?)?,
         })
     }
 }
@@ -77,7 +87,7 @@ pub struct RxSettings {
     pub samples: Description,
     pub channel: Option<usize>,
     pub duration_s: Option<f64>,
-    pub offset_hz: f64,
+    pub offset_hz: Option<f64>,
     pub cfo_range_hz: f64,
     pub cell_id: Option<u16>,
     pub user: Option<u16>,
@@ -86,6 +96,10 @@ pub struct RxSettings {
     pub output: Option<PathBuf>,
     pub max_bytes: u64,
     pub exports: Exports,
+    pub radio: Option<RadioSettings>,
+    /// The widest cell that a radio should be set for.
+    pub bandwidth: Option<Bandwidth>,
+    pub record: Option<PathBuf>,
 }
 
 #[derive(Debug, Clone)]
@@ -98,7 +112,7 @@ pub struct Exports {
 }
 
 impl RxSettings {
-    const KEYS: [&str; 18] = [
+    const KEYS: [&str; 20] = [
         "input",
         "rate",
         "format",
@@ -117,16 +131,18 @@ impl RxSettings {
         "channel_npy",
         "symbols_npy",
         "annotations",
+        "bandwidth",
+        "record",
     ];
 
     pub fn read(section: Section) -> Result<Self> {
-        let section = section.allow(&Self::KEYS)?;
+        let section = section.allow(&[&Self::KEYS[..], &radio::KEYS].concat())?;
         let settings = Self {
             input: section.path("input")?,
             samples: read_description(&section)?,
             channel: section.integer("channel", 0..=255)?.map(|channel| channel as usize),
             duration_s: section.number("duration", DURATIONS_S)?,
-            offset_hz: section.hz("offset", OFFSETS_HZ)?.unwrap_or(0.0),
+            offset_hz: section.hz("offset", OFFSETS_HZ)?,
             cfo_range_hz: section
                 .hz("cfo_range", 0.0..=20e6)?
                 .unwrap_or(SearchSettings::DEFAULT_CFO_RANGE_HZ),
@@ -137,6 +153,9 @@ impl RxSettings {
             only: section.flag("only")?,
             output: section.path("output")?,
             max_bytes: section.integer("max_bytes", 1..=1 << 60)?.unwrap_or(DEFAULT_MAX_BYTES),
+            radio: radio::read(&section, "input", &read_description(&section)?)?,
+            bandwidth: section.read("bandwidth", super::cell::bandwidth)?,
+            record: section.path("record")?,
             exports: Exports {
                 report: section.path("report")?,
                 csv: section.path("csv")?,
@@ -152,7 +171,8 @@ impl RxSettings {
     }
 
     pub fn search(&self, rate_hz: f64) -> Result<SearchSettings> {
-        if self.offset_hz.abs() > rate_hz / 2.0 {
+        let offset_hz = self.offset_hz.unwrap_or(0.0);
+        if offset_hz.abs() > rate_hz / 2.0 {
             let message = format!(
                 "the offset lies outside the capture, which reaches ±{}",
                 crate::units::show_hz(rate_hz / 2.0)
@@ -161,7 +181,7 @@ impl RxSettings {
         }
         Ok(SearchSettings {
             rate_hz,
-            offset_hz: self.offset_hz,
+            offset_hz,
             cfo_range_hz: self.cfo_range_hz.min(rate_hz / 2.0),
             cell_id: self.cell_id,
         })

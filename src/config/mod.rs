@@ -5,6 +5,7 @@ mod cell;
 mod channel;
 mod document;
 mod ends;
+mod radio;
 mod section;
 
 pub use cell::CellSettings;

@@ -1,7 +1,7 @@
 //! Says in plain words what went wrong, and what to do about it.
 
 use super::source::Source;
-use super::{Warning, probe};
+use super::{RadioReport, Warning, probe};
 use crate::capture::{CaptureReader, SampleFormat};
 use crate::config::RxSettings;
 use crate::grid::{FRAME_S, SUBFRAME_S};
@@ -182,6 +182,13 @@ pub fn of_reception(
     let mut warnings = of_tuning(lock.inverted, last.cfo_hz, search);
     let others = findings.other_cells.iter().filter(|cell| cell.cell_id != lock.cell.id);
     warnings.extend(others.map(|cell| other_cell(cell.cell_id, cell.identity)));
+    if source.is_set_too_narrow(settings, tally) {
+        let message = format!(
+            "the cell is wider than the radio was set for; give --bandwidth {}",
+            lock.cell.bandwidth.mhz()
+        );
+        return vec![Warning::new("wider_cell", message)];
+    }
     warnings.extend(of_width(tally, search));
     let (blocks, good) = tally
         .users
@@ -323,4 +330,22 @@ pub fn of_file(id: u16, file: &FileOutcome) -> Option<Warning> {
         return None;
     };
     Some(Warning::new("incomplete_file", message))
+}
+
+pub fn of_radio(radio: &RadioReport) -> Vec<Warning> {
+    let slower = "use a narrower cell, a faster link to the radio, or a less busy machine";
+    let faults = [
+        ("overflow", radio.overflows, "the radio overflowed"),
+        ("underflow", radio.underflows, "the radio ran out of samples"),
+        ("fell_behind", radio.dropped_buffers, "decoding fell behind and dropped a buffer"),
+    ];
+    let counted = faults
+        .into_iter()
+        .filter(|fault| fault.1 > 0)
+        .map(|(code, count, what)| Warning::new(code, format!("{what} {count} time(s); {slower}")));
+    counted
+        .chain(radio.failure.iter().map(|failure| {
+            Warning::new("radio_lost", format!("{failure}; check its cable and power"))
+        }))
+        .collect()
 }

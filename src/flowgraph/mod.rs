@@ -1,6 +1,7 @@
 //! From a configuration to a running pipeline and its report.
 
 mod diagnosis;
+mod live;
 mod observers;
 mod probe;
 mod receive;
@@ -9,11 +10,13 @@ mod scan;
 mod source;
 mod transmit;
 
+pub use live::LiveView;
 pub use results::*;
 
 use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::capture::{SampleSink, SampleSource};
 use crate::config::{Document, Settings};
@@ -22,12 +25,16 @@ use crate::error::{Error, Result};
 use crate::files::OutputGuard;
 use crate::grid::{Scheme, Schemes};
 use crate::pipeline::Chain;
+use crate::radio;
 use crate::stage::Stage;
 use crate::stop::RunHandle;
 use crate::tx::AckSource;
 use receive::Receiver;
 use source::Source;
 use transmit::Transmitter;
+
+/// A receiving radio goes on for this long after the flowgraph's transmitter has ended.
+const LINGER: Duration = Duration::from_secs(1);
 
 type Samples = Chain<Vec<Complex32>>;
 type Splice = Box<dyn FnOnce(Samples) -> Samples + Send>;
@@ -41,6 +48,7 @@ struct Plugs {
     sink: Option<Box<dyn SampleSink>>,
     stages: Vec<Splice>,
     acks: Option<AckSource>,
+    live: Option<Arc<LiveView>>,
 }
 
 /// A transmitter, a receiver, or both joined by a simulated channel.
@@ -144,6 +152,12 @@ impl Flowgraph {
         self.handle.clone()
     }
 
+    /// What the receiver sees while it runs. Files and loopbacks are slowed to real time for it.
+    pub(crate) fn watch(&mut self) -> Arc<LiveView> {
+        let view = Arc::new(LiveView::new(self.handle()));
+        self.plugs.live.insert(view).clone()
+    }
+
     pub(crate) fn settings(&self) -> Result<Settings> {
         Settings::read(&self.document.table, &self.schemes)
             .map_err(|error| self.document.locate(error))
@@ -160,7 +174,7 @@ impl Flowgraph {
     /// Lists the cells in the receiver's input, as `gridwave scan` does.
     pub fn scan(mut self) -> Result<ScanReport> {
         self.imply_receiver();
-        let no_input = || Error::config("there is nothing to scan; set `rx.input`");
+        let no_input = || Error::config("there is nothing to scan; set `rx.input` or `rx.device`");
         let rx = self.settings()?.rx.ok_or_else(no_input)?;
         let source =
             Source::open(&rx, self.plugs.source.take(), &self.handle, &mut OutputGuard::default());
@@ -175,47 +189,83 @@ impl Flowgraph {
         }
     }
 
-    fn execute(&mut self, settings: Settings) -> Result<Report> {
+    fn execute(&mut self, mut settings: Settings) -> Result<Report> {
         let mut plugs = std::mem::take(&mut self.plugs);
-        let (mut guard, handle) = (OutputGuard::new(self.force), &self.handle);
+        let (mut guard, handle, threads) =
+            (OutputGuard::new(self.force), &self.handle, settings.threads);
+        let on_air = settings.tx.radio.is_some();
+        if let Some(rx) = settings.rx.as_mut().filter(|_| on_air) {
+            rx.bandwidth = rx.bandwidth.or(Some(settings.cell.design.cell.bandwidth));
+            radio::check_duplex(settings.tx.radio.as_ref().zip(rx.radio.as_ref()))?;
+        }
         let source = settings
             .rx
             .as_ref()
             .map(|rx| Source::open(rx, plugs.source.take(), handle, &mut guard))
             .transpose()?
             .flatten();
-        let (transmitter, samples, source) = match source {
-            Some(_) if settings.mentions_tx => {
-                let message = "a receiver is told nothing but its input, so [cell], [[user]], [tx] and [channel] would have no effect; remove them, or remove `rx.input` for a loopback";
-                return Err(Error::config(message).at_key("rx.input"));
-            }
-            Some(source) => (None, source.chain(), source),
-            None => {
-                let (transmitter, samples) =
-                    Transmitter::build(&settings, &mut plugs, handle, &mut guard)?;
-                let source = Source::loopback(transmitter.rate_hz);
-                (Some(transmitter), samples, source)
-            }
-        };
-        let mut samples = plugs.stages.drain(..).fold(samples, |samples, splice| splice(samples));
-        if let Some(transmitter) = &transmitter {
-            samples = transmitter.tap_output(samples);
+        if source.is_some() && settings.mentions_tx && !on_air {
+            let message = "a receiver is told nothing but its input, so [cell], [[user]], [tx] and [channel] would have no effect; remove them, or remove the input for a loopback";
+            return Err(Error::config(message).at_key("rx"));
         }
-        let rx = match &settings.rx {
-            Some(rx) => {
-                let receiver = Receiver::new(
-                    &settings,
-                    rx,
-                    source,
-                    plugs.payload_sink.take(),
-                    handle,
-                    &mut guard,
-                )?;
-                receiver.run(samples, self.schemes.clone(), settings.threads).map(Some)
-            }
-            None => samples.run(settings.threads, handle, &mut |_| Ok(())).map(|_| None),
+        let (transmitter, sent) = (source.is_none() || on_air)
+            .then(|| Transmitter::build(&settings, &mut plugs, handle, &mut guard))
+            .transpose()?
+            .unzip();
+        let mut splice = |samples: Samples| {
+            plugs.stages.drain(..).fold(samples, |samples, splice| splice(samples))
         };
-        let tx = transmitter.map(Transmitter::finish).transpose();
+        let mut sent = sent
+            .zip(transmitter.as_ref())
+            .map(|(samples, transmitter)| transmitter.tap_output(splice(samples)));
+        let heard = match (source, settings.rx.as_ref().zip(transmitter.as_ref())) {
+            (Some(source), _) => Some((splice(source.chain()), source)),
+            (None, Some((rx, transmitter))) => {
+                sent.take().zip(Some(Source::loopback(transmitter.rate_hz, rx)?))
+            }
+            (None, None) => None,
+        };
+        let receiver = heard.zip(settings.rx.as_ref()).map(|((samples, source), rx)| {
+            Ok((samples, Receiver::new(&settings, rx, source, &mut plugs, handle, &mut guard)?))
+        });
+        let (receiver, schemes) = (receiver.transpose()?, self.schemes.clone());
+        let receive = move || {
+            receiver.map(|(samples, receiver)| receiver.run(samples, schemes, threads)).transpose()
+        };
+        let finish = |outcome: Result<()>| {
+            outcome.and_then(|()| transmitter.map(Transmitter::finish).transpose())
+        };
+        let (rx, tx) = match sent {
+            Some(sent) => side_by_side(handle, receive, || {
+                finish(sent.run(threads, handle, &mut |_| Ok(())).map(drop))
+            }),
+            None => (receive(), finish(Ok(()))),
+        };
         Ok(Report { rx: rx?, tx: tx? })
     }
+}
+
+/// Runs a receiver that has an input of its own, if there is one, beside a transmitter. Either's
+/// end ends the other.
+fn side_by_side<T>(
+    handle: &RunHandle,
+    receive: impl FnOnce() -> Result<Option<RxReport>> + Send,
+    send: impl FnOnce() -> T,
+) -> (Result<Option<RxReport>>, T) {
+    let (report, reported) = crossbeam_channel::bounded(1);
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            let outcome = receive();
+            if !matches!(outcome, Ok(None)) {
+                handle.stop();
+            }
+            let _run_over = report.send(outcome);
+        });
+        let sent = send();
+        let received = reported.recv_timeout(LINGER).or_else(|_| {
+            handle.stop();
+            reported.recv()
+        });
+        (received.unwrap_or(Ok(None)), sent)
+    })
 }

@@ -1,14 +1,16 @@
-//! The outputs that watch a reception without changing it: the page and the exports.
+//! The outputs that watch a reception without changing it: the recording, the page, the
+//! monitor and the exports.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 
+use super::live::LiveView;
 use super::source::Source;
 use super::transmit::lock;
 use super::{RxReport, Samples, Warning};
-use crate::capture::sigmf;
+use crate::capture::{CaptureWriter, Recording, SampleFormat, SampleSink, sigmf};
 use crate::config::RxSettings;
 use crate::error::{Error, Result};
 use crate::files::{OutputGuard, OutputPath};
@@ -17,22 +19,33 @@ use crate::report::exports::{MeasurementCsv, NpyWriter};
 use crate::report::rx_page;
 use crate::report::spectrum::Spectrum;
 use crate::report::trace::Trace;
-use crate::rx::RxSubframe;
+use crate::rx::{RxSubframe, Tally};
+use crate::stop::RunHandle;
 
 pub struct Observers {
     page: Option<OutputPath>,
     spectrum: Arc<Mutex<Spectrum>>,
-    trace: Trace,
+    trace: Arc<Mutex<Trace>>,
     csv: Option<MeasurementCsv>,
     channel_npy: Option<NpyWriter>,
     symbols_npy: Option<NpyWriter>,
     /// With the metadata that they are added to.
     annotations: Option<(OutputPath, Value, Annotations)>,
     offset_hz: f64,
+    live: Option<Arc<LiveView>>,
+    /// Or the error that ended the recording.
+    recorder: Option<Arc<Mutex<Result<CaptureWriter>>>>,
 }
 
 impl Observers {
-    pub fn new(settings: &RxSettings, source: &Source, guard: &mut OutputGuard) -> Result<Self> {
+    pub fn new(
+        settings: &RxSettings,
+        source: &Source,
+        live: Option<Arc<LiveView>>,
+        guard: &mut OutputGuard,
+    ) -> Result<Self> {
+        let recorder =
+            settings.record.as_ref().map(|path| recorder(path, source, guard)).transpose()?;
         let exports = &settings.exports;
         let annotations = exports
             .annotations
@@ -48,25 +61,42 @@ impl Observers {
             claim(&exports.channel_npy)?,
             claim(&exports.symbols_npy)?,
         ];
+        let spectrum = Arc::new(Mutex::new(Spectrum::new(source.report.sample_rate_hz)));
+        live.iter().for_each(|live| live.connect(source, spectrum.clone()));
         Ok(Self {
             page,
-            spectrum: Arc::new(Mutex::new(Spectrum::new(source.report.sample_rate_hz))),
-            trace: Trace::default(),
+            spectrum,
+            trace: live.as_ref().map_or_else(Arc::default, |live| live.trace.clone()),
             csv: csv.map(MeasurementCsv::create).transpose()?,
             channel_npy: channel.map(NpyWriter::create).transpose()?,
             symbols_npy: symbols.map(NpyWriter::create).transpose()?,
             annotations: annotations
                 .map(|(path, metadata)| (path, metadata, Annotations::default())),
-            offset_hz: settings.offset_hz,
+            offset_hz: source.search.offset_hz,
+            live,
+            recorder: recorder.map(|writer| Arc::new(Mutex::new(Ok(writer)))),
         })
     }
 
     fn wants_pictures(&self) -> bool {
-        self.page.is_some()
+        self.page.is_some() || self.live.is_some()
     }
 
-    /// Adds the stage that takes the spectrum, if it is wanted.
-    pub(super) fn tap(&self, samples: Samples) -> Samples {
+    /// Adds the stages that look at the samples, if they are wanted.
+    pub(super) fn tap(&self, mut samples: Samples, handle: &RunHandle) -> Samples {
+        if let Some(recorder) = self.recorder.clone() {
+            let handle = handle.clone();
+            samples = samples.always("recorder", 30, move |samples| {
+                let mut recorder = lock(&recorder);
+                if let Ok(Err(error)) = recorder.as_mut().map(|writer| writer.write(samples)) {
+                    handle.announce(&format!("the recording has stopped: {error}"));
+                    *recorder = Err(error);
+                }
+            });
+        }
+        if let Some(live) = self.live.clone() {
+            samples = samples.always("pace", 1, move |samples| live.keep_pace(samples.len()));
+        }
         let spectrum = self.spectrum.clone();
         if self.wants_pictures() {
             samples.always("spectrum", 4, move |samples| lock(&spectrum).push(samples))
@@ -75,13 +105,14 @@ impl Observers {
         }
     }
 
-    pub fn see(&mut self, subframe: &RxSubframe) -> Result<()> {
+    pub fn see(&mut self, subframe: &RxSubframe, tally: &Tally) -> Result<()> {
+        self.live.iter().for_each(|live| live.count(subframe, tally));
         let heard = subframe.measurement.present || subframe.block_counts().1 > 0;
         let Some(cell) = subframe.lock.as_ref().map(|lock| &lock.cell).filter(|_| heard) else {
             return Ok(());
         };
         if self.wants_pictures() {
-            self.trace.add(subframe);
+            lock(&self.trace).add(subframe);
         }
         self.annotations.iter_mut().for_each(|(_, _, annotations)| annotations.add(subframe));
         self.csv.iter_mut().try_for_each(|csv| csv.add(subframe))?;
@@ -95,6 +126,15 @@ impl Observers {
     }
 
     pub fn finish(self, report: &mut RxReport, samples: u64) -> Result<()> {
+        if let Some(Err(error)) = self.recorder.map(|recorder| {
+            lock(&recorder).as_mut().map_err(|error| error.clone()).and_then(SampleSink::finish)
+        }) {
+            report.warnings.push(Warning::new(
+                "recording",
+                format!("{error}. The recording ends there, and opens; decoding went on"),
+            ));
+            report.success = false;
+        }
         self.csv.map(MeasurementCsv::finish).transpose()?;
         for mut array in self.channel_npy.into_iter().chain(self.symbols_npy) {
             array.write_header()?;
@@ -112,7 +152,9 @@ impl Observers {
             path.write_all(sigmf::to_text(&metadata).as_bytes())?;
         }
         self.page.iter().try_for_each(|page| {
-            page.write_all(rx_page::render(report, &lock(&self.spectrum), &self.trace).as_bytes())
+            page.write_all(
+                rx_page::render(report, &lock(&self.spectrum), &lock(&self.trace)).as_bytes(),
+            )
         })
     }
 }
@@ -131,6 +173,7 @@ fn metadata_for(
                 format,
                 source.report.sample_rate_hz,
                 source.report.frequency_hz,
+                source.search.offset_hz,
                 "Annotated by gridwave",
             )
         };
@@ -155,4 +198,23 @@ fn metadata_for(
             .at_key("rx.annotations")
     };
     Ok((guard.claim(path)?, described.ok_or_else(no_capture)?))
+}
+
+fn recorder(path: &Path, source: &Source, guard: &mut OutputGuard) -> Result<CaptureWriter> {
+    let recording = Recording {
+        // A radio's samples have at most 16 bits, and other input may have any scale.
+        format: source.radio.as_ref().map(|_| SampleFormat::CS16),
+        rate_hz: source.report.sample_rate_hz,
+        frequency_hz: source.report.frequency_hz,
+        offset_hz: source.search.offset_hz,
+        description: format!("Recorded from {}", source.report.name),
+    };
+    let is_sigmf =
+        path.extension().is_some_and(|extension| extension.to_string_lossy().starts_with("sigmf"));
+    let path = if is_sigmf {
+        path.with_extension(sigmf::DATA_EXTENSION)
+    } else {
+        path.with_added_extension(sigmf::DATA_EXTENSION)
+    };
+    CaptureWriter::new(&path, recording, guard)
 }

@@ -8,7 +8,8 @@ use super::observers::Observers;
 use super::results::rounded;
 use super::source::Source;
 use super::{
-    AckReport, CellReport, ControlCount, FileReport, Page, RxReport, RxUser, Samples, Warning,
+    AckReport, CellReport, ControlCount, FileReport, Page, Plugs, RadioReport, RxReport, RxUser,
+    Samples, Warning,
 };
 use crate::air::signalling::Channel;
 use crate::config::{RxSettings, Settings};
@@ -16,9 +17,7 @@ use crate::error::Result;
 use crate::files::{OutputGuard, OutputPath};
 use crate::grid::Schemes;
 use crate::pipeline::{self, Threads};
-use crate::rx::{
-    Destination, FileOutcome, Reassembler, RxSubframe, SearchSettings, SharedFindings, Tally,
-};
+use crate::rx::{Destination, FileOutcome, Reassembler, RxSubframe, SharedFindings, Tally};
 use crate::stop::RunHandle;
 use crate::units::db_from_power;
 
@@ -37,7 +36,6 @@ struct Wanted {
 
 pub struct Receiver<'a> {
     settings: &'a RxSettings,
-    search: SearchSettings,
     source: Source,
     handle: RunHandle,
     wanted: Vec<Wanted>,
@@ -47,16 +45,15 @@ pub struct Receiver<'a> {
 }
 
 impl<'a> Receiver<'a> {
-    pub fn new(
+    pub(super) fn new(
         all: &Settings,
         settings: &'a RxSettings,
         source: Source,
-        plugged: Option<Box<dyn Write + Send>>,
+        plugs: &mut Plugs,
         handle: &RunHandle,
         guard: &mut OutputGuard,
     ) -> Result<Self> {
-        let search = settings.search(source.report.sample_rate_hz)?;
-        let main = match (plugged, &settings.output) {
+        let main = match (plugs.payload_sink.take(), &settings.output) {
             (Some(sink), _) => Some(Target::Plugged(sink)),
             (None, path) => {
                 path.as_ref().map(|path| guard.claim(path)).transpose()?.map(Target::Path)
@@ -73,9 +70,8 @@ impl<'a> Receiver<'a> {
             }
         }
         Ok(Self {
-            observers: Observers::new(settings, &source, guard)?,
+            observers: Observers::new(settings, &source, plugs.live.take(), guard)?,
             settings,
-            search,
             source,
             handle: handle.clone(),
             wanted,
@@ -92,8 +88,11 @@ impl<'a> Receiver<'a> {
     ) -> Result<RxReport> {
         let (findings, handle) = (SharedFindings::default(), self.handle.clone());
         let only_user = self.settings.user.filter(|_| self.settings.only);
-        let subframes =
-            pipeline::receive_subframes(self.observers.tap(samples), self.search, &findings);
+        let subframes = pipeline::receive_subframes(
+            self.observers.tap(samples, &handle),
+            self.source.search,
+            &findings,
+        );
         let outcome = pipeline::receive_blocks(subframes, schemes, only_user, &findings).run(
             threads,
             &handle,
@@ -115,7 +114,10 @@ impl<'a> Receiver<'a> {
         if !self.tally.add(subframe) {
             return Ok(());
         }
-        self.observers.see(subframe)?;
+        self.observers.see(subframe, &self.tally)?;
+        if self.source.is_set_too_narrow(self.settings, &self.tally) {
+            self.handle.stop();
+        }
         let first_user =
             subframe.info.as_ref().and_then(|info| info.users.first()).map(|user| user.0);
         self.wanted.iter_mut().for_each(|wanted| wanted.user = wanted.user.or(first_user));
@@ -123,10 +125,9 @@ impl<'a> Receiver<'a> {
             self.reassembler(block.grant.user_id)?.push(&block.payload)?;
         }
         let is_done = |wanted: &Wanted| {
-            wanted
-                .user
-                .and_then(|id| self.reassemblers.get(&id))
-                .is_some_and(Reassembler::has_whole_loop)
+            wanted.user.and_then(|id| self.reassemblers.get(&id)).is_some_and(|file| {
+                file.is_complete() && (file.looped || self.source.radio.is_some())
+            })
         };
         if self.source.is_endless && !self.wanted.is_empty() && self.wanted.iter().all(is_done) {
             self.handle.stop();
@@ -161,13 +162,15 @@ impl<'a> Receiver<'a> {
         let mut report = summarize(tally, &files);
         report.users.retain(|user| !self.settings.only || self.settings.user == Some(user.id));
         report.input = self.source.report.clone();
-        report.input.duration_s = rounded(findings.samples as f64 / self.search.rate_hz, 6);
+        report.input.duration_s = rounded(findings.samples as f64 / self.source.search.rate_hz, 6);
         report.warnings.clone_from(&self.source.warnings);
+        report.radio = self.source.radio.as_deref().map(RadioReport::new);
+        report.warnings.extend(report.radio.iter().flat_map(diagnosis::of_radio));
         report.warnings.extend(diagnosis::of_samples(&findings));
         report.warnings.extend(diagnosis::of_reception(
             tally,
             &findings,
-            &self.search,
+            &self.source.search,
             &self.source,
             self.settings,
         ));
@@ -191,7 +194,10 @@ impl<'a> Receiver<'a> {
         }
         let matters =
             |id: &u16| asked.clone().next().is_none() || asked.clone().any(|asked| asked == *id);
-        report.success = tally.info.is_some()
+        let radio_failed = self.source.is_set_too_narrow(self.settings, tally)
+            || report.radio.as_ref().is_some_and(|radio| radio.failure.is_some());
+        report.success = !radio_failed
+            && tally.info.is_some()
             && unserved.is_none()
             && files.iter().all(|(id, file)| file.is_complete() || !matters(id));
         report

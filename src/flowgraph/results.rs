@@ -53,6 +53,8 @@ results! {
         sample_rate_hz: f64,
         /// In the order given.
         users: Vec<TxUser>,
+        /// If it was sent on a radio.
+        radio: Option<RadioReport>,
         /// Remarks on the configuration.
         warnings: Vec<Warning>,
     }
@@ -101,8 +103,30 @@ results! {
         pages: Vec<Page>,
         /// The bits on the DHICHs, if the cell has any.
         acks: Option<AckReport>,
+        /// If the input was a radio.
+        radio: Option<RadioReport>,
         /// What went wrong, and what to do about it.
         warnings: Vec<Warning>,
+    }
+
+    /// How a radio's stream went.
+    struct RadioReport {
+        /// How the radio was set, in words.
+        plan: String,
+        /// Times that the radio or its driver lost received samples.
+        overflows: u64,
+        /// Times that the radio ran out of samples to send.
+        underflows: u64,
+        /// Calls that moved nothing in time.
+        timeouts: u64,
+        /// Calls that moved only a part.
+        partial_transfers: u64,
+        /// Buffers that were dropped because decoding fell behind.
+        dropped_buffers: u64,
+        /// In dropped buffers, and in overflows where timestamps tell.
+        lost_samples: u64,
+        /// Why the stream ended, if the radio failed.
+        failure: Option<String>,
     }
 
     /// A receiver's input.
@@ -115,6 +139,8 @@ results! {
         sample_rate_hz: f64,
         /// The centre, if known.
         frequency_hz: Option<f64>,
+        /// How far above the centre the cell was expected.
+        offset_hz: f64,
         /// How much was read.
         duration_s: f64,
     }
@@ -240,12 +266,36 @@ impl Report {
 impl TxReport {
     fn is_success(&self) -> bool {
         self.users.iter().all(|user| user.complete != Some(false))
+            && self.radio.as_ref().is_none_or(|radio| radio.failure.is_none())
     }
 }
 
 impl Warning {
     pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
         Self { code: code.to_owned(), message: message.into() }
+    }
+}
+
+impl RadioReport {
+    pub(crate) fn new(status: &crate::radio::Status) -> Self {
+        let crate::radio::Counts {
+            overflows,
+            underflows,
+            timeouts,
+            partial_transfers,
+            dropped_buffers,
+            lost_samples,
+        } = status.counts();
+        Self {
+            plan: status.plan.to_string(),
+            overflows,
+            underflows,
+            timeouts,
+            partial_transfers,
+            dropped_buffers,
+            lost_samples,
+            failure: status.failure(),
+        }
     }
 }
 

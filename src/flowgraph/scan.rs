@@ -2,7 +2,7 @@
 
 use super::results::rounded;
 use super::source::Source;
-use super::{ScanReport, ScannedCell, diagnosis};
+use super::{RadioReport, ScanReport, ScannedCell, diagnosis};
 use crate::config::RxSettings;
 use crate::error::Result;
 use crate::grid::Schemes;
@@ -14,16 +14,18 @@ use crate::units::db_from_power;
 
 /// Without a duration, a scan goes on for this long after its first cell.
 const LISTEN_S: f64 = 0.25;
+/// And on a radio, for this long in all.
+const RADIO_PATIENCE_S: f64 = 2.0;
 
 pub fn scan(source: Source, settings: &RxSettings, handle: &RunHandle) -> Result<ScanReport> {
-    let (search, findings) =
-        (settings.search(source.report.sample_rate_hz)?, SharedFindings::default());
+    let (search, findings) = (source.search, SharedFindings::default());
     let mut scanner = Scanner::new(search);
     let samples =
         source.chain().then("conditioner", 1, Conditioner::new(search.rate_hz, findings.clone()));
     samples.run(Threads::Count(1), handle, &mut |samples| {
         scanner.push(samples);
-        if settings.duration_s.is_none() && scanner.listened_s() > LISTEN_S {
+        let in_vain = source.radio.is_some() && handle.done_s() > RADIO_PATIENCE_S;
+        if settings.duration_s.is_none() && (scanner.listened_s() > LISTEN_S || in_vain) {
             handle.stop();
         }
         Ok(())
@@ -37,6 +39,9 @@ pub fn scan(source: Source, settings: &RxSettings, handle: &RunHandle) -> Result
     };
     report.input.duration_s = rounded(findings.samples as f64 / search.rate_hz, 6);
     report.warnings.extend(diagnosis::of_samples(&findings));
+    report.warnings.extend(
+        source.radio.iter().flat_map(|radio| diagnosis::of_radio(&RadioReport::new(radio))),
+    );
     match heard.first() {
         Some(strongest) => {
             let carrier_hz = report

@@ -10,13 +10,15 @@ use crate::dsp::Complex32;
 use crate::error::{Error, Result};
 use crate::files::OutputGuard;
 use crate::pipeline::Chain;
-use crate::rx::block_samples;
+use crate::radio::{self, RadioSettings, Status};
+use crate::rx::{SearchSettings, Tally, block_samples};
 use crate::stop::RunHandle;
 use crate::units::show_rate;
 
 enum Origin {
     Capture(Box<CaptureReader>, SampleFormat),
     Plugged(Box<dyn SampleSource>),
+    Radio(Box<dyn SampleSource>),
     /// The samples come down the chain from the transmitter.
     Loopback,
 }
@@ -32,14 +34,16 @@ struct Feed {
 
 impl Feed {
     fn read(&mut self, samples: &mut Vec<Complex32>) -> Result<bool> {
-        if self.handle.is_stopped() || self.samples >= self.most_samples {
+        // A radio stops by itself, and first hands over what it has queued.
+        let stopped = self.handle.is_stopped() && !matches!(self.origin, Origin::Radio(_));
+        if stopped || self.samples >= self.most_samples {
             return Ok(false);
         }
         let outcome = match &mut self.origin {
             Origin::Capture(reader, format) => {
                 reader.read(*format, block_samples(self.rate_hz), samples)
             }
-            Origin::Plugged(source) => source.read(samples),
+            Origin::Plugged(source) | Origin::Radio(source) => source.read(samples),
             Origin::Loopback => Ok(false),
         };
         samples.truncate((self.most_samples - self.samples).try_into().unwrap_or(usize::MAX));
@@ -57,37 +61,44 @@ pub struct Source {
     pub warnings: Vec<Warning>,
     /// Whether it might never end.
     pub is_endless: bool,
+    pub radio: Option<Arc<Status>>,
+    pub search: SearchSettings,
 }
 
 impl Source {
+    /// `rx.offset_hz` is settled by now.
     fn new(
         origin: Origin,
-        report: InputReport,
-        duration_s: Option<f64>,
+        mut report: InputReport,
+        rx: &RxSettings,
         total_s: Option<f64>,
         handle: &RunHandle,
-    ) -> Self {
-        let rate_hz = report.sample_rate_hz;
+    ) -> Result<Self> {
+        let (rate_hz, search) = (report.sample_rate_hz, rx.search(report.sample_rate_hz)?);
         let most_samples =
-            duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
-        let total_s = [total_s, duration_s].into_iter().flatten().reduce(f64::min);
+            rx.duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
+        let is_endless = total_s.is_none();
+        let total_s = [total_s, rx.duration_s].into_iter().flatten().reduce(f64::min);
         let feed =
             Feed { origin, rate_hz, samples: 0, most_samples, total_s, handle: handle.clone() };
-        Self {
+        report.offset_hz = search.offset_hz;
+        Ok(Self {
             feed: Arc::new(Mutex::new(feed)),
             report,
             warnings: Vec::new(),
-            is_endless: total_s.is_none(),
-        }
+            is_endless,
+            radio: None,
+            search,
+        })
     }
 
-    pub fn loopback(rate_hz: f64) -> Self {
+    pub fn loopback(rate_hz: f64, rx: &RxSettings) -> Result<Self> {
         let report = InputReport {
             name: "loopback".to_owned(),
             sample_rate_hz: rate_hz,
             ..InputReport::default()
         };
-        Self::new(Origin::Loopback, report, None, None, &RunHandle::default())
+        Self::new(Origin::Loopback, report, rx, None, &RunHandle::default())
     }
 
     /// `None` if the settings name no input.
@@ -97,26 +108,61 @@ impl Source {
         handle: &RunHandle,
         guard: &mut OutputGuard,
     ) -> Result<Option<Self>> {
-        if let Some(source) = plugged {
-            let name = "the sample source".to_owned();
-            let sample_rate_hz = check_rate(source.rate_hz(), &name)?;
-            let report = InputReport {
-                name,
-                sample_rate_hz,
-                frequency_hz: rx.samples.frequency_hz,
-                ..InputReport::default()
-            };
-            return Ok(Some(Self::new(
-                Origin::Plugged(source),
-                report,
-                rx.duration_s,
-                None,
+        match (plugged, &rx.radio, &rx.input) {
+            (Some(source), ..) => {
+                let name = "the sample source".to_owned();
+                let sample_rate_hz = check_rate(source.rate_hz(), &name)?;
+                let report = InputReport {
+                    name,
+                    sample_rate_hz,
+                    frequency_hz: rx.samples.frequency_hz,
+                    ..InputReport::default()
+                };
+                Self::new(Origin::Plugged(source), report, rx, None, handle).map(Some)
+            }
+            (None, Some(radio), _) => Self::open_radio(radio, rx, handle).map(Some),
+            (None, None, Some(path)) => Self::open_capture(
+                CaptureReader::open(path, rx.channel, handle)?,
+                rx,
                 handle,
-            )));
+                guard,
+            )
+            .map(Some),
+            (None, None, None) => Ok(None),
         }
-        let Some(path) = &rx.input else { return Ok(None) };
-        let mut reader = CaptureReader::open(path, rx.channel, handle)?;
+    }
+
+    fn open_radio(settings: &RadioSettings, rx: &RxSettings, handle: &RunHandle) -> Result<Self> {
+        let (source, status) = radio::open_source(settings, rx.bandwidth, rx.offset_hz, handle)?;
+        let plan = &status.plan;
+        let (name, frequency_hz) =
+            (plan.name.clone(), Some(settings.frequency_hz - plan.offset_hz));
+        let report = InputReport {
+            sample_rate_hz: check_rate(plan.rate_hz, &name)?,
+            name,
+            frequency_hz,
+            ..InputReport::default()
+        };
+        let rx = RxSettings { offset_hz: Some(plan.offset_hz), ..rx.clone() };
+        Ok(Self {
+            radio: Some(status.clone()),
+            ..Self::new(Origin::Radio(source), report, &rx, None, handle)?
+        })
+    }
+
+    fn open_capture(
+        mut reader: CaptureReader,
+        rx: &RxSettings,
+        handle: &RunHandle,
+        guard: &mut OutputGuard,
+    ) -> Result<Self> {
         reader.paths.iter().for_each(|path| guard.protect(path));
+        let rx = &RxSettings {
+            offset_hz: rx
+                .offset_hz
+                .or(reader.metadata.as_ref().and_then(|metadata| metadata.offset_hz)),
+            ..rx.clone()
+        };
         let mut warnings = remarks(&reader, rx.samples);
         let (format, rate_hz) = settle(&mut reader, rx, &mut warnings)?;
         let report = InputReport {
@@ -124,7 +170,7 @@ impl Source {
             format: Some(format.to_string()),
             sample_rate_hz: rate_hz,
             frequency_hz: rx.samples.or(reader.description).frequency_hz,
-            duration_s: 0.0,
+            ..InputReport::default()
         };
         let total_s =
             reader.total_bytes.map(|bytes| (bytes / format.sample_bytes() as u64) as f64 / rate_hz);
@@ -134,16 +180,22 @@ impl Source {
         {
             warnings.push(Warning::new("capture", format!("{} ends in the middle of a {format} sample; it was cut short, or its format is another", reader.name)));
         }
-        Ok(Some(Self {
+        Ok(Self {
             warnings,
-            ..Self::new(
-                Origin::Capture(Box::new(reader), format),
-                report,
-                rx.duration_s,
-                total_s,
-                handle,
-            )
-        }))
+            ..Self::new(Origin::Capture(Box::new(reader), format), report, rx, total_s, handle)?
+        })
+    }
+
+    /// Whether it is a radio whose rate we chose, for a narrower cell than the one heard.
+    pub fn is_set_too_narrow(&self, rx: &RxSettings, tally: &Tally) -> bool {
+        let planned = self
+            .radio
+            .as_ref()
+            .filter(|_| rx.samples.rate_hz.is_none())
+            .map(|radio| radio.plan.bandwidth);
+        planned
+            .zip(tally.lock.as_ref())
+            .is_some_and(|(planned, lock)| planned < lock.cell.bandwidth)
     }
 
     pub(super) fn chain(&self) -> Samples {

@@ -4,7 +4,7 @@ use std::io::{Read, Seek};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::{CellReport, Plugs, Samples, TxReport, TxUser, Warning};
+use super::{CellReport, Plugs, RadioReport, Samples, TxReport, TxUser, Warning, diagnosis};
 use crate::capture::{CaptureWriter, Recording, SampleSink};
 use crate::channel::Channel;
 use crate::config::Settings;
@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::files::{Input, OutputGuard, is_standard_stream, open_input};
 use crate::grid::{FRAME_S, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::pipeline::{self, Chain};
+use crate::radio::{self, Status};
 use crate::stop::RunHandle;
 use crate::tx::{BitSource, FileSource, Payload, RateConverter, TxSubframe};
 
@@ -31,6 +32,7 @@ pub struct Transmitter {
     pub rate_hz: f64,
     source: Arc<Mutex<BitSource>>,
     sink: Option<Arc<Mutex<Box<dyn SampleSink>>>>,
+    radio: Option<Arc<Status>>,
     warnings: Vec<Warning>,
     handle: RunHandle,
 }
@@ -46,10 +48,6 @@ impl Transmitter {
         design.own_acks = plugs.acks.is_some();
         let (downlink, steps) = design.build()?;
         let (cell, native_hz) = (&design.cell, design.cell.bandwidth.rate_hz());
-        let rate_hz = tx.samples.rate_hz.unwrap_or(native_hz);
-        let converter = (rate_hz != native_hz || tx.offset_hz != 0.0 || tx.shape)
-            .then(|| RateConverter::new(cell.bandwidth, rate_hz, tx.offset_hz));
-        let converter = converter.transpose().map_err(|error| error.at_key("tx.rate"))?;
         let (payloads, file_bytes) = open_payloads(settings, plugs.payload.take(), handle, guard)?;
         let has_files = payloads.iter().any(|payload| matches!(payload, Payload::File(_)));
         let mut source = BitSource::new(downlink, steps, payloads, plugs.acks.take())?;
@@ -58,10 +56,22 @@ impl Transmitter {
             .into_iter()
             .map(|message| Warning::new("weak_format", message))
             .collect();
-        let mut fills_disk = false;
-        let sink = match (plugs.sink.take(), &tx.output) {
-            (Some(sink), _) => Some(sink),
-            (None, Some(path)) => {
+        let (mut fills_disk, mut rate_hz, mut radio) =
+            (false, tx.samples.rate_hz.unwrap_or(native_hz), None);
+        let sink = match (plugs.sink.take(), &tx.radio, &tx.output) {
+            (Some(sink), ..) => Some(sink),
+            (None, Some(settings), _) => {
+                let (sink, status) = radio::open_sink(
+                    settings,
+                    cell.bandwidth,
+                    tx.offset_hz,
+                    tx.level_dbfs,
+                    handle,
+                )?;
+                (rate_hz, radio) = (status.plan.rate_hz, Some(status));
+                Some(sink)
+            }
+            (None, None, Some(path)) => {
                 let description = format!(
                     "Synthetic gridwave signal: cell {}, {}, {}",
                     cell.id,
@@ -72,19 +82,23 @@ impl Transmitter {
                     format: tx.samples.format,
                     rate_hz,
                     frequency_hz: tx.samples.frequency_hz,
+                    offset_hz: 0.0,
                     description,
                 };
                 let writer = CaptureWriter::new(path, recording, guard)?;
                 fills_disk = !writer.is_stream();
                 Some(Box::new(writer) as Box<dyn SampleSink>)
             }
-            (None, None) if settings.rx.is_some() => None,
-            (None, None) => {
+            (None, None, None) if settings.rx.is_some() => None,
+            (None, None, None) => {
                 return Err(Error::config(
-                    "the samples have nowhere to go; set `tx.output`, or add an [rx] table for a loopback",
+                    "the samples have nowhere to go; set `tx.output` or `tx.device`, or add an [rx] table for a loopback",
                 ));
             }
         };
+        let converts = rate_hz != native_hz || tx.offset_hz != 0.0 || tx.shape || radio.is_some();
+        let converter = converts.then(|| RateConverter::new(cell.bandwidth, rate_hz, tx.offset_hz));
+        let converter = converter.transpose().map_err(|error| error.at_key("tx.rate"))?;
         let length =
             match tx.frames {
                 Some(frames) => Length::Frames(frames),
@@ -94,6 +108,7 @@ impl Transmitter {
                 .at_key("tx.repeat")),
                 None if tx.repeat => Length::Endless,
                 None if has_files => Length::Files(file_bytes),
+                None if radio.is_some() => Length::Endless,
                 None => Length::Frames(DEFAULT_FRAMES),
             };
         let source = Arc::new(Mutex::new(source));
@@ -109,7 +124,7 @@ impl Transmitter {
             samples = samples.then("channel", 150, Channel::new(channel, cell.bandwidth, rate_hz)?);
         }
         let sink = sink.map(|sink| Arc::new(Mutex::new(sink)));
-        Ok((Self { rate_hz, source, sink, warnings, handle: handle.clone() }, samples))
+        Ok((Self { rate_hz, source, sink, radio, warnings, handle: handle.clone() }, samples))
     }
 
     /// Adds the stage that writes the samples out, if they are wanted.
@@ -147,7 +162,10 @@ impl Transmitter {
                 format!("user {}'s file was cut off after {} bytes; {advice}", user.id, user.bytes);
             self.warnings.push(Warning::new("incomplete_file", message));
         }
+        let radio = self.radio.as_deref().map(RadioReport::new);
+        self.warnings.extend(radio.iter().flat_map(diagnosis::of_radio));
         Ok(TxReport {
+            radio,
             cell: CellReport::new(&info.cell, info.scheme.name()),
             frames: source.subframes() / SUBFRAMES_PER_FRAME as u64,
             sample_rate_hz: self.rate_hz,

@@ -6,6 +6,7 @@ pub mod exports;
 pub mod grid_picture;
 pub mod grid_view;
 pub mod html;
+pub mod monitor;
 pub mod rx_page;
 pub mod sim_output;
 pub mod spectrum;

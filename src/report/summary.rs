@@ -1,7 +1,7 @@
 //! Reports as people read them.
 
 use super::printable;
-use crate::flowgraph::{CellReport, InputReport, Report, RxReport, RxUser, TxReport};
+use crate::flowgraph::{CellReport, InputReport, RadioReport, Report, RxReport, RxUser, TxReport};
 use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::units::{show_hz, show_rate};
 
@@ -49,6 +49,13 @@ pub fn input(input: &InputReport) -> String {
     )
 }
 
+fn radio(radio: &RadioReport) -> String {
+    let RadioReport { overflows, underflows, dropped_buffers, timeouts, .. } = radio;
+    format!(
+        "  radio: {overflows} overflows, {underflows} underflows, {dropped_buffers} buffers dropped, {timeouts} timeouts"
+    )
+}
+
 fn megabits_per_s(bytes: u64, seconds: f64) -> String {
     format!("{:.3}", 8e-6 * bytes as f64 / seconds.max(SUBFRAME_S))
 }
@@ -69,8 +76,9 @@ pub fn sent(report: &TxReport) -> String {
         ]
     });
     let users = table(&["user", "MCS", "blocks", "bytes", "Mbit/s", "payload"], rows);
+    let radio = report.radio.as_ref().map_or(String::new(), |counts| radio(counts) + "\n");
     format!(
-        "Sent {} frame(s) at {}: {}\n{users}",
+        "Sent {} frame(s) at {}: {}\n{radio}{users}",
         report.frames,
         show_rate(report.sample_rate_hz),
         cell(&report.cell)
@@ -91,7 +99,8 @@ fn payload(user: &RxUser) -> String {
 
 pub fn received(report: &RxReport) -> String {
     let mut lines = vec![input(&report.input)];
-    let Some(found) = &report.cell else { return lines.remove(0) + "\nNo cell found.\n" };
+    lines.extend(report.radio.as_ref().map(radio));
+    let Some(found) = &report.cell else { return lines.join("\n") + "\nNo cell found.\n" };
     let [cfo_hz, clock_ppm, snr_db] =
         [report.cfo_hz, report.clock_ppm, report.snr_db].map(Option::unwrap_or_default);
     lines.push(format!("Found {}", cell(found)));

@@ -10,6 +10,7 @@ use crate::rx::{Lock, RxSubframe};
 use crate::units::db_from_power;
 
 const MOST_PERIODS: usize = 500;
+const RECENT_SUBFRAMES: f64 = 200.0;
 const KEPT_SYMBOLS: usize = 2500;
 const SYMBOLS_PER_SUBFRAME: usize = 128;
 
@@ -72,6 +73,9 @@ pub struct Trace {
     /// The latest snapshot of the channel.
     pub response: Vec<Complex32>,
     pub sample: Option<Sample>,
+    /// The last [`RECENT_SUBFRAMES`] that are complete, and those since.
+    pub recent: Option<Period>,
+    gathering: Period,
     merges: i32,
 }
 
@@ -98,6 +102,15 @@ impl Trace {
             blocks: blocks as f64,
             good: good as f64,
         };
+        self.gathering = self.gathering.plus(&period);
+        if self.gathering.subframes >= RECENT_SUBFRAMES
+            || self.recent.is_none_or(|recent| recent.subframes < self.gathering.subframes)
+        {
+            self.recent = Some(self.gathering);
+        }
+        if self.gathering.subframes >= RECENT_SUBFRAMES {
+            self.gathering = Period::default();
+        }
         match self.periods.last_mut().filter(|last| last.subframes < 2f64.powi(self.merges)) {
             Some(last) => *last = last.plus(&period),
             None => self.periods.push(period),

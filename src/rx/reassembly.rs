@@ -63,7 +63,8 @@ pub struct Reassembler {
     unhashed: bool,
     end: Option<(u64, Digest)>,
     is_file: bool,
-    looped: bool,
+    /// Whether the file is sent again and again.
+    pub looped: bool,
     over_limit: bool,
 }
 
@@ -88,12 +89,7 @@ impl Reassembler {
         }
     }
 
-    /// Whether a file that is sent again and again has come whole, so that listening can stop.
-    pub fn has_whole_loop(&self) -> bool {
-        self.looped && self.is_complete()
-    }
-
-    fn is_complete(&self) -> bool {
+    pub fn is_complete(&self) -> bool {
         self.end.is_some_and(|(length, _)| {
             length == 0 || self.pieces.get(&0).is_some_and(|&end| end >= length)
         })

@@ -72,7 +72,8 @@ impl Point {
         let total = |field: fn(&Counts) -> u64| drops.iter().map(field).sum::<u64>();
         let seconds = setup.frames as f64 * FRAME_S;
         // A fade lasts about half a Doppler period, and a neighbour's load for a whole drop.
-        let change_hz = if setup.channel.neighbours.is_empty() { setup.channel.doppler_hz } else { Some(0.0) };
+        let change_hz =
+            if setup.channel.neighbours.is_empty() { setup.channel.doppler_hz } else { Some(0.0) };
         let fades = change_hz.map_or(f64::MAX, |hz| {
             (drops.len() * setup.design.users.len()) as f64 * (2.0 * hz * seconds).max(1.0)
         });

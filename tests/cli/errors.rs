@@ -126,3 +126,15 @@ fn a_full_disk_is_an_error() {
     folder.run("tx --output /dev/full").expect(2, &["cannot write /dev/full", "No space"]);
     folder.run("rx @/captures/hello --output /dev/full").expect(2, &["cannot write /dev/full"]);
 }
+
+#[cfg(not(feature = "soapy"))]
+#[test]
+fn a_build_without_radios_says_how_to_get_them() {
+    for line in [
+        "devices",
+        "tx --device driver=hackrf --frequency 2.45G",
+        "rx --device driver=hackrf --frequency 2.45G",
+    ] {
+        Folder::new().run(line).expect(2, &["libsoapysdr-dev", "--features soapy"]);
+    }
+}

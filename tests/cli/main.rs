@@ -8,6 +8,10 @@ mod files;
 mod link;
 mod lte;
 mod pipeline;
+#[cfg(all(feature = "soapy", unix))]
+mod radios;
 mod receiver;
 mod schemes;
+mod sim;
+mod spectrum;
 mod support;

@@ -85,6 +85,11 @@ impl Folder {
             .args(arguments)
             .current_dir(self.0.path())
             .env("XDG_CACHE_HOME", self.path("cache"));
+        // No real driver may be loaded, as some search the network.
+        command.env("SOAPY_SDR_ROOT", self.path("empty")).env(
+            "SOAPY_SDR_PLUGIN_PATH",
+            Path::new(env!("CARGO_TARGET_TMPDIR")).join("radio/modules"),
+        );
         command
     }
 

@@ -1,0 +1,122 @@
+//! What a running receiver shares with a monitor.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use super::receive::summarize;
+use super::source::Source;
+use super::transmit::lock;
+use super::{InputReport, RadioReport, RxReport};
+use crate::dsp::Complex32;
+use crate::radio::Status;
+use crate::report::monitor::Snapshot;
+use crate::report::spectrum::Spectrum;
+use crate::report::trace::Trace;
+use crate::rx::{RxSubframe, Tally};
+use crate::stop::RunHandle;
+
+/// Counts are copied every five frames, and kept for a second to give current rates.
+const FRAMES_PER_COUNT: usize = 5;
+const KEPT_COUNTS: usize = 21;
+
+struct Input {
+    report: InputReport,
+    spectrum: Arc<Mutex<Spectrum>>,
+    radio: Option<Arc<Status>>,
+    started: Instant,
+}
+
+pub struct LiveView {
+    pub(super) trace: Arc<Mutex<Trace>>,
+    handle: RunHandle,
+    input: OnceLock<Input>,
+    samples: AtomicU64,
+    /// Each with the time in the input that it was taken at.
+    counts: Mutex<VecDeque<(f64, RxReport)>>,
+}
+
+impl LiveView {
+    pub(super) fn new(handle: RunHandle) -> Self {
+        Self {
+            trace: Arc::default(),
+            handle,
+            input: OnceLock::new(),
+            samples: AtomicU64::new(0),
+            counts: Mutex::default(),
+        }
+    }
+
+    pub(super) fn connect(&self, source: &Source, spectrum: Arc<Mutex<Spectrum>>) {
+        self.input.get_or_init(|| Input {
+            report: source.report.clone(),
+            spectrum,
+            radio: source.radio.clone(),
+            started: Instant::now(),
+        });
+    }
+
+    /// Holds input that is not a radio's back to real time.
+    pub(super) fn keep_pace(&self, samples: usize) {
+        let done = self.samples.fetch_add(samples as u64, Relaxed);
+        if let Some(input) =
+            self.input.get().filter(|input| input.radio.is_none() && !self.handle.is_stopped())
+        {
+            std::thread::sleep(
+                Duration::from_secs_f64(done as f64 / input.report.sample_rate_hz)
+                    .saturating_sub(input.started.elapsed()),
+            );
+        }
+    }
+
+    pub(super) fn count(&self, subframe: &RxSubframe, tally: &Tally) {
+        if subframe.time.is_last() && subframe.time.frame().is_multiple_of(FRAMES_PER_COUNT) {
+            let mut counts = lock(&self.counts);
+            counts.push_back((subframe.measurement.start_s, summarize(tally, &BTreeMap::new())));
+            if counts.len() > KEPT_COUNTS {
+                counts.pop_front();
+            }
+        }
+    }
+
+    /// `None` until the run has started.
+    pub fn snapshot(&self) -> Option<Snapshot> {
+        let input = self.input.get()?;
+        let ((then_s, then), (now_s, mut now)) = {
+            let counts = lock(&self.counts);
+            (
+                counts.front().cloned().unwrap_or_default(),
+                counts.back().cloned().unwrap_or_default(),
+            )
+        };
+        now.input = InputReport {
+            duration_s: self.samples.load(Relaxed) as f64 / input.report.sample_rate_hz,
+            ..input.report.clone()
+        };
+        now.radio = input.radio.as_deref().map(RadioReport::new);
+        let spectrum = lock(&input.spectrum).recent();
+        let trace = lock(&self.trace);
+        let earlier =
+            |id: u16| then.users.iter().find(|user| user.id == id).map_or(0, |user| user.bytes);
+        let locked = now.cell.is_some() && now.input.duration_s - now_s < 0.5;
+        let rates_bps = now.users.iter().map(|user| {
+            if locked {
+                8.0 * (user.bytes - earlier(user.id)) as f64 / (now_s - then_s).max(1e-3)
+            } else {
+                0.0
+            }
+        });
+        Some(Snapshot {
+            spectrum,
+            symbols: trace
+                .symbols
+                .iter()
+                .map(|&(_, Complex32 { re, im })| (re.into(), im.into()))
+                .collect(),
+            current: trace.recent.filter(|_| locked),
+            rates_bps: rates_bps.collect(),
+            report: now,
+        })
+    }
+}

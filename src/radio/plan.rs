@@ -1,0 +1,362 @@
+//! How each kind of radio is set for a cell. The reasons come from the drivers' sources.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use super::{Gain, RadioSettings};
+use crate::error::{Error, ErrorKind, Result};
+use crate::grid::Bandwidth;
+use crate::rx::SearchSettings;
+use crate::units::{show_hz, show_rate};
+
+/// The share of the rate, on either side, in which a radio's filters are flat and do not alias.
+const USABLE: f64 = 0.4;
+/// Between the DC spike and the cell's edge, with room for both radios' errors.
+const DC_GUARD_HZ: f64 = 250e3;
+/// The MAX2837's baseband filters.
+const HACKRF_FILTERS_MHZ: [f64; 16] =
+    [1.75, 2.5, 3.5, 5., 5.5, 6., 7., 8., 9., 10., 12., 14., 15., 20., 24., 28.];
+/// Below 8 Msps a HackRF aliases.
+const HACKRF_RATES_HZ: RangeInclusive<f64> = 8e6..=20e6;
+const N2XX_CLOCK_HZ: f64 = 100e6;
+/// Above this an RTL-SDR loses samples.
+const RTL_MOST_RATE_HZ: f64 = 2.4e6;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    HackRf,
+    /// B2xx and X3xx, whose clocks suit LTE's rates.
+    Usrp,
+    UsrpN2xx,
+    RtlSdr,
+    Other,
+}
+
+impl Kind {
+    /// SoapyUHD's driver key is the device's type.
+    pub fn of(driver_key: &str, hardware_key: &str) -> Self {
+        let keys = format!("{driver_key} {hardware_key}").to_ascii_lowercase();
+        let has = |names: &[&str]| names.iter().any(|name| keys.contains(name));
+        match () {
+            () if has(&["hackrf"]) => Self::HackRf,
+            () if has(&["rtlsdr", "rtl-sdr"]) => Self::RtlSdr,
+            () if has(&["usrp2", "n200", "n210"]) => Self::UsrpN2xx,
+            () if has(&["uhd", "b200", "b205", "b210", "x300", "x310"]) => Self::Usrp,
+            () => Self::Other,
+        }
+    }
+
+    pub fn is_usrp(self) -> bool {
+        matches!(self, Self::Usrp | Self::UsrpN2xx)
+    }
+}
+
+/// What a driver says of one direction of a radio.
+pub struct Abilities {
+    pub kind: Kind,
+    pub name: String,
+    pub transmits: bool,
+    pub rates_hz: Vec<RangeInclusive<f64>>,
+    pub filters_hz: Vec<RangeInclusive<f64>>,
+    pub gain_db: RangeInclusive<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Plan {
+    pub kind: Kind,
+    pub name: String,
+    /// The widest cell that it is for.
+    pub bandwidth: Bandwidth,
+    pub frequency_hz: f64,
+    /// As asked for at first. Once the radio is set: as read back, with its ppm error.
+    pub rate_hz: f64,
+    /// The cell lies this far above the samples' centre.
+    pub offset_hz: f64,
+    /// A USRP moves its oscillator this far, and the samples' centre back.
+    pub lo_offset_hz: f64,
+    pub filter_hz: Option<f64>,
+    pub gain: Gain,
+    /// For a transmitter: the RMS level, then the zeros before and after the signal in seconds.
+    pub level_dbfs: Option<f64>,
+    pub lead_in_s: f64,
+    pub flush_s: f64,
+}
+
+fn lowest_from(ranges: &[RangeInclusive<f64>], least: f64) -> Option<f64> {
+    ranges
+        .iter()
+        .filter(|range| *range.end() >= least)
+        .map(|range| range.start().max(least))
+        .reduce(f64::min)
+}
+
+impl Abilities {
+    /// A rate that holds ±`reach_hz`, a whole multiple of the cell's own if that can be.
+    fn rate_for(&self, bandwidth: Bandwidth, reach_hz: f64) -> Option<f64> {
+        let (own_hz, least_hz) = (bandwidth.rate_hz(), reach_hz / USABLE);
+        let multiple_from = |least_hz: f64| own_hz * (least_hz / own_hz).ceil();
+        let rate_hz = match self.kind {
+            Kind::HackRf => {
+                multiple_from(least_hz.max(*HACKRF_RATES_HZ.start())).min(*HACKRF_RATES_HZ.end())
+            }
+            // Dividers that are multiples of four use both half-band filters.
+            Kind::UsrpN2xx => {
+                N2XX_CLOCK_HZ / (4.0 * (N2XX_CLOCK_HZ / least_hz / 4.0).floor().max(1.0))
+            }
+            Kind::RtlSdr => multiple_from(least_hz).min(RTL_MOST_RATE_HZ),
+            Kind::Usrp => multiple_from(least_hz),
+            Kind::Other if self.rates_hz.is_empty() => multiple_from(least_hz),
+            Kind::Other => lowest_from(&self.rates_hz, multiple_from(least_hz))
+                .or(lowest_from(&self.rates_hz, least_hz))?,
+        };
+        Some(rate_hz).filter(|&rate_hz| rate_hz >= least_hz)
+    }
+
+    fn reach_hz(&self, bandwidth: Bandwidth, offset_hz: f64) -> f64 {
+        bandwidth.half_width_hz()
+            + offset_hz.abs()
+            + if self.transmits { 0.0 } else { SearchSettings::DEFAULT_CFO_RANGE_HZ }
+    }
+
+    /// The widest cell that fits, at `rate_hz` if that is given.
+    pub fn widest(&self, rate_hz: Option<f64>, offset_hz: f64) -> Option<Bandwidth> {
+        Bandwidth::ALL.into_iter().rfind(|&bandwidth| {
+            let planned = self.rate_for(bandwidth, self.reach_hz(bandwidth, offset_hz));
+            planned.is_some()
+                && rate_hz.is_none_or(|rate_hz| {
+                    rate_hz >= 2.0 * (bandwidth.half_width_hz() + offset_hz.abs())
+                })
+        })
+    }
+
+    pub fn too_wide(&self, bandwidth: Bandwidth, rate_hz: Option<f64>, offset_hz: f64) -> Error {
+        let at = rate_hz.map_or(String::new(), |rate_hz| format!(" at {}", show_rate(rate_hz)));
+        let fits = self.widest(rate_hz, offset_hz).map_or("none fits".to_owned(), |widest| {
+            format!("the widest cell that fits is {widest}: give --bandwidth {}", widest.mhz())
+        });
+        Error::new(
+            ErrorKind::Radio,
+            format!("{} cannot hold a {bandwidth} cell{at}; {fits}", self.name),
+        )
+    }
+
+    /// Without a `bandwidth`, a receiver is set for what its rate holds, or else for 5 MHz.
+    pub fn plan(
+        &self,
+        settings: &RadioSettings,
+        bandwidth: Option<Bandwidth>,
+        offset_hz: Option<f64>,
+    ) -> Result<Plan> {
+        let given_offset_hz = offset_hz.unwrap_or(0.0);
+        let widest = self.widest(settings.rate_hz, given_offset_hz);
+        let usual = widest.map(|widest| {
+            if settings.rate_hz.is_some() { widest } else { widest.min(Bandwidth::Mhz5) }
+        });
+        let bandwidth = bandwidth.or(usual).unwrap_or(Bandwidth::Mhz1_25);
+        if Some(bandwidth) > widest {
+            return Err(self.too_wide(bandwidth, settings.rate_hz, given_offset_hz));
+        }
+        if self.kind == Kind::HackRf
+            && settings.rate_hz.is_some_and(|rate_hz| !(2e6..=20e6).contains(&rate_hz))
+        {
+            return Err(Error::new(
+                ErrorKind::Radio,
+                "a HackRF runs at 2 to 20 Msps, and best from 8 up; give such a --rate, or none",
+            ));
+        }
+        // A transmitter's leakage falls on the empty DC subcarrier, so only receivers tune away.
+        let away_hz = bandwidth.half_width_hz() + DC_GUARD_HZ;
+        let reach_away_hz = self.reach_hz(bandwidth, away_hz);
+        let has_room =
+            settings.rate_hz.map_or(self.rate_for(bandwidth, reach_away_hz).is_some(), |rate_hz| {
+                reach_away_hz <= USABLE * rate_hz
+            });
+        // SoapyHackRF does not make up for its OFFSET argument, so that is done in software.
+        let offset_hz =
+            offset_hz.unwrap_or(if self.kind == Kind::HackRf && !self.transmits && has_room {
+                away_hz
+            } else {
+                0.0
+            });
+        let lo_offset_hz =
+            if self.kind.is_usrp() && !self.transmits && bandwidth <= Bandwidth::Mhz10 {
+                away_hz
+            } else {
+                0.0
+            };
+        let reach_hz = self.reach_hz(bandwidth, offset_hz);
+        let rate_hz =
+            settings.rate_hz.or(self.rate_for(bandwidth, reach_hz)).unwrap_or(bandwidth.rate_hz());
+        // A HackRF loses its first four buffers, and discards its queue of 15 when it stops.
+        let buffers_s = |count: f64| count * 131_072.0 / rate_hz;
+        let (lead_in_s, flush_s) = if self.kind == Kind::HackRf {
+            (buffers_s(6.0), buffers_s(20.0))
+        } else {
+            (0.02, if self.kind.is_usrp() { 0.002 } else { 0.3 })
+        };
+        Ok(Plan {
+            kind: self.kind,
+            name: self.name.clone(),
+            bandwidth,
+            frequency_hz: settings.frequency_hz,
+            rate_hz,
+            offset_hz,
+            lo_offset_hz,
+            filter_hz: settings.filter_hz.or(self.filter_for(2.0 * (reach_hz + lo_offset_hz))),
+            gain: self.gain(&settings.gain)?,
+            level_dbfs: None,
+            lead_in_s,
+            flush_s,
+        })
+    }
+
+    fn filter_for(&self, width_hz: f64) -> Option<f64> {
+        match self.kind {
+            Kind::HackRf => {
+                HACKRF_FILTERS_MHZ.into_iter().map(|mhz| mhz * 1e6).find(|&hz| hz >= width_hz)
+            }
+            Kind::UsrpN2xx | Kind::RtlSdr => None,
+            Kind::Usrp | Kind::Other => {
+                lowest_from(&self.filters_hz, (1.2 * width_hz / 1e5).ceil() * 1e5)
+            }
+        }
+    }
+
+    /// A HackRF's overall gain silently switches its amplifier on, so it is always set by element.
+    fn gain(&self, given: &Gain) -> Result<Gain> {
+        let (least, most) = (*self.gain_db.start(), *self.gain_db.end());
+        let hackrf = |elements: &[(&str, f64)], given: &[(String, f64)]| {
+            let kept = elements.iter().filter(|(name, _)| {
+                !given.iter().any(|(other, _)| other.eq_ignore_ascii_case(name))
+            });
+            Gain::Elements(
+                kept.map(|&(name, db)| (name.to_owned(), db))
+                    .chain(given.iter().cloned())
+                    .collect(),
+            )
+        };
+        Ok(match (self.kind, given) {
+            (Kind::HackRf, Gain::Elements(given)) if self.transmits => {
+                hackrf(&[("AMP", 0.0), ("VGA", 10.0)], given)
+            }
+            (Kind::HackRf, Gain::Elements(given)) => {
+                hackrf(&[("AMP", 0.0), ("LNA", 16.0), ("VGA", 16.0)], given)
+            }
+            (Kind::HackRf, &Gain::Overall(db)) if self.transmits => {
+                hackrf(&[("AMP", 0.0), ("VGA", db)], &[])
+            }
+            (Kind::HackRf, &Gain::Overall(db)) => {
+                let lna_db = (8.0 * (db / 16.0).round()).clamp(0.0, 40.0);
+                hackrf(&[("AMP", 0.0), ("LNA", lna_db), ("VGA", db - lna_db)], &[])
+            }
+            (_, Gain::Elements(given)) if given.is_empty() => Gain::Overall(
+                (least + (most - least) * if self.transmits { 0.2 } else { 0.5 })
+                    .round()
+                    .clamp(least, most),
+            ),
+            (_, &Gain::Overall(db)) if !self.gain_db.contains(&db) => {
+                return Err(Error::new(
+                    ErrorKind::Radio,
+                    format!("the gain of {} is {least} to {most} dB, not {db}", self.name),
+                ));
+            }
+            _ => given.clone(),
+        })
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let verb = if self.level_dbfs.is_some() { "sends a" } else { "receives up to a" };
+        write!(
+            f,
+            "{} {verb} {} cell at {}",
+            self.name,
+            self.bandwidth,
+            show_hz(self.frequency_hz)
+        )?;
+        write!(f, "\n  rate {}", show_rate(self.rate_hz))?;
+        if self.rate_hz != self.bandwidth.rate_hz() {
+            write!(f, ", resampled for the cell's {}", show_rate(self.bandwidth.rate_hz()))?;
+        }
+        write!(f, "; filter {}", self.filter_hz.map_or("as the radio has it".to_owned(), show_hz))?;
+        match (self.offset_hz, self.lo_offset_hz) {
+            (0.0, 0.0) => {
+                write!(f, "\n  tuned to the cell's centre, so DC falls on its empty subcarrier")?
+            }
+            (0.0, lo_offset_hz) => write!(
+                f,
+                "\n  oscillator {} away from the cell, shifted back by the radio",
+                show_hz(lo_offset_hz)
+            )?,
+            (offset_hz, _) => write!(
+                f,
+                "\n  tuned to {}, which keeps DC {} from the cell's centre",
+                show_hz(self.frequency_hz - offset_hz),
+                show_hz(offset_hz.abs())
+            )?,
+        }
+        match &self.gain {
+            Gain::Overall(db) => write!(f, "\n  gain {db} dB")?,
+            Gain::Elements(elements) => write!(
+                f,
+                "\n  gain {}",
+                elements
+                    .iter()
+                    .map(|(name, db)| format!("{name} {db} dB"))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )?,
+        }
+        let (lead_in_ms, flush_ms) = (1e3 * self.lead_in_s, 1e3 * self.flush_s);
+        self.level_dbfs.map_or(Ok(()), |level| write!(f, "\n  level {level} dBFS RMS, spectrum shaped, peaks limited; zeros for {lead_in_ms:.0} ms before and {flush_ms:.0} ms after"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn receiver(kind: Kind, rates_hz: Vec<RangeInclusive<f64>>) -> Abilities {
+        Abilities {
+            kind,
+            name: "it".into(),
+            transmits: false,
+            rates_hz,
+            filters_hz: Vec::new(),
+            gain_db: 0.0..=60.0,
+        }
+    }
+
+    #[test]
+    fn each_kind_gets_the_rates_that_it_can_do() {
+        for (radio, expected_msps) in [
+            (receiver(Kind::HackRf, vec![]), &[9.6, 11.52, 15.36, 15.36, 20.0][..]),
+            (receiver(Kind::Usrp, vec![]), &[1.92, 3.84, 7.68, 15.36, 23.04, 30.72]),
+            (
+                receiver(Kind::UsrpN2xx, vec![]),
+                &[100.0 / 56.0, 100.0 / 28.0, 6.25, 12.5, 25.0, 25.0],
+            ),
+            (receiver(Kind::RtlSdr, vec![]), &[1.92]),
+            (receiver(Kind::Other, vec![2.5e6..=2.5e6, 6e6..=6e6]), &[2.5, 6.0, 6.0]),
+        ] {
+            let plans = Bandwidth::ALL.into_iter().map_while(|bandwidth| {
+                radio.plan(&RadioSettings::default(), Some(bandwidth), None).ok()
+            });
+            assert_eq!(
+                plans.map(|plan| plan.rate_hz.round()).collect::<Vec<_>>(),
+                expected_msps.iter().map(|msps: &f64| (msps * 1e6).round()).collect::<Vec<_>>()
+            );
+        }
+    }
+
+    #[test]
+    fn a_hackrfs_overall_gain_never_reaches_its_amplifier() {
+        let Ok(Gain::Elements(elements)) =
+            receiver(Kind::HackRf, vec![]).gain(&Gain::Overall(100.0))
+        else {
+            panic!()
+        };
+        assert_eq!(elements, [("AMP".into(), 0.0), ("LNA".into(), 40.0), ("VGA".into(), 60.0)]);
+    }
+}

@@ -1,0 +1,47 @@
+//! What a radio's thread tells the rest of the run.
+
+use std::sync::{Mutex, PoisonError};
+
+use super::plan::Plan;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Counts {
+    pub overflows: u64,
+    pub underflows: u64,
+    pub timeouts: u64,
+    pub partial_transfers: u64,
+    pub dropped_buffers: u64,
+    pub lost_samples: u64,
+}
+
+pub struct Status {
+    pub plan: Plan,
+    /// Held only for a moment, so that the radio's thread never waits long.
+    state: Mutex<(Counts, Option<String>)>,
+}
+
+impl Status {
+    pub fn new(plan: Plan) -> Self {
+        Self { plan, state: Mutex::default() }
+    }
+
+    fn with<T>(&self, change: impl FnOnce(&mut (Counts, Option<String>)) -> T) -> T {
+        change(&mut self.state.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.with(|state| state.0)
+    }
+
+    pub fn count(&self, change: impl FnOnce(&mut Counts)) {
+        self.with(|state| change(&mut state.0));
+    }
+
+    pub fn failure(&self) -> Option<String> {
+        self.with(|state| state.1.clone())
+    }
+
+    pub fn fail(&self, cause: &str) {
+        self.with(|state| state.1 = Some(format!("{} {cause}", self.plan.name)));
+    }
+}

@@ -1,0 +1,331 @@
+//! Virtual radios behind the real SoapySDR library. They are `patient`, and the queues are longer
+//! than the transmissions, so nothing here depends on the machine's speed.
+
+use std::collections::HashMap;
+use std::process::{Child, Command, Stdio};
+use std::sync::Once;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use crate::air::Dice;
+use crate::support::*;
+
+const HACKRF: &str = "driver=hackrf";
+const B2XX: &str = "driver=uhd,type=b200";
+const N2XX: &str = "driver=uhd,type=usrp2";
+
+fn lab() -> Folder {
+    static BUILT: Once = Once::new();
+    let build = || {
+        Command::new(project("scripts/virtual-radio.sh"))
+            .arg(format!("{}/radio", env!("CARGO_TARGET_TMPDIR")))
+            .stdout(Stdio::null())
+            .status()
+    };
+    BUILT.call_once(|| assert!(build().unwrap().success()));
+    Folder::new()
+}
+
+fn line(end: &str, device: &str, flags: &str) -> String {
+    let table = if end == "tx" { "tx" } else { "rx" };
+    format!(
+        "{end} --device {device},air=air,log=log,patient=1 --frequency 915M --set {table}.timeout=200 --set {table}.buffer=3 {flags} --json --force"
+    )
+}
+
+fn start(lab: &Folder, line: &str) -> Child {
+    lab.command(line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+fn finish(child: Child) -> Outcome {
+    let output = child.wait_with_output().unwrap();
+    Outcome {
+        status: output.status.code().unwrap_or(-1),
+        stdout: output.stdout,
+        stderr: String::from_utf8_lossy(&output.stderr).into(),
+    }
+}
+
+/// The last value of everything that the radios were set to.
+fn settings(lab: &Folder) -> HashMap<String, String> {
+    let log = std::fs::read_to_string(lab.path("log")).unwrap_or_default();
+    log.lines()
+        .filter_map(|line| line.split_once('='))
+        .map(|(key, value)| (key.into(), value.into()))
+        .collect()
+}
+
+fn wait_for(condition: impl Fn() -> bool) {
+    assert!(
+        (0..30_000)
+            .any(|_| condition() || (std::thread::sleep(Duration::from_millis(10)), false).1)
+    );
+}
+
+fn signal(child: &Child, name: &str) {
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -{name} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+}
+
+/// Two processes, at the same time. Returns both reports.
+fn cross(lab: &Folder, from: &str, to: &str, mhz: f64, bytes: usize) -> (Value, Value) {
+    lab.write("in", Dice(bytes as u64).bytes(bytes));
+    let receiver =
+        start(lab, &line("rx", to, &format!("--bandwidth {mhz} --output out --duration 2")));
+    let sent = lab
+        .run(&line("tx", from, &format!("--bandwidth {mhz} --input in")))
+        .expect(0, &["sends a", "dBFS"])
+        .json();
+    let received = finish(receiver).expect(0, &["receives up to"]).json();
+    assert!(lab.read("out") == lab.read("in"), "{from} to {to}");
+    (sent, received)
+}
+
+#[test]
+fn a_file_crosses_between_two_processes_with_each_personality() {
+    for (from, to, mhz) in [
+        (HACKRF, HACKRF, 5.0),
+        (B2XX, B2XX, 5.0),
+        (N2XX, N2XX, 5.0),
+        (HACKRF, N2XX, 5.0),
+        (HACKRF, HACKRF, 1.25),
+        (B2XX, "driver=rtlsdr", 1.25),
+        ("driver=other", "driver=other", 2.5),
+    ] {
+        let (_, received) = cross(
+            &lab(),
+            &format!("{from},ppm=19,timeout_every=11"),
+            &format!("{to},ppm=-20,timeout_every=13"),
+            mhz,
+            8000 * mhz as usize,
+        );
+        assert_near(&received["cfo_hz"], 39.0 * 915.0, 150.0);
+        assert!(
+            number(&received["snr_db"]) > 20.0 && number(&received["radio"]["overflows"]) == 0.0,
+            "{from} to {to}: {received}"
+        );
+    }
+}
+
+#[test]
+fn a_single_frame_arrives_whole() {
+    for (radio, mhz) in [(HACKRF, 5.0), (HACKRF, 15.0), (B2XX, 20.0), (N2XX, 20.0)] {
+        let (sent, received) = cross(&lab(), radio, radio, mhz, 3000);
+        assert_eq!(
+            (&sent["frames"], &received["users"][0]["blocks_ok"]),
+            (&1.into(), &20.into()),
+            "{radio}"
+        );
+    }
+}
+
+#[test]
+fn radios_are_set_safely_by_default_and_exactly_on_request() {
+    let lab = lab();
+    cross(&lab, HACKRF, HACKRF, 5.0, 100);
+    let expect = |pairs: &str| {
+        pairs
+            .split(' ')
+            .map(|pair| pair.split_once('=').unwrap())
+            .for_each(|(key, value)| assert_eq!(settings(&lab)[key], value, "{key}"))
+    };
+    expect(
+        "tx.AMP=0 tx.VGA=10 tx.rate=15360000 tx.filter=5000000 tx.frequency=915000000 tx.active=0",
+    );
+    expect("rx.AMP=0 rx.LNA=16 rx.VGA=16 rx.filter=10000000 rx.frequency=912485000 rx.active=0");
+    let flags = "--gain PGA=31 --antenna rx2 --channel 1 --filter 9M --clock-source external --stream-args WIRE=sc8 --ppm 20 --rate 10M";
+    let report = lab
+        .run(&line("scan", &format!("{B2XX},ppm=20"), &format!("{flags} --duration 0.1")))
+        .expect(0, &[])
+        .json();
+    expect(
+        "rx.PGA=31 rx.antenna=RX2 rx.channel=1 rx.filter=9000000 rx.clock=external rx.WIRE=sc8 rx.rate=10000000",
+    );
+    assert_near(&report["cells"][0]["cfo_hz"], 0.0, 100.0);
+}
+
+#[test]
+fn what_a_radio_cannot_do_is_refused_before_it_streams() {
+    let lab = lab();
+    for (end, device, flags, phrases) in [
+        (
+            "tx",
+            HACKRF,
+            "--bandwidth 20",
+            &["cannot hold a 20 MHz cell", "widest cell that fits is 15 MHz"][..],
+        ),
+        ("rx", HACKRF, "--bandwidth 20", &["widest cell that fits is 15 MHz"]),
+        ("rx", "driver=rtlsdr", "--bandwidth 5", &["fits is 1.25 MHz"]),
+        ("tx", "driver=rtlsdr", "", &["cannot transmit"]),
+        ("tx", HACKRF, "--gain VGA=60", &["0 to 47 dB"]),
+        ("rx", HACKRF, "--gain LAN=8", &["no gain `LAN`", "LNA"]),
+        ("rx", B2XX, "--antenna RX3", &["no antenna", "RX2"]),
+        ("rx", "driver=rtlsdr", "--set rx.frequency=2.45G", &["tunes from 50 MHz to 1.764 GHz"]),
+        ("rx", "driver=hackrf,absent=1", "", &["cannot open the radio", "gridwave devices"]),
+    ] {
+        lab.run(&line(end, device, flags)).expect(2, phrases);
+    }
+    lab.run("tx --device driver=hackrf").expect(2, &["explicit frequency"]);
+    lab.run("run @/flowgraphs/hackrf-tx.toml --set tx.frequency=1G --set rx.device=driver=hackrf --set rx.frequency=1G").expect(2, &["half duplex"]);
+    assert!(!settings(&lab).keys().any(|key| key.ends_with("active")));
+    assert_eq!(
+        lab.json("devices --device driver=hackrf,serial=7")["devices"][0]["args"],
+        "driver=hackrf,serial=7"
+    );
+}
+
+#[test]
+fn the_shipped_flowgraphs_run_both_ways_at_once_and_apart() {
+    let end = |end: &str, device: &str| {
+        format!(
+            "--set {end}.device={device},air=air,patient=1 --set {end}.frequency=2.45G --set {end}.timeout=200 --set {end}.buffer=3"
+        )
+    };
+    let (usrp, hackrf) = (lab(), lab());
+    let both = usrp.json(&format!(
+        "run @/flowgraphs/usrp.toml {} {} --set rx.duration=0.3",
+        end("tx", B2XX),
+        end("rx", B2XX)
+    ));
+    assert!(
+        number(&both["rx"]["users"][0]["blocks_ok"]) > 500.0
+            && both["rx"]["users"][0]["blocks_ok"] == both["rx"]["users"][0]["blocks"]
+    );
+    hackrf
+        .json(&format!("run @/flowgraphs/hackrf-tx.toml {} --set tx.frames=5", end("tx", HACKRF)));
+    assert_eq!(
+        hackrf.json(&format!(
+            "run @/flowgraphs/hackrf-rx.toml {} --set rx.duration=0.2",
+            end("rx", HACKRF)
+        ))["rx"]["users"][0]["blocks_ok"],
+        100
+    );
+}
+
+#[test]
+fn faults_are_counted_and_cost_little_more_than_their_length() {
+    let lab = lab();
+    let sent = lab
+        .run(&line("tx", &format!("{B2XX},underflow_at=1200000"), "--frames 30"))
+        .expect(0, &["ran out of samples 1 time"])
+        .json();
+    assert!(number(&sent["radio"]["partial_transfers"]) > 0.0);
+    let outcome = lab
+        .run(&line(
+            "rx",
+            &format!("{B2XX},overflow_at=900000,overflow_samples=100000"),
+            "--duration 0.4",
+        ))
+        .expect(0, &["samples were lost", "overflowed 1 time"]);
+    let report = outcome.json();
+    assert_eq!(
+        (&report["radio"]["lost_samples"], &report["users"][0]["blocks"]),
+        (&100_000.into(), &600.into())
+    );
+    // The overflow is 26 subframes long.
+    assert!(number(&report["users"][0]["blocks_ok"]) >= 600.0 - 26.0 - 8.0, "{report}");
+}
+
+#[test]
+fn an_unplugged_radio_ends_the_run_with_the_summary_and_the_data_so_far() {
+    let lab = lab();
+    lab.write("in", Dice(1).bytes(100_000));
+    lab.run(&line("tx", B2XX, "--input in")).expect(0, &[]);
+    // One driver reports an error, and the other only times out.
+    for radio in [format!("{B2XX},unplug_at=1000000"), format!("{HACKRF},unplug_at=2000000")] {
+        let outcome = lab
+            .run(&line("rx", &radio, "--output out --record kept --set rx.timeout=2"))
+            .expect(1, &["may be unplugged", "missing bytes"]);
+        let out = lab.read("out");
+        assert!(out.len() > 40_000 && lab.read("in").starts_with(&out));
+        assert_eq!(lab.run("rx kept --json").json()["users"], outcome.json()["users"]);
+    }
+    lab.run(&line(
+        "tx",
+        &format!("{HACKRF},unplug_at=2000000"),
+        "--set tx.timeout=1 --set tx.buffer=0.1",
+    ))
+    .expect(1, &["may be unplugged"]);
+    assert_eq!(settings(&lab)["tx.active"], "0");
+}
+
+#[test]
+fn ctrl_c_stops_the_transmitter() {
+    for presses in [&["INT"][..], &["TERM"], &["INT", "TERM"]] {
+        let lab = lab();
+        let child = start(&lab, &line("tx", HACKRF, "--set tx.buffer=0.1"));
+        wait_for(|| settings(&lab).contains_key("tx.active"));
+        presses.iter().for_each(|name| signal(&child, name));
+        let status = finish(child).status;
+        assert!(
+            presses.len() == 2 || (status == 0 && settings(&lab)["tx.active"] == "0"),
+            "{presses:?}: {status}"
+        );
+        assert!([0, 130].contains(&status));
+    }
+}
+
+#[test]
+fn a_receiver_that_falls_behind_drops_buffers_says_so_and_recovers() {
+    let lab = lab();
+    let sender =
+        start(&lab, &line("tx", B2XX, "--bandwidth 1.25 --mcs 64qam-3/4 --set tx.buffer=0.1"));
+    // Nobody reads the payload at first, which stalls the pipeline.
+    let mut receiver = start(
+        &lab,
+        &line("rx", B2XX, "--bandwidth 1.25 --output - --duration 1.5 --set rx.buffer=0.3")
+            .replace("--json", ""),
+    );
+    wait_for(|| {
+        std::fs::File::open(lab.path("air")).is_ok_and(|air| {
+            let mut aired = [0; 8];
+            std::os::unix::fs::FileExt::read_exact_at(&air, &mut aired, 24).is_ok()
+                && u64::from_le_bytes(aired) > 4_000_000
+        })
+    });
+    let payload =
+        std::io::copy(&mut receiver.stdout.take().unwrap(), &mut std::io::sink()).unwrap();
+    signal(&sender, "INT");
+    finish(sender).expect(0, &[]);
+    finish(receiver).expect(0, &["dropped because decoding fell behind", "broke off"]);
+    // What fits in the pipe and the queue is under half of this.
+    assert!(payload > 600_000, "{payload}");
+}
+
+#[test]
+fn a_wider_cell_makes_the_receiver_set_its_radio_again() {
+    let lab = lab();
+    lab.write("in", Dice(1).bytes(20_000));
+    lab.run(&line("tx", B2XX, "--bandwidth 15 --input in --repeat --frames 10")).expect(0, &[]);
+    lab.run(&line("rx", B2XX, "--output out --duration 1"))
+        .expect(0, &["15 MHz wide", "up to a 15 MHz cell"]);
+    assert!(lab.read("out") == lab.read("in"));
+}
+
+#[test]
+fn a_killed_run_or_a_full_disk_leaves_a_recording_that_opens() {
+    let lab = lab();
+    lab.run(&line("tx", HACKRF, "--frames 20")).expect(0, &[]);
+    let mut child = start(&lab, &line("rx", HACKRF, "--record killed"));
+    wait_for(|| lab.path("killed.sigmf-data").metadata().is_ok_and(|file| file.len() > 8_000_000));
+    child.kill().and_then(|()| child.wait()).unwrap();
+    assert!(number(&lab.json("rx killed")["users"][0]["blocks_ok"]) > 100.0);
+    // A limit on the size of files stands in for the full disk.
+    let limited = "trap '' XFSZ; ulimit -f 16001; exec \"$0\" rx killed --record full --json";
+    let output = Command::new("sh")
+        .args(["-c", limited, env!("CARGO_BIN_EXE_gridwave")])
+        .current_dir(lab.path(""))
+        .output()
+        .unwrap();
+    assert!(
+        output.status.code() == Some(1)
+            && String::from_utf8_lossy(&output.stderr).contains("decoding went on")
+    );
+    assert!(number(&lab.json("rx full")["users"][0]["blocks_ok"]) > 10.0);
+}
