@@ -19,6 +19,7 @@
 //! samples, and a [`SampleSource`] or [`SampleSink`].
 
 mod air;
+mod bench;
 mod capture;
 mod channel;
 mod cli;
@@ -40,14 +41,15 @@ mod tx;
 mod units;
 
 pub use capture::{SampleSink, SampleSource};
-#[doc(hidden)]
-pub use cli::main as cli_main;
+// For this package's own program and benchmarks only. They may change in any release.
 pub use error::{Error, ErrorKind, Result};
 pub use flowgraph::{Flowgraph, Report};
 pub use grid::{Canvas, Cell, Options, Request, Resource, Scheme, SchemeOption};
 pub use num_complex::Complex32;
 pub use stage::{Emit, Stage};
 pub use stop::RunHandle;
+#[doc(hidden)]
+pub use {bench::workloads, cli::main as cli_main};
 
 /// The parts of a [`Report`], and the result of a scan.
 pub mod results {

@@ -46,11 +46,12 @@ pub struct SampleFormat {
 impl SampleFormat {
     pub const CF32: Self = Self::little(Part::F32);
     pub const CS16: Self = Self::little(Part::I16);
+    pub const CS8: Self = Self::little(Part::I8);
     /// What recording tools write, the commonest first.
     pub const LIKELY: [Self; 6] = [
         Self::CF32,
         Self::CS16,
-        Self::little(Part::I8),
+        Self::CS8,
         Self::little(Part::U8),
         Self::little(Part::F64),
         Self::little(Part::I32),

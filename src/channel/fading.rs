@@ -3,8 +3,8 @@
 use crate::dsp::random::Random;
 use crate::dsp::{Complex64, phasor};
 
-/// With 32 waves, the chance of a fade is within a few percent of Rayleigh's.
-const WAVES: usize = 32;
+/// Shared among a channel's paths. Deep fades are rarer than Rayleigh's by one part in twice this.
+pub const WAVES: usize = 256;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Path {
@@ -47,11 +47,12 @@ impl PathGain {
         Self { waves: vec![(gain, 0.0)] }
     }
 
-    pub fn fading(power: f64, doppler_hz: f64, random: &mut Random) -> Self {
+    pub fn fading(power: f64, doppler_hz: f64, waves: usize, random: &mut Random) -> Self {
         // One wave in each slice of the half circle gives distinct shifts and a faithful spectrum.
-        let waves = (0..WAVES).map(|wave| {
-            let angle = std::f64::consts::PI * (wave as f64 + random.uniform()) / WAVES as f64;
-            (phasor(random.uniform()) * (power / WAVES as f64).sqrt(), doppler_hz * angle.cos())
+        let count = waves as f64;
+        let waves = (0..waves).map(|wave| {
+            let angle = std::f64::consts::PI * (wave as f64 + random.uniform()) / count;
+            (phasor(random.uniform()) * (power / count).sqrt(), doppler_hz * angle.cos())
         });
         Self { waves: waves.collect() }
     }

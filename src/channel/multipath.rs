@@ -2,7 +2,7 @@
 
 use fearless_simd::{f32x16, prelude::*};
 
-use super::fading::{Path, PathGain};
+use super::fading::{Path, PathGain, WAVES};
 use crate::dsp::random::Random;
 use crate::dsp::resampler::kaiser;
 use crate::dsp::simd::{self, LANES, vectorized};
@@ -57,7 +57,9 @@ impl Multipath {
         let placed = paths.iter().map(|path| {
             let power = power_from_db(path.power_db) / total_power;
             let gain = match doppler_hz {
-                Some(doppler_hz) => PathGain::fading(power, doppler_hz, &mut random),
+                Some(doppler_hz) => {
+                    PathGain::fading(power, doppler_hz, (WAVES / paths.len()).max(32), &mut random)
+                }
                 None => PathGain::still(phasor(path.phase_deg / 360.0) * power.sqrt()),
             };
             let delay_s = path.delay_ns * 1e-9 + extra_delay_s;

@@ -111,7 +111,7 @@ impl CellFlags {
 /// A cell from flags, from a flowgraph, or from flags on top of a flowgraph.
 #[derive(Args)]
 pub struct CellSource {
-    /// Take the cell and its users from this file
+    /// Take the cell and its users from this file or built-in example
     flowgraph: Option<PathBuf>,
     #[command(flatten)]
     flags: CellFlags,
@@ -119,8 +119,9 @@ pub struct CellSource {
 
 impl CellSource {
     pub fn flowgraph(&self) -> Result<Flowgraph> {
-        let mut flowgraph =
-            self.flowgraph.as_ref().map_or_else(|| Ok(Flowgraph::new()), Flowgraph::from_file)?;
+        let mut flowgraph = Flowgraph::from_document(
+            self.flowgraph.as_deref().map(super::example::open).transpose()?.unwrap_or_default(),
+        );
         self.flags.apply(&mut flowgraph.document)?;
         Ok(flowgraph)
     }

@@ -1,7 +1,9 @@
 //! The command line. Flags are shorthand for flowgraph keys.
 
+mod bench;
 mod collisions;
 mod devices;
+mod example;
 mod flags;
 mod grid;
 mod monitor;
@@ -15,7 +17,7 @@ mod tx;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Result;
 use crate::report::summary;
@@ -55,8 +57,14 @@ enum Command {
     Collisions(collisions::Arguments),
     /// Measure error rates and throughput over a sweep
     Sim(sim::Arguments),
+    /// Measure this machine: mapper latency, speed, and the widest live cell
+    Bench(bench::Arguments),
     /// List the radios that SoapySDR finds
     Devices(devices::Arguments),
+    /// Write out a built-in flowgraph or experiment to start from
+    Example(example::Arguments),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Whether the job was done.
@@ -74,6 +82,9 @@ pub fn main() -> ExitCode {
         Command::Collisions(arguments) => collisions::execute(arguments, &mut output),
         Command::Sim(arguments) => sim::execute(arguments, &mut output),
         Command::Devices(arguments) => devices::execute(arguments, &mut output),
+        Command::Bench(arguments) => bench::execute(arguments, &mut output),
+        Command::Example(arguments) => example::execute(arguments, &mut output),
+        Command::Completions { shell } => completions(shell, &output),
         Command::Scan(arguments) => scan::execute(arguments, &mut output),
     };
     match outcome {
@@ -84,4 +95,12 @@ pub fn main() -> ExitCode {
             ExitCode::from(2)
         }
     }
+}
+
+fn completions(shell: clap_complete::Shell, output: &Output) -> Outcome {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "gridwave", &mut script);
+    let script = String::from_utf8_lossy(&script);
+    output.result(&serde_json::json!({ "script": script }), |_| script.to_string());
+    Ok(true)
 }

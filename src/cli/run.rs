@@ -7,13 +7,13 @@ use toml::Value;
 
 use super::flags::Overrides;
 use super::progress::{stop_on_interrupt, with_progress};
-use super::{Outcome, Output, monitor, summary};
+use super::{Outcome, Output, example, monitor, summary};
 use crate::error::Result;
 use crate::flowgraph::{Flowgraph, Report};
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A TOML file
+    /// A TOML file, or the name of a built-in example such as loopback
     flowgraph: PathBuf,
     /// Show the receiver's spectrum, constellation and counts live
     #[arg(long)]
@@ -23,7 +23,7 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
-    let mut flowgraph = Flowgraph::from_file(&arguments.flowgraph)?;
+    let mut flowgraph = Flowgraph::from_document(example::open(&arguments.flowgraph)?);
     arguments.overrides.apply(&mut flowgraph.document)?;
     let report = run(flowgraph, arguments.monitor, output)?;
     output.result(&report, summary::both);

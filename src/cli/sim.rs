@@ -20,7 +20,7 @@ const MOST_RESULTS_BYTES: u64 = 16 << 20;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A TOML file; flags override it
+    /// A TOML file or a built-in example; flags override it
     experiment: Option<PathBuf>,
     /// Sweep the SNR, in dB
     #[arg(long, value_name = "FROM:STEP:TO", allow_hyphen_values = true)]
@@ -133,10 +133,8 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
 }
 
 fn document(arguments: &Arguments) -> Result<Document> {
-    let mut document = arguments
-        .experiment
-        .as_deref()
-        .map_or_else(|| Ok(Document::default()), Document::from_file)?;
+    let mut document =
+        arguments.experiment.as_deref().map(super::example::open).transpose()?.unwrap_or_default();
     let snr_sweep = arguments.snr.as_deref().map(|values| ("channel.snr_db", values));
     let other = arguments.sweep.as_deref().map(|sweep| {
         sweep.split_once('=').ok_or_else(|| {

@@ -80,12 +80,16 @@ impl Flowgraph {
 
     /// Reads a flowgraph's text. Its keys are checked when it is run.
     pub fn from_toml(text: &str) -> Result<Self> {
-        Ok(Self { document: Document::parse(text, "the flowgraph")?, ..Self::default() })
+        Document::parse(text, "the flowgraph").map(Self::from_document)
     }
 
     /// Reads a flowgraph file.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self { document: Document::from_file(path.as_ref())?, ..Self::default() })
+        Document::from_file(path.as_ref()).map(Self::from_document)
+    }
+
+    pub(crate) fn from_document(document: Document) -> Self {
+        Self { document, ..Self::default() }
     }
 
     /// Sets a key, as `--set KEY=VALUE` does.

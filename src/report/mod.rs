@@ -1,6 +1,7 @@
 //! Pictures, pages and exported data.
 
 pub mod annotations;
+pub mod bench_output;
 pub mod chart;
 pub mod exports;
 pub mod grid_picture;

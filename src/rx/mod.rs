@@ -24,6 +24,7 @@ pub use control::ControlDecoder;
 pub use decoder::BlockDecoder;
 pub use direct::{DirectReceiver, Knowledge, TrueChannel};
 pub use equalizer::Equalizer;
+pub use estimate::REACH as LOOK_AHEAD_SUBFRAMES;
 pub use findings::{Findings, SharedFindings};
 pub use reassembly::{Destination, FileOutcome, Reassembler};
 pub use scanner::{HeardCell, Scanner};

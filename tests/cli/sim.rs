@@ -26,8 +26,8 @@ fn uncoded_errors_with_perfect_knowledge_match_the_closed_forms() {
         ("qpsk", true, "6:4:14"),
         ("16qam", true, "10:4:18"),
     ] {
-        let channel = if fading { "--channel flat --doppler 100" } else { "" };
-        let results = folder.json(&format!("sim --bandwidth 1.25 --mcs {mcs}-1/2 --snr {snr} {channel} --receiver perfect-channel --errors 99999 --blocks 4000 --seed {}", 1 + inside));
+        let channel = if fading { "--channel flat --doppler 200" } else { "" };
+        let results = folder.json(&format!("sim --bandwidth 1.25 --mcs {mcs}-1/2 --snr {snr} {channel} --receiver perfect-channel --errors 99999 --blocks 8000 --seed {}", 1 + inside));
         for point in results["points"].as_array().unwrap() {
             let q = |c| tail(c, 10f64.powf(number(&point["snr_db"]) / 10.0), fading);
             let exact =

@@ -161,9 +161,16 @@ impl DelayProfile {
         let (centre, reach) = (self.strongest_delay(), (SEARCHED_FRACTION * size as f64) as i64);
         let power = |delay: i64| self.average[self.index(delay)];
         let outside = centre + reach + 1..centre - reach + size as i64;
-        let noise = outside.clone().map(power).sum::<f32>() / outside.count() as f32;
+        let mean = |power_of: i32| {
+            outside.clone().map(|delay| power(delay).powi(power_of)).sum::<f32>()
+                / outside.clone().count() as f32
+        };
+        let noise = mean(1);
+        // A neighbour's preamble is the same in every frame, and does not average out as noise does.
+        let unevenness =
+            (mean(2) / (noise * noise).max(f32::MIN_POSITIVE) - 1.0).clamp(1.0 / self.frames, 1.0);
         // Noise passes this once in some dozens of profiles.
-        let rarity = (10.0 * self.taper.len() as f32).ln() / self.frames;
+        let rarity = (10.0 * self.taper.len() as f32).ln() * unevenness;
         let peak = (centre - reach..=centre + reach).map(power).fold(0.0, f32::max);
         let threshold = (noise * (1.0 + (2.0 * rarity).sqrt() + 0.5 * rarity))
             .max(peak * WEAKEST_PATH)

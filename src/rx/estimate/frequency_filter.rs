@@ -33,6 +33,8 @@ struct Shape {
     weights: Vec<[Complex32; PADDED]>,
     /// The sum of the weights of the tile's own teeth in their own outputs.
     freedom: f32,
+    /// What its own teeth differ from their outputs by, for unit noise in a bin.
+    residual_gain: f32,
     /// The mean power of the noise in an output, for unit noise in a bin.
     noise_gain: f32,
 }
@@ -103,6 +105,7 @@ impl FrequencyFilter {
                 outputs: std::array::from_fn(|k| relative(start + k)),
                 weights: vec![[ZERO; PADDED]; window],
                 freedom: 0.0,
+                residual_gain: 0.0,
                 noise_gain: 0.0,
             };
             let known = shapes
@@ -157,6 +160,20 @@ impl FrequencyFilter {
                 shape.noise_gain +=
                     crate::dsp::vector::energy(weights) / count / TILE_SUBCARRIERS as f32;
             }
+            // Under the halved noise, this lies midway between 1 - w and |1 - w|² for each tooth.
+            let own = shape.teeth.iter().filter_map(|(frequency, count)| {
+                Some((shape.outputs.binary_search(frequency).ok()?, count))
+            });
+            let passed = |k: usize| {
+                shape
+                    .weights
+                    .iter()
+                    .zip(&shape.teeth)
+                    .map(|(weights, (_, count))| weights[k].norm_sqr() / count)
+                    .sum::<f32>()
+            };
+            shape.residual_gain = own.map(|(k, count)| 1.0 + 0.5 * count * passed(k)).sum::<f32>()
+                - 1.5 * shape.freedom;
         }
     }
 
@@ -210,7 +227,7 @@ impl FrequencyFilter {
             let noise = if self.noise_from_repeats {
                 scatter / repeats
             } else {
-                residual / (per_tile as f32 - shape.freedom).max(1.0)
+                residual / shape.residual_gain.max(1.0)
             };
             quality.tile_noise[index] = noise.max(1e-6 * power).max(1e-30);
             quality.noise += quality.tile_noise[index] / tiles;

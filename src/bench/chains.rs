@@ -1,0 +1,240 @@
+//! The whole transmitter and the whole receiver, on one core.
+
+use std::time::{Duration, Instant};
+
+use super::{Job, timed};
+use crate::capture::SampleFormat;
+use crate::channel::Channel;
+use crate::config::{Document, Settings};
+use crate::dsp::Complex32;
+use crate::error::{Error, ErrorKind, Result};
+use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME, Schemes};
+use crate::pipeline::{self, Chain, StageTimes, Threads};
+use crate::rx::{DirectReceiver, RxSubframe, SearchSettings, SharedFindings, Tally};
+use crate::stage::Stage;
+use crate::stop::RunHandle;
+use crate::tx::{DirectTransmitter, RateConverter};
+
+/// The receiver locks, and its filters settle.
+const WARM_UP_FRAMES: usize = 10;
+
+pub fn settings(toml: &str) -> Result<Settings> {
+    Settings::read(&Document::parse(toml, "a benchmark")?.table, &Schemes::default())
+}
+
+#[derive(Clone)]
+pub struct Case {
+    pub name: String,
+    pub scheme: &'static str,
+    pub bandwidth: Bandwidth,
+    pub receives: bool,
+    /// A flowgraph. With a `tx.rate`, the samples are stored as cs8.
+    toml: String,
+}
+
+impl Case {
+    /// Without an SNR it is the transmitter that is measured.
+    pub fn new(scheme: &'static str, bandwidth: Bandwidth, mcs: &str, snr_db: Option<f64>) -> Self {
+        let name = snr_db.map_or(format!("TX {mcs}, {scheme}"), |snr_db| {
+            format!("RX {mcs} at {snr_db} dB, {scheme}")
+        });
+        let channel = snr_db.map_or(String::new(), |snr_db| {
+            format!("channel = {{ snr_db = {snr_db}, cfo_hz = 9e3, clock_ppm = 4 }}\n")
+        });
+        Self {
+            name,
+            scheme,
+            bandwidth,
+            receives: snr_db.is_some(),
+            toml: format!(
+                "cell = {{ scheme = '{scheme}', bandwidth = {}, mcs = '{mcs}' }}\n{channel}",
+                bandwidth.mhz()
+            ),
+        }
+    }
+
+    fn with(self, name: &str, more: &str) -> Self {
+        Self { name: name.to_owned(), toml: self.toml + more, ..self }
+    }
+
+    /// As a radio has it: shaped, and at a rate that is not the cell's own.
+    pub fn on_radio(self) -> Self {
+        let (name, rate_hz) = (self.name.clone(), self.bandwidth.rate_hz() * 1.25);
+        self.with(&name, &format!("tx.rate = {rate_hz}"))
+    }
+
+    /// Each call does one frame.
+    pub fn job(&self) -> Result<Job> {
+        let mut rig = Rig::new(self)?;
+        Ok(Box::new(move || {
+            (0..SUBFRAMES_PER_FRAME).map(|_| rig.subframe().unwrap_or_default()).sum()
+        }))
+    }
+}
+
+pub fn targets() -> Vec<Case> {
+    let loads = [
+        ("qpsk-1/2", None),
+        ("64qam-5/6", None),
+        ("qpsk-1/2", Some(30.0)),
+        ("qpsk-1/2", Some(3.0)),
+        ("64qam-5/6", Some(30.0)),
+    ];
+    let mut cases: Vec<Case> = Vec::new();
+    for (mcs, snr_db) in loads {
+        cases.extend(
+            Schemes::default()
+                .names()
+                .map(|scheme| Case::new(scheme, Bandwidth::Mhz20, mcs, snr_db)),
+        );
+    }
+    let users: String =
+        (0..80).map(|user| format!("[[user]]\nresources = 'pattern:{user}'\n")).collect();
+    let at_10_db =
+        |bandwidth: Bandwidth| Case::new("rs-pattern", bandwidth, "qpsk-1/2", Some(10.0));
+    cases.push(at_10_db(Bandwidth::Mhz20).with("RX 80 users at 10 dB", &users));
+    cases.push(at_10_db(Bandwidth::Mhz10).with("RX 10 MHz from cs8 at 20 Msps", "tx.rate = 20e6"));
+    cases
+}
+
+/// The transmitter and the channel.
+struct Signal {
+    transmitter: DirectTransmitter,
+    converter: Option<RateConverter>,
+    channel: Option<Channel>,
+    rate_hz: f64,
+}
+
+impl Signal {
+    fn new(toml: &str) -> Result<Self> {
+        let Settings { cell, tx, channel, .. } = settings(toml)?;
+        let bandwidth = cell.design.cell.bandwidth;
+        let rate_hz = tx.samples.rate_hz.unwrap_or(bandwidth.rate_hz());
+        Ok(Self {
+            transmitter: DirectTransmitter::new(&cell.design)?,
+            converter: tx
+                .samples
+                .rate_hz
+                .map(|rate_hz| RateConverter::new(bandwidth, rate_hz, 0.0))
+                .transpose()?,
+            channel: channel
+                .map(|channel| Channel::new(&channel, bandwidth, rate_hz))
+                .transpose()?,
+            rate_hz,
+        })
+    }
+
+    /// Both stages work in place.
+    fn next(&mut self, samples: &mut Vec<Complex32>) -> Result<()> {
+        self.transmitter.next(None, samples)?;
+        self.converter
+            .iter_mut()
+            .try_for_each(|converter| converter.process(samples, &mut |_| Ok(())))?;
+        self.channel.iter_mut().try_for_each(|channel| channel.process(samples, &mut |_| Ok(())))
+    }
+}
+
+pub struct Rig {
+    signal: Signal,
+    receiver: Option<DirectReceiver>,
+    tally: Tally,
+    /// A frame is made ahead, so that making it does not push the receiver out of the cache.
+    frame: Vec<Vec<u8>>,
+    format: SampleFormat,
+    position: usize,
+    samples: Vec<Complex32>,
+}
+
+impl Rig {
+    fn cold(case: &Case) -> Result<Self> {
+        let signal = Signal::new(&case.toml)?;
+        Ok(Self {
+            receiver: case
+                .receives
+                .then(|| DirectReceiver::new(signal.rate_hz, Schemes::default(), None, None, None)),
+            format: if signal.converter.is_some() { SampleFormat::CS8 } else { SampleFormat::CF32 },
+            signal,
+            tally: Tally::default(),
+            frame: vec![Vec::new(); SUBFRAMES_PER_FRAME],
+            position: 0,
+            samples: Vec::new(),
+        })
+    }
+
+    pub fn new(case: &Case) -> Result<Self> {
+        let mut rig = Self::cold(case)?;
+        (0..WARM_UP_FRAMES * SUBFRAMES_PER_FRAME).try_for_each(|_| rig.subframe().map(drop))?;
+        // A receiver that decodes nothing would be fast for the wrong reason.
+        if case.receives
+            && (rig.tally.users.is_empty()
+                || rig.tally.users.iter().any(|user| 10 * user.blocks_ok < 9 * user.blocks.max(1)))
+        {
+            return Err(Error::new(
+                ErrorKind::Stage,
+                format!("the benchmark `{}` did not decode", case.name),
+            ));
+        }
+        Ok(rig)
+    }
+
+    /// The time for the next subframe. Converting cs8 counts, and fetching floats does not.
+    pub fn subframe(&mut self) -> Result<Duration> {
+        let mut outcome = Ok(());
+        let Some(receiver) = &mut self.receiver else {
+            let time = timed(|| outcome = self.signal.next(&mut self.samples));
+            return outcome.map(|()| time);
+        };
+        for bytes in self.frame.iter_mut().filter(|_| self.position == 0) {
+            self.signal.next(&mut self.samples)?;
+            self.format.encode(&self.samples, bytes);
+        }
+        let fetching = timed(|| self.format.decode(&self.frame[self.position], &mut self.samples));
+        self.position = (self.position + 1) % SUBFRAMES_PER_FRAME;
+        let mut count = |subframe: &mut RxSubframe| Ok(_ = self.tally.add(subframe));
+        let time = timed(|| outcome = receiver.receive(Some(&mut self.samples), &mut count));
+        outcome.map(|()| if self.format == SampleFormat::CS8 { time + fetching } else { time })
+    }
+}
+
+/// The time that a new receiver takes up to its first good block, with the offset at the limit.
+pub fn first_lock() -> Result<Duration> {
+    let mut case = Case::new("rs-pattern", Bandwidth::Mhz20, "qpsk-1/2", Some(3.0));
+    case.toml = case.toml.replace("9e3", "-119e3");
+    let started = Instant::now();
+    let (mut rig, mut total) = (Rig::cold(&case)?, started.elapsed());
+    for _ in 0..WARM_UP_FRAMES * SUBFRAMES_PER_FRAME {
+        total += rig.subframe()?;
+        if rig.tally.users.iter().any(|user| user.blocks_ok > 0) {
+            return Ok(total);
+        }
+    }
+    Err(Error::new(ErrorKind::Stage, "the benchmark found no cell"))
+}
+
+/// How long each stage of the real pipeline is busy, on one thread.
+pub fn stage_times(case: &Case, frames: usize) -> Result<StageTimes> {
+    let (mut signal, handle, mut left) =
+        (Signal::new(&case.toml)?, RunHandle::default(), 0..frames * SUBFRAMES_PER_FRAME);
+    let mut more = move || left.next().is_some();
+    let (cell, rate_hz) = (signal.transmitter.source.downlink().info.cell.clone(), signal.rate_hz);
+    if !case.receives {
+        let mut source = signal.transmitter.source;
+        let subframes = Chain::from_source("bit source", 1, move |subframe| {
+            source.next(subframe).map(|()| more())
+        });
+        return pipeline::transmit(subframes, &cell)
+            .run(Threads::Count(1), &handle, &mut |_| Ok(()));
+    }
+    let (samples, findings) = (
+        Chain::from_source("signal", 1, move |samples| signal.next(samples).map(|()| more())),
+        SharedFindings::default(),
+    );
+    let subframes = pipeline::receive_subframes(samples, SearchSettings::new(rate_hz), &findings);
+    let mut tally = Tally::default();
+    let mut times = pipeline::receive_blocks(subframes, Schemes::default(), None, &findings).run(
+        Threads::Count(1),
+        &handle,
+        &mut |subframe| Ok(_ = tally.add(subframe)),
+    )?;
+    Ok(times.split_off(1))
+}
