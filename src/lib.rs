@@ -41,13 +41,14 @@ mod tx;
 mod units;
 
 pub use capture::{SampleSink, SampleSource};
-// For this package's own program and benchmarks only. They may change in any release.
 pub use error::{Error, ErrorKind, Result};
 pub use flowgraph::{Flowgraph, Report};
 pub use grid::{Canvas, Cell, Options, Request, Resource, Scheme, SchemeOption};
 pub use num_complex::Complex32;
 pub use stage::{Emit, Stage};
 pub use stop::RunHandle;
+
+// For this package's own program and benchmarks only. They may change in any release.
 #[doc(hidden)]
 pub use {bench::workloads, cli::main as cli_main};
 

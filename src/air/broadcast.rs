@@ -2,15 +2,17 @@
 //! reference symbols' free bins. It is cut into segments, each with a CRC of its own, so that a
 //! weak receiver can collect them from several frames.
 
+use std::f32::consts::FRAC_1_SQRT_2;
+
 use super::SubframeTime;
 use super::fields::{Reader, write_field};
 use super::master::Master;
-use super::scrambling::{self, Sequence};
+use super::scrambling::{Sequence, flip};
 use super::signalling::{Channel, ControlReport, Family, tree};
 use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec};
 use crate::coding::crc::{CRC16_BITS, append_crc16, crc16_mask};
-use crate::dsp::Complex32;
+use crate::dsp::{Complex32, ZERO};
 use crate::error::{Error, Result};
 use crate::grid::{Bin, Layout, SUBFRAMES_PER_FRAME};
 
@@ -61,8 +63,10 @@ pub struct Broadcast {
     pages: bool,
     codec: Codec,
     message: Bits,
-    /// Each segment's circular buffer, as sent or as the sum of what was received.
-    buffers: Vec<[f32; MOTHER_BITS]>,
+    segments: usize,
+    /// The segments' circular buffers as QPSK symbols, dealt in turn, so that each spans the whole
+    /// band and frame. As sent, or as the sum of what was received.
+    cycle: Vec<Complex32>,
     /// The content of each segment of system information that has been decoded.
     decoded: Vec<Option<u64>>,
 }
@@ -83,6 +87,7 @@ impl Broadcast {
         } else {
             [split_reference_bins(master, layout).0, Vec::new()]
         };
+        let segments = if pages { ccpch_segments(master) } else { master.segments };
         Ok(Self {
             cell_id: master.cell_id,
             bins,
@@ -90,10 +95,8 @@ impl Broadcast {
             pages,
             codec: Codec::new(Code::TailBiting, GUARDED_SEGMENT_BITS),
             message: Bits::default(),
-            buffers: vec![
-                [0.0; MOTHER_BITS];
-                if pages { ccpch_segments(master) } else { master.segments }
-            ],
+            segments,
+            cycle: vec![ZERO; segments * MOTHER_BITS / 2],
             decoded: vec![None; master.segments],
         })
     }
@@ -108,41 +111,39 @@ impl Broadcast {
 
     /// The bits of a frame, CRCs included.
     pub fn frame_bits(&self) -> usize {
-        self.buffers.len() * GUARDED_SEGMENT_BITS
+        self.segments * GUARDED_SEGMENT_BITS
     }
 
-    /// The segment and place in its circular buffer of each coded bit of a subframe. The frame's
-    /// bins are dealt to the segments in turn, so each spans the whole band and frame.
+    /// The place in the cycle of each of a subframe's bins, and the scrambling of its two bits.
+    #[inline(always)]
     fn places(&self, time: SubframeTime) -> impl Iterator<Item = (usize, usize)> + use<> {
         let earlier = time
             .subframe()
             .checked_sub(1)
             .map_or(0, |n| self.bins[1].len() + n * self.bins[0].len());
-        let segments = self.buffers.len();
-        let start = (earlier % segments, 2 * (earlier / segments) % MOTHER_BITS);
-        let next = move |&(segment, place): &(usize, usize)| {
-            Some(if segment + 1 < segments {
-                (segment + 1, place)
-            } else {
-                (0, (place + 2) % MOTHER_BITS)
-            })
-        };
-        std::iter::successors(Some(start), next)
-            .flat_map(|(segment, place)| [(segment, place), (segment, place + 1)])
+        let (len, gold) =
+            (self.cycle.len(), Sequence::Broadcast.gold(self.cell_id, time.subframe(), 0));
+        let mut next = earlier % len;
+        gold.groups::<2>().map(move |flips| {
+            let place = next;
+            next = if next + 1 < len { next + 1 } else { 0 };
+            (place, flips)
+        })
     }
 
     fn encode_message(&mut self, segment: usize) {
         self.message.pad_to(SEGMENT_BITS);
         append_crc16(&mut self.message, segment as u16 + 1);
-        let coded = self.codec.encode(&self.message, 0);
-        self.buffers[segment]
-            .iter_mut()
-            .zip(coded)
-            .for_each(|(level, bit)| *level = if bit { -1.0 } else { 1.0 });
+        let mut coded = self.codec.encode(&self.message, 0);
+        for symbol in self.cycle[segment..].iter_mut().step_by(self.segments) {
+            let mut level =
+                || if coded.next() == Some(true) { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 };
+            *symbol = Complex32::new(level(), level());
+        }
     }
 
     pub fn set_info(&mut self, info: &Bits) {
-        for segment in 0..self.buffers.len() {
+        for segment in 0..self.segments {
             self.message.clear();
             self.message.push_range(
                 info,
@@ -158,27 +159,27 @@ impl Broadcast {
             self.message.clear();
             write_field(&mut self.message, ids.len(), 2);
             ids.for_each(|id| write_field(&mut self.message, id.into(), 16));
-            self.encode_message(self.buffers.len() - 1);
+            self.encode_message(self.segments - 1);
         }
     }
 
     pub fn transmit(&self, time: SubframeTime, grid: &mut [Complex32]) {
-        let bits = self.places(time).map(|(segment, place)| self.buffers[segment][place] < 0.0);
-        let gold = Sequence::Broadcast.gold(self.cell_id, time.subframe(), 0);
-        scrambling::send(gold, bits, self.bins(time.is_first()), grid);
+        for (&bin, (place, flips)) in self.bins(time.is_first()).iter().zip(self.places(time)) {
+            grid[usize::from(bin)] = flip(self.cycle[place], flips);
+        }
     }
 
     pub fn accumulate(&mut self, time: SubframeTime, matched: &[Complex32]) {
-        let gold = Sequence::Broadcast.gold(self.cell_id, time.subframe(), 0);
-        let places = self.places(time);
-        let soft = scrambling::soft_bits(gold, &self.bins[usize::from(time.is_first())], matched);
-        soft.zip(places)
-            .for_each(|(value, (segment, place))| self.buffers[segment][place] += value);
+        let (bins, places) = (&self.bins[usize::from(time.is_first())], self.places(time));
+        for (&bin, (place, flips)) in bins.iter().zip(places) {
+            self.cycle[place] += flip(matched[usize::from(bin)], flips);
+        }
     }
 
     fn decode_segment(&mut self, segment: usize) -> bool {
         let mut sums = [0.0; MOTHER_BITS];
-        self.codec.accumulate(self.buffers[segment].iter().copied(), 0, &mut sums);
+        let symbols = self.cycle[segment..].iter().step_by(self.segments);
+        self.codec.accumulate(symbols.flat_map(|symbol| [symbol.re, symbol.im]), 0, &mut sums);
         self.codec.decode(&sums, &mut self.message) > 0.0
             && usize::from(crc16_mask(&self.message)) == segment + 1
     }
@@ -194,9 +195,9 @@ impl Broadcast {
             }
         }
         if self.pages {
-            let last = self.buffers.len() - 1;
+            let last = self.segments - 1;
             let good = self.decode_segment(last);
-            self.buffers[last].fill(0.0);
+            self.cycle[last..].iter_mut().step_by(self.segments).for_each(|sum| *sum = ZERO);
             report.count(self.channel(), good);
             let mut reader = Reader::new(&self.message);
             let count = reader.field(2).filter(|_| good).unwrap_or(0);
@@ -208,7 +209,7 @@ impl Broadcast {
             self.decoded
                 .iter_mut()
                 .for_each(|word| info.push(word.take().unwrap_or(0), SEGMENT_BITS));
-            self.buffers.as_flattened_mut().fill(0.0);
+            self.cycle.fill(ZERO);
         }
         complete
     }

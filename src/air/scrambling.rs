@@ -41,12 +41,19 @@ pub fn prbs(user_id: u16, time: SubframeTime) -> Gold {
     Gold::new(u32::from(user_id) << 15 | (time.frame() as u32) << 5 | time.subframe() as u32)
 }
 
+/// Negates the real part if bit 0 of `flips` is set, and the imaginary part if bit 1 is.
+#[inline(always)]
+pub fn flip(symbol: Complex32, flips: usize) -> Complex32 {
+    const SIGN_BITS: [u64; 4] = [0, 1 << 31, 1 << 63, 1 << 31 | 1 << 63];
+    bytemuck::cast(bytemuck::cast::<_, u64>(symbol) ^ SIGN_BITS[flips % 4])
+}
+
 /// Scrambles bits and maps them to QPSK.
-pub fn qpsk(gold: Gold, bits: impl Iterator<Item = bool>) -> impl Iterator<Item = Complex32> {
-    let mut levels = bits
-        .zip(gold.bits())
-        .map(|(bit, flip)| if bit ^ flip { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 });
-    std::iter::from_fn(move || Some(Complex32::new(levels.next()?, levels.next()?)))
+fn qpsk(gold: Gold, mut bits: impl Iterator<Item = bool>) -> impl Iterator<Item = Complex32> {
+    gold.groups::<2>().map_while(move |flips| {
+        let pair = usize::from(bits.next()?) | usize::from(bits.next()?) << 1;
+        Some(flip(Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2), pair ^ flips))
+    })
 }
 
 /// The sequence itself as QPSK.
@@ -61,9 +68,8 @@ pub fn send(gold: Gold, bits: impl Iterator<Item = bool>, bins: &[Bin], grid: &m
 
 /// The soft bits of what [`send`] put in `bins`. `matched` is the grid times the channel's conjugate.
 pub fn soft_bits(gold: Gold, bins: &[Bin], matched: &[Complex32]) -> impl Iterator<Item = f32> {
-    let parts =
-        bins.iter().flat_map(|&bin| [matched[usize::from(bin)].re, matched[usize::from(bin)].im]);
-    parts
-        .zip(gold.bits())
-        .map(|(part, flip)| f32::from_bits(part.to_bits() ^ u32::from(flip) << 31))
+    bins.iter().zip(gold.groups::<2>()).flat_map(|(&bin, flips)| {
+        let symbol = flip(matched[usize::from(bin)], flips);
+        [symbol.re, symbol.im]
+    })
 }

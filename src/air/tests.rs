@@ -230,7 +230,7 @@ proptest! {
             let (mut bits, mut master) = (Bits::default(), true_master);
             let flips = [0; 3].map(|_| random.below(2 * true_bits.len()));
             true_bits.iter().enumerate().for_each(|(index, bit)| bits.push((bit ^ flips.contains(&index)).into(), 1));
-            bits.push_bytes(&random.bytes(40));
+            random.bytes(40).into_iter().for_each(|byte| bits.push(byte.into(), 8));
             if round % 4 == 0 {
                 (master.segments, master.scheme_code, master.wide_broadcast) = (1 + random.below(128), random.below(8), random.below(2) == 0);
             }

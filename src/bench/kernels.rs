@@ -87,7 +87,7 @@ pub fn workloads() -> Vec<Workload> {
 
 fn random_bits(count: usize) -> Bits {
     let mut bits = Bits::default();
-    bits.push_bytes(&Random::new(1).bytes(count / 8));
+    bits.set_bytes(&Random::new(1).bytes(count / 8));
     bits
 }
 
@@ -126,7 +126,7 @@ const CODING: [Kernel; 7] = [
     ("rate dematching", 2 * LARGEST, || {
         let (layout, received) = (Layout::of(block_size(LARGEST)), soft_noise(2 * LARGEST));
         let mut soft = vec![0; layout.soft_len()];
-        job(move || layout.accumulate(&received, 0, black_box(&mut soft)))
+        job(move || layout.load(&received, 0, black_box(&mut soft)))
     }),
     ("scrambler", 2 * BINS, || {
         let mut bits = random_bits(2 * BINS);

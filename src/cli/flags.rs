@@ -41,7 +41,7 @@ pub fn set_switch(document: &mut Document, key: &str, given: bool) -> Result<()>
 #[derive(Args)]
 pub struct Overrides {
     /// Set any flowgraph key, such as cell.hop=3 or user.0.mcs=16qam-1/2
-    #[arg(long = "set", value_name = "KEY=VALUE", display_order = 800)]
+    #[arg(long = "set", value_name = "KEY=VALUE", display_order = 800, help_heading = "Options")]
     pairs: Vec<String>,
 }
 

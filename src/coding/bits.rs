@@ -1,5 +1,7 @@
 //! A packed string of bits.
 
+use crate::dsp::simd::vectorized;
+
 /// Bit `i` is bit `i % 64` of word `i / 64`. Unused bits are zero, and a spare zero word follows
 /// so that any 64 bits can be read or appended without a branch.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -16,6 +18,13 @@ impl Default for Bits {
 
 fn low_bits(value: u64, count: usize) -> u64 {
     if count < 64 { value & ((1 << count) - 1) } else { value }
+}
+
+/// Reverses the bits within each byte.
+pub fn mirror_bytes(bytes: &mut [u8]) {
+    vectorized!(_ => for byte in bytes {
+        *byte = byte.reverse_bits();
+    });
 }
 
 impl Bits {
@@ -68,18 +77,40 @@ impl Bits {
         self.word_at(start).reverse_bits().unbounded_shr(64 - width as u32)
     }
 
-    /// Appends bytes, each most significant bit first.
-    pub fn push_bytes(&mut self, bytes: &[u8]) {
-        let (words, rest) = bytes.as_chunks();
-        words.iter().for_each(|word| self.push_field(u64::from_be_bytes(*word), 64));
-        rest.iter().for_each(|&byte| self.push_field(byte.into(), 8));
+    /// Replaces the content with `len` bits that `write` puts into zeroed words.
+    #[inline]
+    pub fn rewrite(&mut self, len: usize, write: impl FnOnce(&mut [u64])) {
+        self.words.clear();
+        self.words.resize(len / 64 + 2, 0);
+        self.len = len;
+        write(&mut self.words[..len.div_ceil(64)]);
+        self.words[len / 64] = low_bits(self.words[len / 64], len % 64);
+    }
+
+    /// Replaces the content with `bytes`, each most significant bit first.
+    pub fn set_bytes(&mut self, bytes: &[u8]) {
+        self.rewrite(8 * bytes.len(), |words| {
+            let own = &mut bytemuck::cast_slice_mut(words)[..bytes.len()];
+            own.copy_from_slice(bytes);
+            mirror_bytes(own);
+        });
     }
 
     /// Replaces `bytes` with these bits, most significant first, padded with zeros.
     pub fn write_bytes(&self, bytes: &mut Vec<u8>) {
-        bytes.clear();
-        bytes.extend(self.words.iter().flat_map(|word| word.reverse_bits().to_be_bytes()));
-        bytes.truncate(self.len.div_ceil(8));
+        bytemuck::cast_slice(&self.words)[..self.len.div_ceil(8)].clone_into(bytes);
+        mirror_bytes(bytes);
+    }
+
+    /// Lets `write` append exactly `total` bits. For many bits this is faster than [`Self::push`].
+    #[inline(always)]
+    pub fn append(&mut self, total: usize, write: impl FnOnce(&mut Appender)) {
+        let (index, used) = (self.len / 64, self.len % 64);
+        self.pad_to(self.len + total);
+        let mut appender =
+            Appender { word: self.words[index], words: &mut self.words, index, used };
+        write(&mut appender);
+        appender.words[appender.index] = appender.word;
     }
 
     pub fn push_range(&mut self, other: &Self, range: std::ops::Range<usize>) {
@@ -107,6 +138,27 @@ impl Bits {
     }
 }
 
+/// Keeps the word that is being filled in a register.
+pub struct Appender<'a> {
+    words: &'a mut [u64],
+    word: u64,
+    index: usize,
+    used: usize,
+}
+
+impl Appender<'_> {
+    /// Appends the lowest `count` bits of `value`, from 1 to 64.
+    #[inline(always)]
+    pub fn push(&mut self, value: u64, count: usize) {
+        let value = value & u64::MAX >> (64 - count);
+        let (filled, spilt) = (self.word | value << self.used, value >> 1 >> (63 - self.used));
+        self.words[self.index] = filled;
+        let end = self.used + count;
+        self.word = if end < 64 { filled } else { spilt };
+        (self.index, self.used) = (self.index + end / 64, end % 64);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -117,7 +169,7 @@ mod tests {
         bits.push_field(0b101, 3);
         bits.push_field(7, 0);
         bits.push_field(0xfedc_ba98_7654_3210, 64);
-        bits.push_bytes(&[0x80]);
+        bits.append(8, |end| end.push(0xf01, 8));
         assert_eq!((bits.len(), bits.field(0, 3), bits.field(3, 0)), (75, 0b101, 0));
         assert_eq!((bits.field(3, 64), bits.field(67, 8)), (0xfedc_ba98_7654_3210, 0x80));
         let mut bytes = Vec::new();

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use fearless_simd::{i16x32, mask16x32, prelude::*};
 
-use super::bits::Bits;
+use super::bits::{Bits, mirror_bytes};
 use crate::dsp::simd::vectorized;
 
 /// Nc: the bits that are discarded at the start.
@@ -54,25 +54,42 @@ impl Gold {
         // A sequence also obeys the fourth power of its polynomial, whose taps lie four times as
         // far apart: x(n + 124) depends on nothing later than x(n + 12).
         let advance = |window: u128, taps: &[u32]| {
-            let fresh = taps.iter().fold(0, |sum, tap| sum ^ (window >> (4 + 4 * tap)) as u64);
-            window >> 64 | u128::from(fresh) << 64
+            let (low, high) = (window as u64, (window >> 64) as u64);
+            // The halves are summed apart, as shifts across two words are slow.
+            let from_low = taps.iter().fold(0, |sum, tap| sum ^ low >> (4 + 4 * tap));
+            let from_high = taps.iter().fold(0, |sum, tap| sum ^ high << (60 - 4 * tap));
+            u128::from(high) | u128::from(from_low ^ from_high) << 64
         };
         let word = (self.x1 ^ self.x2) as u64;
         (self.x1, self.x2) = (advance(self.x1, X1_TAPS), advance(self.x2, X2_TAPS));
         word
     }
 
+    /// The sequence in groups of `WIDTH` bits, the first in the lowest place.
+    #[inline]
+    pub fn groups<const WIDTH: u32>(mut self) -> impl Iterator<Item = usize> {
+        let (mut word, mut left) = (0, 0);
+        std::iter::repeat_with(move || {
+            if left == 0 {
+                (word, left) = (self.next_word(), 64 / WIDTH);
+            }
+            let group = word as usize % (1 << WIDTH);
+            (word, left) = (word >> WIDTH, left - 1);
+            group
+        })
+    }
+
     /// The sequence one bit at a time.
-    pub fn bits(mut self) -> impl Iterator<Item = bool> {
-        std::iter::repeat_with(move || self.next_word())
-            .flat_map(|word| (0..64).map(move |place| word >> place & 1 == 1))
+    pub fn bits(self) -> impl Iterator<Item = bool> {
+        self.groups::<1>().map(|bit| bit == 1)
     }
 
     /// The sequence as bytes, most significant bit first.
     pub fn fill(mut self, bytes: &mut [u8]) {
         let (words, rest) = bytes.as_chunks_mut();
-        words.iter_mut().for_each(|word| *word = self.next_word().reverse_bits().to_be_bytes());
-        rest.copy_from_slice(&self.next_word().reverse_bits().to_be_bytes()[..rest.len()]);
+        words.iter_mut().for_each(|word| *word = self.next_word().to_le_bytes());
+        rest.copy_from_slice(&self.next_word().to_le_bytes()[..rest.len()]);
+        mirror_bytes(bytes);
     }
 
     pub fn scramble(mut self, bits: &mut Bits) {

@@ -121,10 +121,8 @@ impl TransportDecoder {
     ) -> bool {
         let size = transmission.size;
         let layout = Layout::of(size.block);
-        if buffer.size.replace(size) != Some(size) {
-            buffer.soft.clear();
-            buffer.soft.resize(size.blocks * layout.soft_len(), 0);
-        }
+        let fresh = buffer.size.replace(size) != Some(size);
+        buffer.soft.resize(size.blocks * layout.soft_len(), 0);
         let crc = if size.blocks > 1 { &CRC24B } else { &CRC24A };
         let mut good = true;
         payload.clear();
@@ -133,7 +131,10 @@ impl TransportDecoder {
         {
             let (share, rest) = received.split_at(count);
             received = rest;
-            layout.accumulate(share, transmission.redundancy_version, soft);
+            match fresh {
+                true => layout.load(share, transmission.redundancy_version, soft),
+                false => layout.accumulate(share, transmission.redundancy_version, soft),
+            }
             let effort = Effort::new(MOST_ITERATIONS, size.block, count);
             good &= self.turbo.decode(size.block, soft, effort, |block| crc.checksum(block) == 0);
             payload.extend(&self.turbo.block()[..size.share_bytes()]);

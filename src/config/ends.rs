@@ -65,6 +65,10 @@ impl TxSettings {
         if frames.is_some() && from_duration.is_some() {
             return section.refuse("duration", "give `frames` or `duration`, not both");
         }
+        if section.has("channel") && !section.has("device") {
+            return section
+                .refuse("channel", "this is for a radio; also give a `device`, or remove it");
+        }
         Ok(Self {
             input: section.path("input")?,
             output: section.path("output")?,

@@ -42,7 +42,7 @@ pub fn read(
         return section.refuse("device", format!("give `device` or `{file_key}`, not both"));
     }
     let Some(frequency_hz) = samples.frequency_hz else {
-        return section.refuse("device", "a radio needs an explicit frequency; give one that you may use, as in --frequency 2.45G");
+        return section.refuse("device", "a radio needs an explicit frequency; give one that you may use, such as 2.45G, with --frequency or the `frequency` key");
     };
     Ok(Some(RadioSettings {
         device,

@@ -6,6 +6,7 @@ pub mod mixer;
 pub mod qam;
 pub mod random;
 pub mod resampler;
+pub mod scatter;
 pub mod simd;
 pub mod vector;
 
@@ -15,7 +16,8 @@ pub const ZERO: Complex32 = Complex32::new(0.0, 0.0);
 
 /// The point on the unit circle at `turns` whole revolutions.
 pub fn phasor(turns: f64) -> Complex64 {
-    Complex64::cis(std::f64::consts::TAU * (turns - turns.round()))
+    // A cast drops the whole turns, without the library call that rounding needs.
+    Complex64::cis(std::f64::consts::TAU * (turns - turns as i64 as f64))
 }
 
 /// The angle of `value` in revolutions, from -0.5 to 0.5.

@@ -45,8 +45,12 @@ impl Modulation {
     pub fn nearest_point(self, value: Complex32) -> Complex32 {
         let half_spacing = self.half_spacing();
         let outermost = ((1 << (self.bits() / 2)) - 1) as f32;
-        let axis =
-            |x: f32| (2.0 * (x / half_spacing / 2.0).floor() + 1.0).clamp(-outermost, outermost);
+        // Truncation needs no library call, unlike `floor`.
+        let axis = |x: f32| {
+            (2.0 * f32::from((x.abs() * (0.5 / half_spacing)) as u8) + 1.0)
+                .min(outermost)
+                .copysign(x)
+        };
         Complex32::new(axis(value.re), axis(value.im)) * half_spacing
     }
 }

@@ -221,7 +221,7 @@ results! {
     struct ScannedCell {
         /// 0 to 503.
         id: u16,
-        /// Positive when the signal lies above the capture's centre.
+        /// Positive when the signal lies above the capture's centre, or above `rx.offset`.
         cfo_hz: f64,
         /// `gridwave`, `lte`, or `unknown` when only the preamble was heard.
         kind: String,

@@ -82,7 +82,7 @@ impl Transmitter {
                     format: tx.samples.format,
                     rate_hz,
                     frequency_hz: tx.samples.frequency_hz,
-                    offset_hz: 0.0,
+                    offset_hz: tx.offset_hz,
                     description,
                 };
                 let writer = CaptureWriter::new(path, recording, guard)?;

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
+use super::plan::Buckets;
 use super::{Cell, Request};
 use crate::error::{Error, Result};
 
 /// Marks an owner that yields to any later claim.
 const YIELDS: u16 = 0x8000;
 /// Nobody's, and open to claims.
-const FREE: u16 = 0xffff;
+pub(super) const FREE: u16 = 0xffff;
 /// Nobody's, because a control channel has it or it is kept silent.
 const RESERVED: u16 = 0x7fff;
 
@@ -20,12 +21,18 @@ pub struct Canvas {
     owners: Vec<u16>,
     /// For error messages.
     user_ids: Vec<u16>,
+    buckets: Buckets,
 }
 
 impl Canvas {
     pub(crate) fn new(cell: &Cell) -> Self {
         let width = cell.data_subcarriers();
-        Self { width, owners: vec![FREE; width * cell.data_symbols()], user_ids: Vec::new() }
+        Self {
+            width,
+            owners: vec![FREE; width * cell.data_symbols()],
+            user_ids: Vec::new(),
+            buckets: Buckets::default(),
+        }
     }
 
     pub(crate) fn clear(&mut self, user_ids: impl IntoIterator<Item = u16>) {
@@ -44,6 +51,25 @@ impl Canvas {
         positions: Range<usize>,
     ) -> Result<()> {
         self.paint(request, symbol, positions, request.user, |owner| owner >= YIELDS)
+    }
+
+    /// Like [`Self::claim`], for every `step`-th position from `first` on.
+    pub(crate) fn claim_comb(
+        &mut self,
+        request: &Request,
+        symbol: usize,
+        first: usize,
+        step: usize,
+    ) -> Result<()> {
+        for owner in self.owners[symbol * self.width..][first..self.width].iter_mut().step_by(step)
+        {
+            if *owner < YIELDS {
+                let owner = *owner;
+                return Err(self.overlap(request, owner));
+            }
+            *owner = request.user;
+        }
+        Ok(())
     }
 
     /// Like [`Self::claim`], but later claims may puncture this one.
@@ -134,8 +160,19 @@ impl Canvas {
         }
     }
 
-    /// Each place's user, or `users` where it has none.
-    pub(crate) fn owners(&self, users: usize) -> impl Iterator<Item = usize> {
-        self.owners.iter().map(move |&owner| usize::from(owner & !YIELDS).min(users))
+    /// Overwrites some positions of a symbol, for a scheme that knows them to be free.
+    pub(crate) fn set_marks(&mut self, symbol: usize, first: usize, marks: &[u16]) {
+        self.owners[symbol * self.width + first..][..marks.len()].copy_from_slice(marks);
+    }
+
+    /// Who has each place: a [`Request::user`], or [`FREE`], or what [`Self::user_of`] reads.
+    pub(super) fn marks_and_buckets(&mut self) -> (&[u16], &mut Buckets) {
+        (&self.owners, &mut self.buckets)
+    }
+
+    /// Beyond every user if the place is nobody's.
+    #[inline(always)]
+    pub(crate) fn user_of(mark: u16) -> usize {
+        usize::from(mark & !YIELDS)
     }
 }

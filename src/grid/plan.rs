@@ -1,6 +1,10 @@
-//! The table of each user's bins, and the one mapper and demapper that execute it.
+//! The table of each user's bins, which the one mapper and demapper execute.
 
 use super::{Bin, Canvas, Layout};
+
+/// Parts of the canvas that are sorted side by side, so that neighbours with one owner do not wait
+/// for each other's counter.
+const STRIPS: usize = 4;
 
 /// Each user's bins, symbol by symbol and lowest subcarrier first.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -18,20 +22,16 @@ impl Plan {
             let places = (0..).zip(&layout.data).filter(|(_, bin)| !layout.is_open(**bin, true));
             canvas.reserve(places.map(|(place, _)| place));
         }
-        // A counting sort, with one more bucket for the bins that are nobody's.
+        self.bins.clear();
         self.ends.clear();
-        self.ends.resize(users + 1, 0);
-        canvas.owners(users).for_each(|owner| self.ends[owner] += 1);
-        let mut total = 0;
-        for cursor in &mut self.ends {
-            (*cursor, total) = (total, total + *cursor);
+        // Room for every bin, so that a later allocation needs no more.
+        self.bins.reserve(layout.data.len());
+        let (marks, buckets) = canvas.marks_and_buckets();
+        buckets.sort(marks, &layout.data, users);
+        for user in 0..users {
+            buckets.of(user).for_each(|bins| self.bins.extend_from_slice(bins));
+            self.ends.push(self.bins.len() as u32);
         }
-        self.bins.resize(layout.data.len(), 0);
-        for (owner, &bin) in canvas.owners(users).zip(&layout.data) {
-            self.bins[self.ends[owner] as usize] = bin;
-            self.ends[owner] += 1;
-        }
-        self.ends.pop();
     }
 
     pub fn user_bins(&self, user: usize) -> &[Bin] {
@@ -40,15 +40,52 @@ impl Plan {
     }
 }
 
-/// The mapper: puts each value in its bin.
-pub fn scatter<T: Copy>(values: &[T], bins: &[Bin], grid: &mut [T]) {
-    for (&value, &bin) in values.iter().zip(bins) {
-        grid[usize::from(bin)] = value;
-    }
+/// Scratch space that sorts bins by owner in one pass. Each user's bucket could hold every bin, and
+/// one more takes those that are nobody's.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Buckets {
+    bins: Vec<Bin>,
+    /// Where each bucket's part for each strip is filled to.
+    cursors: Vec<[u32; STRIPS]>,
+    places: usize,
 }
 
-/// The demapper: replaces `values` with the content of these bins.
-pub fn gather<T: Copy>(grid: &[T], bins: &[Bin], values: &mut Vec<T>) {
-    values.clear();
-    values.extend(bins.iter().map(|&bin| grid[usize::from(bin)]));
+impl Buckets {
+    fn start(&self, user: usize, strip: usize) -> usize {
+        user * self.places + strip * (self.places / STRIPS)
+    }
+
+    fn sort(&mut self, marks: &[u16], data: &[Bin], users: usize) {
+        self.places = marks.len();
+        if self.bins.len() < (users + 1) * self.places {
+            self.bins = vec![0; (users + 1) * self.places];
+        }
+        self.cursors.clear();
+        for user in 0..=users {
+            self.cursors.push(std::array::from_fn(|strip| self.start(user, strip) as u32));
+        }
+        let (bins, cursors) = (&mut self.bins[..], &mut self.cursors[..users + 1]);
+        let mut put = |strip: usize, mark: u16, bin: Bin| {
+            let cursor = &mut cursors[Canvas::user_of(mark).min(users)][strip];
+            bins[*cursor as usize] = bin;
+            *cursor += 1;
+        };
+        let strip_len = marks.len() / STRIPS;
+        let strips: [_; STRIPS] = std::array::from_fn(|strip| {
+            (&marks[strip * strip_len..][..strip_len], &data[strip * strip_len..][..strip_len])
+        });
+        for offset in 0..strip_len {
+            for (strip, (marks, data)) in strips.iter().enumerate() {
+                put(strip, marks[offset], data[offset]);
+            }
+        }
+        (STRIPS * strip_len..marks.len())
+            .for_each(|place| put(STRIPS - 1, marks[place], data[place]));
+    }
+
+    fn of(&self, user: usize) -> impl Iterator<Item = &[Bin]> {
+        (0..STRIPS).map(move |strip| {
+            &self.bins[self.start(user, strip)..self.cursors[user][strip] as usize]
+        })
+    }
 }

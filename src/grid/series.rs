@@ -86,10 +86,14 @@ impl Series {
     }
 
     /// g · group width + label(p, g), for groups g = 0, 1, 2 and so on.
+    #[inline]
     pub fn places(&self, p: usize) -> impl Iterator<Item = usize> {
-        let labels = &self.labels[..self.len];
-        let cycle = labels[p % self.len..].iter().chain(labels.iter().cycle());
-        cycle.enumerate().map(|(group, &label)| group * self.group_width + usize::from(label))
+        let mut index = p % self.len;
+        (0..).map(move |group| {
+            let label = self.labels[index];
+            index = if index + 1 < self.len { index + 1 } else { 0 };
+            group * self.group_width + usize::from(label)
+        })
     }
 }
 

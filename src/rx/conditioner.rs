@@ -39,7 +39,6 @@ struct Moments {
 pub struct Conditioner {
     block_samples: usize,
     pending: Vec<Complex32>,
-    out: Vec<Complex32>,
     gain: f32,
     /// Running averages after the gain, the second two without DC, and the blocks in them.
     average: Moments,
@@ -53,7 +52,7 @@ impl Conditioner {
         Self {
             block_samples: block_samples(rate_hz),
             pending: Vec::new(),
-            out: Vec::new(),
+
             gain: 1.0,
             average: Moments::default(),
             averaged_blocks: 0.0,
@@ -65,7 +64,7 @@ impl Conditioner {
     /// Conditions a block, of which the first `count` samples are real and the rest padding.
     fn condition(
         &mut self,
-        block: &mut [Complex32],
+        block: &mut Vec<Complex32>,
         count: usize,
         emit: Emit<Vec<Complex32>>,
     ) -> Result<()> {
@@ -91,9 +90,7 @@ impl Conditioner {
         } else {
             ZERO
         };
-        self.out.resize(block.len(), ZERO);
-        vectorized!(s => correct(s, block, self.gain, dc, image, &mut self.out));
-        self.out.truncate(count);
+
         {
             let mut findings = self.findings.lock();
             findings.samples += count as u64;
@@ -103,12 +100,17 @@ impl Conditioner {
             findings.dc_power = f64::from(dc.norm_sqr() / power.max(f32::MIN_POSITIVE));
             findings.image_power = f64::from(image.norm_sqr());
             if self.blocks.is_multiple_of(BLOCKS_PER_CLIPPING_CHECK) {
-                findings.clipped += count_clipped(&block[..count], now.power.sqrt() / self.gain);
+                let rms = (now.power - now.mean.norm_sqr()).max(0.0).sqrt() / self.gain;
+                findings.clipped += count_clipped(&block[..count], rms);
                 findings.examined += 2 * count as u64;
             }
         }
         self.blocks += 1;
-        emit(&mut self.out)
+        if (self.gain, dc, image) != (1.0, ZERO, ZERO) {
+            vectorized!(s => correct(s, block, self.gain, dc, image));
+        }
+        block.truncate(count);
+        emit(block)
     }
 
     /// Zeroes what is not a number, and picks a new gain if the level needs one.
@@ -160,15 +162,14 @@ impl Stage for Conditioner {
     type Output = Vec<Complex32>;
 
     fn process(&mut self, input: &mut Vec<Complex32>, emit: Emit<Vec<Complex32>>) -> Result<()> {
-        let mut rest = input.as_mut_slice();
+        if self.pending.is_empty() && input.len() == self.block_samples {
+            return self.condition(input, self.block_samples, emit);
+        }
+        let mut rest = input.as_slice();
         while !rest.is_empty() {
             let taken;
-            (taken, rest) =
-                rest.split_at_mut(rest.len().min(self.block_samples - self.pending.len()));
-            if taken.len() == self.block_samples {
-                self.condition(taken, self.block_samples, emit)?;
-                continue;
-            }
+            (taken, rest) = rest.split_at(rest.len().min(self.block_samples - self.pending.len()));
+
             self.pending.extend_from_slice(taken);
             if self.pending.len() == self.block_samples {
                 self.condition_pending(emit)?;
@@ -199,34 +200,33 @@ fn moments(block: &[Complex32], gain: f32) -> Moments {
     }
 }
 
-/// out = y - image · conj(y), where y = x · gain - dc.
+/// Makes each x into y - image · conj(y), where y = x · gain - dc.
 #[inline(always)]
-fn correct<S: Simd>(
-    s: S,
-    block: &[Complex32],
-    gain: f32,
-    dc: Complex32,
-    image: Complex32,
-    out: &mut [Complex32],
-) {
+fn correct<S: Simd>(s: S, block: &mut [Complex32], gain: f32, dc: Complex32, image: Complex32) {
     let (dc, straight) =
         (simd::splat(s, dc), simd::splat(s, Complex32::new(1.0 - image.re, 1.0 + image.re)));
-    for (samples, out) in block.as_chunks().0.iter().zip(out.as_chunks_mut().0) {
+    for samples in block.as_chunks_mut().0 {
         let y = simd::load(s, samples).mul_sub(gain, dc);
-        simd::store(y.mul_add(straight, simd::swap_parts(y) * -image.im), out);
+        simd::store(y.mul_add(straight, simd::swap_parts(y) * -image.im), samples);
     }
 }
 
-/// A clipped signal piles up at its extreme value, whatever its format and scale.
+/// A clipped signal piles up at its extreme value, whatever its format and scale. `rms` is without DC.
 fn count_clipped(block: &[Complex32], rms: f32) -> u64 {
     let parts: &[f32] = bytemuck::cast_slice(block);
     // The bit patterns of magnitudes are ordered as the magnitudes are.
     let magnitude = |part: &f32| part.to_bits() & !(1 << 31);
     vectorized!(_ => {
         let peak = f32::from_bits(parts.iter().map(magnitude).max().unwrap_or(0));
-        let near_peak = (0.99 * peak).to_bits();
-        let count: u32 = parts.iter().map(|part| u32::from(magnitude(part) > near_peak)).sum();
-        // A block always has a largest part, and a coarsely quantized one has it several times.
-        if count > 4 && peak < 2.5 * rms { count.into() } else { 0 }
+        let above = |share: f32| {
+            let limit = (share * peak).to_bits();
+            parts.iter().map(|part| u32::from(magnitude(part) > limit)).sum::<u32>()
+        };
+        if peak >= 2.5 * rms {
+            return 0;
+        }
+        // Noise of a few steps piles up too, but has no level just below its largest.
+        let count = above(0.99);
+        if count > 4 && above(0.8) > count { count.into() } else { 0 }
     })
 }

@@ -17,13 +17,16 @@ struct Process {
     lock: Option<u64>,
     size: Option<TransportSize>,
     decoded: bool,
-    buffer: SoftBuffer,
+    /// Held only until the block is decoded.
+    buffer: Option<SoftBuffer>,
 }
 
 #[derive(Default)]
 pub struct BlockDecoder {
     decoder: TransportDecoder,
     processes: Vec<Process>,
+    /// The latest comes last, and is still in the cache.
+    spare: Vec<SoftBuffer>,
 }
 
 impl BlockDecoder {
@@ -42,19 +45,25 @@ impl BlockDecoder {
             if !continues {
                 (process.size, process.decoded) =
                     (grant.mcs.transport_size(symbols, time.is_first()), false);
-                process.buffer.clear();
+                self.spare.extend(process.buffer.take());
             }
             (process.last_grant, process.last_time, process.lock) = (grant, time, lock);
             (block.is_new, block.good) = (!continues && process.size.is_some(), false);
             block.payload.clear();
             if let Some(size) = process.size.filter(|_| !process.decoded) {
+                let buffer = process.buffer.get_or_insert_with(|| {
+                    let mut buffer = self.spare.pop().unwrap_or_default();
+                    buffer.clear();
+                    buffer
+                });
                 block.good = self.decoder.decode(
                     grant.transmission(size, symbols),
                     &block.soft,
-                    &mut process.buffer,
+                    buffer,
                     &mut block.payload,
                 );
                 process.decoded = block.good;
+                self.spare.extend(process.buffer.take_if(|_| block.good));
             }
         }
     }

@@ -5,29 +5,39 @@ use std::ops::Range;
 
 use crate::dsp::{Complex32, ZERO};
 
+/// Forgotten blocks that are kept for their storage.
+const MOST_SPARE: usize = 4;
+
+/// Keeps the buffers that it is given, and copies only what spans two.
 #[derive(Default)]
 pub struct History {
-    samples: VecDeque<Complex32>,
-    start: i64,
+    /// Each with the index of its first sample.
+    blocks: VecDeque<(i64, Vec<Complex32>)>,
+    spare: Vec<Vec<Complex32>>,
+    range: Range<i64>,
 }
 
 impl History {
     pub fn range(&self) -> Range<i64> {
-        self.start..self.start + self.samples.len() as i64
+        self.range.clone()
     }
 
-    pub fn push(&mut self, samples: &[Complex32]) {
-        // Growing by less than double keeps the peak memory close to what is held.
-        if self.samples.capacity() < self.samples.len() + samples.len() {
-            self.samples.reserve_exact(samples.len().max(self.samples.len() / 4));
-        }
-        self.samples.extend(samples);
+    /// Takes the samples, and leaves a used buffer in their place.
+    pub fn push(&mut self, samples: &mut Vec<Complex32>) {
+        let block = std::mem::replace(samples, self.spare.pop().unwrap_or_default());
+        let start = self.range.end;
+        self.range.end += block.len() as i64;
+        self.blocks.push_back((start, block));
     }
 
     pub fn forget_before(&mut self, index: i64) {
-        let count = (index - self.start).clamp(0, self.samples.len() as i64);
-        self.samples.drain(..count as usize);
-        self.start += count;
+        self.range.start = index.clamp(self.range.start, self.range.end);
+        while let Some((_, block)) = self
+            .blocks
+            .pop_front_if(|(start, block)| *start + block.len() as i64 <= self.range.start)
+        {
+            self.spare.extend((self.spare.len() < MOST_SPARE).then_some(block));
+        }
     }
 
     /// The samples in `range`, with zeros for those not held. Uses `scratch` if it has to copy.
@@ -36,27 +46,22 @@ impl History {
         range: Range<i64>,
         scratch: &'a mut Vec<Complex32>,
     ) -> &'a [Complex32] {
-        let (older, newer) = self.samples.as_slices();
-        let parts = [(self.start, older), (self.start + older.len() as i64, newer)];
-        let len = (range.end - range.start) as usize;
-        for (start, part) in parts {
-            if let Some(whole) = usize::try_from(range.start - start)
-                .ok()
-                .and_then(|first| part.get(first..first + len))
-            {
-                return whole;
-            }
-        }
+        let (first, len) = (range.start.max(self.range.start), (range.end - range.start) as usize);
+        let skipped =
+            self.blocks.partition_point(|(start, block)| start + block.len() as i64 <= first);
         scratch.clear();
-        scratch.resize(len, ZERO);
-        for (start, part) in parts {
-            let (first, end) = (range.start.max(start), range.end.min(start + part.len() as i64));
-            if first < end {
-                let count = (end - first) as usize;
-                scratch[(first - range.start) as usize..][..count]
-                    .copy_from_slice(&part[(first - start) as usize..][..count]);
+        scratch.resize(len.min((first - range.start) as usize), ZERO);
+        for (start, block) in self.blocks.range(skipped..) {
+            let rest = &block[(first - start).max(0) as usize..];
+            if scratch.is_empty() && rest.len() >= len {
+                return &rest[..len];
+            }
+            scratch.extend_from_slice(&rest[..rest.len().min(len - scratch.len())]);
+            if scratch.len() == len {
+                break;
             }
         }
+        scratch.resize(len, ZERO);
         scratch
     }
 }
@@ -66,12 +71,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn views_are_right_across_the_wrap_and_beyond_both_ends() {
+    fn views_are_right_across_blocks_and_beyond_both_ends() {
         let (mut history, mut scratch) = (History::default(), Vec::new());
         for block in 0..20 {
-            let samples: Vec<_> =
+            let mut samples: Vec<_> =
                 (7 * block..7 * block + 7).map(|n| Complex32::from(n as f32 + 1.0)).collect();
-            history.push(&samples);
+            history.push(&mut samples);
             history.forget_before(7 * block - 10);
             let held = history.range();
             for first in held.start - 8..held.end + 2 {

@@ -45,7 +45,7 @@ impl Scanner {
         decoded.map(|cell| self.searcher.position_s() - cell.first.start_s).fold(0.0, f64::max)
     }
 
-    pub fn push(&mut self, samples: &[Complex32]) {
+    pub fn push(&mut self, samples: &mut Vec<Complex32>) {
         self.history.push(samples);
         self.search(false);
     }

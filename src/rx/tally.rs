@@ -12,14 +12,14 @@ use super::{Lock, Measurement, RxSubframe};
 use crate::air::payload::{BlockKind, COUNTER_MODULUS, read_block_header};
 use crate::air::signalling::{Channel, ControlReport};
 use crate::air::{SubframeTime, SystemInfo, scrambling};
-use crate::grid::{SUBFRAME_S, SUBFRAMES_PER_FRAME};
+use crate::grid::{Bandwidth, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 
 /// Pilots in this many subframes in a row are no accident.
 const CONVINCING_RUN: usize = 3;
 /// Bounds the lists that a long run could grow.
 const MOST_LISTED: usize = 1000;
 const KEPT_ACK_WORDS: usize = 40;
-/// Every so many data bins is measured for EVM.
+/// Every so many data bins is measured for EVM, for each 5 MHz of the cell.
 const EVM_STRIDE: usize = 29;
 
 #[derive(Debug, Clone, Default)]
@@ -265,9 +265,11 @@ impl Tally {
                 .zip(&subframe.snapshot)
                 .for_each(|(sum, gain)| *sum += gain.norm_sqr() / total as f32);
         }
+        let stride =
+            EVM_STRIDE * subframe.snapshot.len().div_ceil(Bandwidth::Mhz5.subcarriers()).max(1);
         for block in subframe.blocks.iter().filter(|block| !block.payload.is_empty()) {
             for &bin in
-                subframe.bins_of(block).iter().skip(subframe.time.subframe()).step_by(EVM_STRIDE)
+                subframe.bins_of(block).iter().skip(subframe.time.subframe()).step_by(stride)
             {
                 let symbol = subframe.equalized(bin);
                 self.error_energy += f64::from(

@@ -18,6 +18,18 @@ fn each_fault_has_its_warning_and_a_clean_signal_has_none() {
 }
 
 #[test]
+fn faint_noise_in_a_few_steps_is_not_clipping() {
+    let folder = Folder::new();
+    for (dc, steps) in [(0.0, 0.3), (0.0, 0.6), (3.0, 1.0), (20.0, 2.0)] {
+        let mut dice = Dice(7);
+        let bytes = (0..400_000)
+            .map(|_| (dc + steps * 2f64.sqrt() * dice.gaussian().re).round() as i8 as u8);
+        folder.write("idle.cs8", bytes.collect::<Vec<_>>());
+        assert!(!folder.run("rx idle.cs8 --rate 10M --json").warns("clipping"), "{dc} {steps}");
+    }
+}
+
+#[test]
 fn a_misread_capture_is_told_the_flag_that_reads_it() {
     let folder = Folder::new();
     folder.json("tx --rate 10M --frames 4 --format cu8 --set channel.snr_db=10 --output x.bin");

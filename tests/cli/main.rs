@@ -5,6 +5,7 @@ mod captures;
 mod diagnosis;
 mod errors;
 mod files;
+mod installed;
 mod link;
 mod lte;
 mod pipeline;

@@ -84,16 +84,31 @@ impl Decoder {
     }
 
     fn collect_decisions(&mut self, layout: &Layout) {
+        let Layout { windows, lanes, rows, .. } = *layout;
+        let packed = &self.work.packed;
         self.decisions.clear();
-        for window in 0..layout.windows {
-            for first_row in (0..layout.rows).step_by(64) {
-                let count = (layout.rows - first_row).min(64);
-                let word = (0..count.div_ceil(16)).fold(0, |word, part| {
-                    let entry = self.work.packed[(first_row / 16 + part) * layout.lanes + window];
-                    word | u64::from(entry as u16) << (16 * part)
-                });
-                self.decisions.push(word, count);
-            }
+        if rows.is_multiple_of(16) {
+            self.decisions.rewrite(windows * rows, |words| {
+                let entries: &mut [i16] = bytemuck::cast_slice_mut(words);
+                for (window, entries) in
+                    entries.chunks_exact_mut(rows / 16).take(windows).enumerate()
+                {
+                    for (group, entry) in entries.iter_mut().enumerate() {
+                        *entry = packed[group * lanes + window];
+                    }
+                }
+            });
+        } else {
+            self.decisions.append(windows * rows, |end| {
+                for window in 0..windows {
+                    for first in (0..rows).step_by(16) {
+                        end.push(
+                            packed[first / 16 * lanes + window] as u64,
+                            (rows - first).min(16),
+                        );
+                    }
+                }
+            });
         }
         self.decisions.write_bytes(&mut self.bytes);
     }
@@ -121,10 +136,13 @@ impl Workspace {
             forward_metrics: &mut self.forward_metrics,
             extrinsic: &mut self.extrinsic[..len],
         };
-        match layout.lanes.min(S::i16s::LEN) {
-            32 => pass.run::<S, i16x32<S>>(s),
-            16 => pass.run::<S, i16x16<S>>(s),
-            _ => pass.run::<S, i16x8<S>>(s),
+        match (layout.lanes, S::i16s::LEN) {
+            (32, 32) => pass.run::<S, i16x32<S>, 32>(s),
+            (32, 16) => pass.run::<S, i16x16<S>, 32>(s),
+            (32, _) => pass.run::<S, i16x8<S>, 32>(s),
+            (16, 16..) => pass.run::<S, i16x16<S>, 16>(s),
+            (16, _) => pass.run::<S, i16x8<S>, 16>(s),
+            _ => pass.run::<S, i16x8<S>, 8>(s),
         }
         match layout.lanes {
             32 => self.exchange::<S, i16x32<S>>(s, layout, &soft[..len], which),

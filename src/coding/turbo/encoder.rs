@@ -1,32 +1,17 @@
 //! The turbo encoder, 64 bits at a time.
 
-use std::sync::OnceLock;
-
+use super::bit_interleaver::BitInterleaver;
 use super::rate_match::CircularBuffer;
-use super::{BlockSize, SIZE_COUNT, terminating_input, trellis};
+use super::{BlockSize, LARGEST_BLOCK_BITS, terminating_input, trellis};
 use crate::coding::bits::Bits;
 use crate::dsp::simd::vectorized;
 
-/// A power of two above the largest block, so that a masked index needs no bounds check.
-const UNPACKED_LEN: usize = 8192;
-
+#[derive(Default)]
 pub struct Encoder {
     /// d0, d1 and d2 of the standard.
     streams: [Bits; 3],
     interleaved: Bits,
-    unpacked: Box<[u8; UNPACKED_LEN]>,
     buffer: CircularBuffer,
-}
-
-impl Default for Encoder {
-    fn default() -> Self {
-        Self {
-            streams: Default::default(),
-            interleaved: Bits::default(),
-            unpacked: Box::new([0; UNPACKED_LEN]),
-            buffer: CircularBuffer::default(),
-        }
-    }
 }
 
 impl Encoder {
@@ -40,9 +25,8 @@ impl Encoder {
         out: &mut Bits,
     ) {
         debug_assert_eq!(8 * block.len(), size.bits());
-        self.streams[0].clear();
-        self.streams[0].push_bytes(block);
-        self.interleave(size);
+        self.streams[0].set_bytes(block);
+        BitInterleaver::of(size).apply(&self.streams[0], &mut self.interleaved);
         let [systematic, first, second] = &mut self.streams;
         let states = [parity(systematic, first), parity(&self.interleaved, second)];
         // Clause 5.1.3.2.2 deals the tail bits x, z, x, z, ... to the three streams in turn.
@@ -60,24 +44,6 @@ impl Encoder {
         }
         self.buffer.select(&self.streams, coded_bits, rv, out);
     }
-
-    fn interleave(&mut self, size: BlockSize) {
-        static ORDERS: [OnceLock<Vec<u16>>; SIZE_COUNT] = [const { OnceLock::new() }; SIZE_COUNT];
-        let order = ORDERS[size.0].get_or_init(|| size.interleaver().map(|i| i as u16).collect());
-        let (unpacked, words) = (&mut *self.unpacked, self.streams[0].words());
-        vectorized!(_ => for (bytes, word) in unpacked.as_chunks_mut::<64>().0.iter_mut().zip(words) {
-            *bytes = std::array::from_fn(|place| u8::from(word & 1 << place != 0));
-        });
-        self.interleaved.clear();
-        for sources in order.chunks(64) {
-            let bit = |source: u16| u64::from(unpacked[usize::from(source) % UNPACKED_LEN]);
-            let bytes = sources.as_chunks::<8>().0.iter().rev();
-            let word = bytes.fold(0, |word, sources| {
-                word << 8 | sources.iter().rev().fold(0, |byte, &source| 2 * byte + bit(source))
-            });
-            self.interleaved.push(word, sources.len());
-        }
-    }
 }
 
 /// Computes input · (1 + D + D³) / (1 + D² + D³), and returns the encoder's last state.
@@ -85,18 +51,28 @@ fn parity(input: &Bits, out: &mut Bits) -> usize {
     let times = |word: u64, before: u64, powers: &[u32]| {
         powers.iter().fold(word, |sum, power| sum ^ word << power ^ before >> (64 - power))
     };
-    out.clear();
-    let (mut quotient, mut feedback, mut state) = (0, 0, 0);
-    for start in (0..input.len()).step_by(64) {
-        // 1 / (1 + D² + D³) = (1 + D² + D³ + D⁴) / (1 + D⁷), and dividing by 1 + D⁷ is a
-        // running sum of every seventh bit.
-        let carried = input.words()[start / 64] ^ quotient >> 57;
-        let next_quotient = [7, 14, 28, 56].iter().fold(carried, |sum, shift| sum ^ sum << shift);
-        let next_feedback = times(next_quotient, quotient, &[2, 3, 4]);
-        let count = (input.len() - start).min(64);
-        out.push(times(next_feedback, feedback, &[1, 3]), count);
-        (quotient, feedback) = (next_quotient, next_feedback);
-        state = feedback >> (count - 3);
-    }
+    // 1 / (1 + D² + D³) = (1 + D² + D³ + D⁴) / (1 + D⁷), and dividing by 1 + D⁷ is a running sum
+    // of every seventh bit. A zero word comes first.
+    let mut quotient = [0; LARGEST_BLOCK_BITS / 64 + 1];
+    let quotient = &mut quotient[..=input.len().div_ceil(64)];
+    out.rewrite(input.len(), |words| {
+        vectorized!(_ => {
+            for (own, input) in quotient[1..].iter_mut().zip(input.words()) {
+                *own = [7, 14, 28, 56].iter().fold(*input, |sum, shift| sum ^ sum << shift);
+            }
+            // What a word carries into the next repeats every seven bits.
+            let mut carried = 0u64;
+            for own in quotient.iter_mut() {
+                *own ^= carried.wrapping_mul(0x8102_0408_1020_4081);
+                carried = *own >> 57;
+            }
+            // (1 + D² + D³ + D⁴)(1 + D + D³)
+            for ((out, &word), &before) in words.iter_mut().zip(&quotient[1..]).zip(&*quotient) {
+                *out = times(word, before, &[1, 2, 3, 6, 7]);
+            }
+        })
+    });
+    let last = quotient.len() - 1;
+    let state = times(quotient[last], quotient[last - 1], &[2, 3, 4]) >> ((input.len() - 3) % 64);
     usize::from((state as u8).reverse_bits() >> 5)
 }

@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 
 use super::rate_match::{COLUMN_COUNT, FIRST_COLUMN, Shape};
 use super::{BlockSize, SIZE_COUNT, TAIL_BITS};
+use crate::dsp::scatter::scatter;
 
 /// Soft bits are held to this, so that 16-bit path metrics cannot overflow.
 const SOFT_LIMIT: i16 = 511;
@@ -39,8 +40,8 @@ impl Layout {
             ..64 => 1,
             64..128 => 2,
             128..256 => 4,
-            256..768 => 8,
-            768..2048 => 16,
+            256..512 => 8,
+            512..1056 => 16,
             _ => 32,
         };
         let (lanes, rows) = (windows.max(8), bits / windows);
@@ -85,6 +86,17 @@ impl Layout {
     /// The length of a soft buffer: three streams, then the tail bits in the order sent.
     pub fn soft_len(&self) -> usize {
         3 * (self.stream_len() + TAIL_BITS)
+    }
+
+    /// Replaces a soft buffer's content with received soft bits of redundancy version `rv`.
+    pub fn load(&self, received: &[i16], rv: u8, soft: &mut [i16]) {
+        soft.fill(0);
+        let (before, after) = self.places.split_at(self.version_starts[usize::from(rv % 4)]);
+        if received.len() > self.places.len() {
+            return self.accumulate(received, rv, soft);
+        }
+        scatter(received, after, soft);
+        scatter(&received[after.len().min(received.len())..], before, soft);
     }
 
     /// Adds received soft bits of redundancy version `rv` to a soft buffer.

@@ -1,5 +1,6 @@
 //! The turbo code of TS 36.212 clause 5.1.3.2 and its rate matching, clause 5.1.4.1.
 
+mod bit_interleaver;
 mod decoder;
 mod encoder;
 mod layout;

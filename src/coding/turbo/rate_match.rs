@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
-use crate::coding::bits::Bits;
+use crate::coding::bits::{Appender, Bits};
 use crate::coding::{INTERLEAVER_COLUMNS as COLUMNS, permuted_column};
+use crate::dsp::simd::vectorized;
 
 /// k0 = R · (24 · rv + 2), where a systematic column holds R bits and a parity column 2R.
 pub const FIRST_COLUMN: [usize; 4] = [2, 26, 41, 53];
@@ -26,6 +27,7 @@ impl Shape {
     }
 
     /// The entries of a column that are not null. The second parity stream is read one bit ahead.
+    #[inline(always)]
     fn entries(self, place: usize) -> Range<usize> {
         let column = permuted_column(place % COLUMNS);
         let null = |column: usize| usize::from(column < self.dummies);
@@ -46,12 +48,16 @@ impl Shape {
         })
     }
 
-    /// The 32 bits of a row, from `ahead` bits further on.
-    fn row(self, stream: &Bits, row: usize, ahead: usize) -> u32 {
-        match row {
-            0 => (stream.word_at(0) << (self.dummies - ahead)) as u32,
-            _ if row < self.rows => stream.word_at(row * COLUMNS + ahead - self.dummies) as u32,
-            _ => 0,
+    /// Replaces `rows` with the matrix, read `ahead` bits further on, two rows to a word.
+    #[inline(always)]
+    fn fill_rows(self, stream: &Bits, ahead: usize, rows: &mut Vec<u64>) {
+        // There are 4 to 28 dummies, so neither shift is by 0 or 64.
+        let (words, shift) = (stream.words(), self.dummies - ahead);
+        rows.clear();
+        rows.resize(self.rows.next_multiple_of(64) / 2, 0);
+        rows[0] = words[0] << shift;
+        for ((row, word), before) in rows[1..].iter_mut().zip(&words[1..]).zip(words) {
+            *row = word << shift | before >> (64 - shift);
         }
     }
 }
@@ -61,6 +67,7 @@ type Band = [u64; COLUMNS];
 
 #[derive(Default)]
 pub struct CircularBuffer {
+    matrices: [Vec<u64>; 3],
     systematic: Vec<Band>,
     parity: Vec<Band>,
 }
@@ -69,20 +76,48 @@ impl CircularBuffer {
     /// Appends `count` bits of redundancy version `rv`.
     pub fn select(&mut self, streams: &[Bits; 3], count: usize, rv: u8, out: &mut Bits) {
         let shape = Shape::new(streams[0].len());
-        transpose(shape.rows, |row| shape.row(&streams[0], row, 0), &mut self.systematic);
-        let parity_row = |row: usize| shape.row(&streams[1 + row % 2], row / 2, row % 2);
-        transpose(2 * shape.rows, parity_row, &mut self.parity);
-        let end = out.len() + count;
+        vectorized!(_ => {
+            self.find_columns(shape, streams);
+            out.append(count, #[inline(always)] |end| self.read_columns(shape, count, rv, end));
+        });
+    }
+
+    #[inline(always)]
+    fn find_columns(&mut self, shape: Shape, streams: &[Bits; 3]) {
+        for (index, (stream, rows)) in streams.iter().zip(&mut self.matrices).enumerate() {
+            shape.fill_rows(stream, index / 2, rows);
+        }
+        let rows = |index: usize| bytemuck::cast_slice::<u64, u32>(&self.matrices[index]);
+        let join = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
+        self.systematic.resize(shape.rows.div_ceil(64), [0; COLUMNS]);
+        for (band, rows) in self.systematic.iter_mut().zip(rows(0).as_chunks::<64>().0) {
+            for (i, word) in band.iter_mut().enumerate() {
+                *word = join(rows[i], rows[i + 32]);
+            }
+            transpose(band);
+        }
+        self.parity.resize(shape.rows.div_ceil(32), [0; COLUMNS]);
+        let pairs = rows(1).as_chunks::<32>().0.iter().zip(rows(2).as_chunks::<32>().0);
+        for (band, (first, second)) in self.parity.iter_mut().zip(pairs) {
+            for (i, pair) in band.as_chunks_mut().0.iter_mut().enumerate() {
+                *pair = [join(first[i], first[i + 16]), join(second[i], second[i + 16])];
+            }
+            transpose(band);
+        }
+    }
+
+    #[inline(always)]
+    fn read_columns(&self, shape: Shape, mut left: usize, rv: u8, end: &mut Appender) {
         let mut place = FIRST_COLUMN[usize::from(rv % 4)];
-        while out.len() < end {
+        while left > 0 {
             let bands = if place < COLUMNS { &self.systematic } else { &self.parity };
             let column = permuted_column(place % COLUMNS);
             let entries = shape.entries(place);
-            let (mut next, last) =
-                (entries.start, entries.end.min(entries.start + end - out.len()));
+            let (mut next, last) = (entries.start, entries.end.min(entries.start + left));
+            left -= last.saturating_sub(next);
             while next < last {
                 let taken = (64 - next % 64).min(last - next);
-                out.push(bands[next / 64][column] >> (next % 64), taken);
+                end.push(bands[next / 64][column] >> (next % 64), taken);
                 next += taken;
             }
             place = (place + 1) % COLUMN_COUNT;
@@ -90,20 +125,14 @@ impl CircularBuffer {
     }
 }
 
-fn transpose(rows: usize, row: impl Fn(usize) -> u32, bands: &mut Vec<Band>) {
-    bands.clear();
-    for first in (0..rows).step_by(64) {
-        // Each half of the words is a 32 × 32 matrix, transposed by swapping ever smaller blocks.
-        let mut band: Band = std::array::from_fn(|i| {
-            u64::from(row(first + i)) | u64::from(row(first + 32 + i)) << 32
-        });
-        swap_blocks::<16>(&mut band);
-        swap_blocks::<8>(&mut band);
-        swap_blocks::<4>(&mut band);
-        swap_blocks::<2>(&mut band);
-        swap_blocks::<1>(&mut band);
-        bands.push(band);
-    }
+/// Each half of the words is a 32 × 32 matrix, transposed by swapping ever smaller blocks.
+#[inline(always)]
+fn transpose(band: &mut Band) {
+    swap_blocks::<16>(band);
+    swap_blocks::<8>(band);
+    swap_blocks::<4>(band);
+    swap_blocks::<2>(band);
+    swap_blocks::<1>(band);
 }
 
 #[inline(always)]

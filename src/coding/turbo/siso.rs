@@ -4,6 +4,10 @@
 //! states differ by at most three branches, and metrics are re-centred every four rows, so no
 //! sum passes 27000.
 
+use std::iter::Zip;
+use std::ops::Range;
+use std::slice::Iter;
+
 use fearless_simd::prelude::*;
 
 use super::layout::Layout;
@@ -56,16 +60,20 @@ macro_rules! each_state {
 impl Pass<'_> {
     /// `V` may be narrower than a row, which is then done in several strips.
     #[inline(always)]
-    pub fn run<S: Simd, V: SimdInt<S, Element = i16>>(mut self, s: S) {
-        let Layout { windows, lanes, rows, .. } = *self.layout;
+    pub fn run<S: Simd, V: SimdInt<S, Element = i16>, const LANES: usize>(mut self, s: S) {
+        let Layout { windows, rows, .. } = *self.layout;
         let warm_up = self.warm_up_rows.min(rows);
         let Memory { forward: mut starts, backward: mut ends } = Memory::BLANK;
-        for lane in (0..lanes).step_by(V::LEN) {
+        for lane in (0..LANES).step_by(V::LEN) {
             let mut alpha: [V; STATES] = load(s, &self.memory.forward, lane);
             let mut beta: [V; STATES] = load(s, &self.memory.backward, lane);
-            for step in 0..warm_up {
-                alpha = forward(alpha, self.branches(s, rows - warm_up + step, lane));
-                beta = backward(beta, self.branches(s, warm_up - 1 - step, lane)).0;
+            let (first, last) = (
+                rows_of::<LANES>(self.input, self.parity, 0..warm_up),
+                rows_of::<LANES>(self.input, self.parity, rows - warm_up..rows),
+            );
+            for (step, (late, early)) in last.zip(first.rev()).enumerate() {
+                alpha = forward(alpha, Branches::read(s, late, lane));
+                beta = backward(beta, Branches::read(s, early, lane)).0;
                 if step % RECENTRE_ROWS == RECENTRE_ROWS - 1 {
                     (alpha, beta) = (recentre(alpha), recentre(beta));
                 }
@@ -77,61 +85,60 @@ impl Pass<'_> {
             starts[state][0] = if state == 0 { 0 } else { IMPOSSIBLE };
             ends[state][windows] = tail_metric(state, self.tail) - tail_metric(0, self.tail);
         }
-        for lane in (0..lanes).step_by(V::LEN) {
-            self.strip::<S, V>(s, lane, load(s, &starts, lane), load(s, &ends, lane + 1));
+        for lane in (0..LANES).step_by(V::LEN) {
+            self.strip::<S, V, LANES>(s, lane, load(s, &starts, lane), load(s, &ends, lane + 1));
         }
     }
 
     #[inline(always)]
-    fn branches<S: Simd, V: SimdInt<S, Element = i16>>(
-        &self,
-        s: S,
-        row: usize,
-        lane: usize,
-    ) -> Branches<V> {
-        let at = row * self.layout.lanes + lane;
-        let input = V::from_slice(s, &self.input[at..at + V::LEN]);
-        let parity = V::from_slice(s, &self.parity[at..at + V::LEN]);
-        Branches { input, parity, both: input + parity }
-    }
-
-    #[inline(always)]
-    fn strip<S: Simd, V: SimdInt<S, Element = i16>>(
+    fn strip<S: Simd, V: SimdInt<S, Element = i16>, const LANES: usize>(
         &mut self,
         s: S,
         lane: usize,
         mut alpha: [V; STATES],
         mut beta: [V; STATES],
     ) {
-        let Layout { lanes, rows, .. } = *self.layout;
+        let rows = self.layout.rows;
         let warm_up = self.warm_up_rows.min(rows);
-        let row_len = STATES * V::LEN;
-        for row in 0..rows {
+        let soft = rows_of::<LANES>(self.input, self.parity, 0..rows);
+        let kept = &mut self.forward_metrics[..rows * STATES * V::LEN];
+        for (row, (soft, kept)) in
+            soft.clone().zip(kept.chunks_exact_mut(STATES * V::LEN)).enumerate()
+        {
             if row % RECENTRE_ROWS == 0 {
                 alpha = recentre(alpha);
             }
             if row == rows - warm_up {
                 store(recentre(alpha), &mut self.memory.forward, lane);
             }
-            let kept = &mut self.forward_metrics[row * row_len..][..row_len];
             each_state!(state => alpha[state].store_slice(&mut kept[state * V::LEN..][..V::LEN]));
-            alpha = forward(alpha, self.branches(s, row, lane));
+            alpha = forward(alpha, Branches::read(s, soft, lane));
         }
-        for row in (0..rows).rev() {
+        let extrinsic = &mut self.extrinsic.as_chunks_mut::<LANES>().0[..rows];
+        let all = soft.zip(kept.chunks_exact(STATES * V::LEN)).zip(extrinsic);
+        for (row, ((soft, kept), extrinsic)) in all.enumerate().rev() {
             if row + 1 == warm_up {
                 store(recentre(beta), &mut self.memory.backward, lane);
             }
-            let branches: Branches<V> = self.branches(s, row, lane);
+            let branches: Branches<V> = Branches::read(s, soft, lane);
             let (earlier, onward) = backward(beta, branches);
-            let kept = &self.forward_metrics[row * row_len..][..row_len];
             let alpha = each_state!(state => V::from_slice(s, &kept[state * V::LEN..][..V::LEN]));
             let zero = best(each_state!(state => alpha[state] + onward[0][state]));
             let one = best(each_state!(state => alpha[state] + onward[1][state]));
-            (zero - one - branches.input)
-                .store_slice(&mut self.extrinsic[row * lanes + lane..][..V::LEN]);
+            (zero - one - branches.input).store_slice(&mut extrinsic[lane..][..V::LEN]);
             beta = if row % RECENTRE_ROWS == 0 { recentre(earlier) } else { earlier };
         }
     }
+}
+
+/// The input and the parity in each of some rows.
+#[inline(always)]
+fn rows_of<'a, const LANES: usize>(
+    input: &'a [i16],
+    parity: &'a [i16],
+    rows: Range<usize>,
+) -> Zip<Iter<'a, [i16; LANES]>, Iter<'a, [i16; LANES]>> {
+    input.as_chunks().0[rows.clone()].iter().zip(&parity.as_chunks().0[rows])
 }
 
 /// A branch earns the soft bits of those of its two bits that are 0.
@@ -143,6 +150,20 @@ struct Branches<V> {
 }
 
 impl<V: Copy + std::ops::Add<Output = V>> Branches<V> {
+    #[inline(always)]
+    fn read<S: Simd, const LANES: usize>(
+        s: S,
+        row: (&[i16; LANES], &[i16; LANES]),
+        lane: usize,
+    ) -> Self
+    where
+        V: SimdInt<S, Element = i16>,
+    {
+        let input = V::from_slice(s, &row.0[lane..][..V::LEN]);
+        let parity = V::from_slice(s, &row.1[lane..][..V::LEN]);
+        Self { input, parity, both: input + parity }
+    }
+
     #[inline(always)]
     fn extend(self, metric: V, state: usize, input: usize) -> V {
         match (input, trellis(state, input).1) {

@@ -47,12 +47,12 @@ impl Scheme for DrchLrch {
                 .into_iter()
                 .try_for_each(|symbol| canvas.claim_beneath(request, symbol, positions.clone()))?;
         }
-        let (sequence, width) = (sequence(cell)?, cell.data_subcarriers());
+        let sequence = sequence(cell)?;
         for request in of_kind(DRCH) {
             let (n, ks) = comb_indices(cell, &request.resource).map_err(canvas.blame(request))?;
             for (symbol, &offset) in sequence[..cell.data_symbols()].iter().enumerate() {
-                comb(width, n, ks.clone(), offset)
-                    .try_for_each(|run| canvas.claim(request, symbol, run))?;
+                ks.clone()
+                    .try_for_each(|k| canvas.claim_comb(request, symbol, (offset + k) % n, n))?;
             }
         }
         Ok(())

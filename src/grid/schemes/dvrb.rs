@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use crate::error::{Error, Result};
+use crate::grid::canvas::FREE;
 use crate::grid::{Canvas, Cell, Request, Resource, Scheme, SchemeOption};
 
 pub const NAME: &str = "dvrb";
@@ -45,7 +46,7 @@ impl Scheme for Dvrb {
                 .try_for_each(|symbol| canvas.claim(request, symbol, band.clone()))?;
         }
         let len = pool.subcarriers();
-        let mut holders = [None; MOST_SUBCARRIERS];
+        let (mut holders, mut hopped) = ([FREE; MOST_SUBCARRIERS], [FREE; MOST_SUBCARRIERS]);
         share_out(cell, requests, canvas, &mut holders[..len])?;
         let hopping = cell.options.word("hopping")?.unwrap_or("none");
         let shift = cell.options.number("shift")?.unwrap_or(1);
@@ -53,12 +54,14 @@ impl Scheme for Dvrb {
         for symbol in 0..cell.data_symbols() {
             let reversed = matches!(hopping, "reverse" | "both") && symbol % 2 == 1;
             let moved = (symbol * shift).checked_rem(len).unwrap_or(0);
-            for (holder, position) in holders.iter().zip((moved..len).chain(0..moved)) {
-                if let Some(request) = holder {
-                    let subcarrier =
-                        pool.subcarrier(if reversed { len - 1 - position } else { position });
-                    canvas.claim(request, symbol, subcarrier..subcarrier + 1)?;
-                }
+            let hopped = &mut hopped[..len];
+            hopped[moved..].copy_from_slice(&holders[..len - moved]);
+            hopped[..moved].copy_from_slice(&holders[len - moved..len]);
+            if reversed {
+                hopped.reverse();
+            }
+            for (index, marks) in hopped.as_chunks::<BLOCK_SUBCARRIERS>().0.iter().enumerate() {
+                canvas.set_marks(symbol, pool.subcarrier(index * BLOCK_SUBCARRIERS), marks);
             }
         }
         Ok(())
@@ -145,14 +148,14 @@ pub fn rest_of_pool(cell: &Cell, taken: &[Request]) -> Result<Vec<Resource>> {
 }
 
 /// Paper E 7.1.1.2.1.1: finds who holds each position of the pool, before hopping.
-fn share_out<'a>(
+fn share_out(
     cell: &Cell,
-    requests: &'a [Request],
+    requests: &[Request],
     canvas: &Canvas,
-    holders: &mut [Option<&'a Request>],
+    holders: &mut [u16],
 ) -> Result<()> {
     let rounding = cell.options.word("rounding")?.unwrap_or("ceil");
-    let mut users = [(0, 0, None); MOST_DISTRIBUTED + 1];
+    let mut users = [(0, 0, FREE); MOST_DISTRIBUTED + 1];
     let (mut count, mut left) = (0, holders.len());
     for (request, size) in distributed(requests) {
         let resource = request.resource;
@@ -166,7 +169,7 @@ fn share_out<'a>(
         } else if count == MOST_DISTRIBUTED {
             Error::config(format!("a subframe has at most {MOST_DISTRIBUTED} distributed users"))
         } else {
-            users[count] = (size, count, Some(request));
+            users[count] = (size, count, request.user);
             (count, left) = (count + 1, left - size);
             continue;
         };
@@ -180,12 +183,12 @@ fn share_out<'a>(
         return Ok(());
     }
     // The dummy user takes what is left, and stays silent.
-    users[count] = (left, count, None);
+    users[count] = (left, count, FREE);
     let users = &mut users[..count + usize::from(left > 0)];
     users.sort_unstable_by_key(|&(size, given_order, _)| (Reverse(size), given_order));
     let mut free: [u16; MOST_SUBCARRIERS] = std::array::from_fn(|position| position as u16);
     let mut free_count = holders.len();
-    for &mut (size, _, request) in users {
+    for &mut (size, _, user) in users {
         let bias = match rounding {
             "floor" => 0,
             "round" => size / 2,
@@ -195,7 +198,7 @@ fn share_out<'a>(
         let mut next = 0;
         for j in 1..=size {
             let taken = (j * free_count + bias) / size - 1;
-            holders[usize::from(free[taken])] = request;
+            holders[usize::from(free[taken])] = user;
             free.copy_within(next..taken, next + 1 - j);
             next = taken + 1;
         }
