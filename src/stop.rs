@@ -36,6 +36,7 @@ impl RunHandle {
         self.0.aborted.store(true, Relaxed);
     }
 
+    #[cfg(feature = "soapy")]
     pub(crate) fn is_aborted(&self) -> bool {
         self.0.aborted.load(Relaxed)
     }

@@ -287,14 +287,9 @@ pub fn survey(options: &SurveyOptions, handle: &RunHandle) -> Result<Survey> {
         .filter(|_| goes_on())
         .map(|case| surveyor.speed(case))
         .collect::<Result<_>>()?;
-    for (&(scheme, bandwidth), snr_db) in cells
-        .iter()
-        .filter(|cell| cell.0 == cells[0].0)
-        .last()
-        .into_iter()
-        .cycle()
-        .zip([None, Some(3.0)])
-        .filter(|_| goes_on())
+    let widest = cells.iter().rfind(|cell| cell.0 == cells[0].0);
+    for (&(scheme, bandwidth), snr_db) in
+        widest.into_iter().cycle().zip([None, Some(3.0)]).filter(|_| goes_on())
     {
         survey
             .pipeline

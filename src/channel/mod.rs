@@ -96,7 +96,7 @@ impl Channel {
         self.neighbours.iter().map(|neighbour| neighbour.mean_power).sum()
     }
 
-    fn digitize(&mut self, samples: &mut Vec<Complex32>) {
+    fn digitize(&mut self, samples: &mut [Complex32]) {
         if self.noise_power > 0.0 {
             self.random.add_noise(samples, self.noise_power);
         }

@@ -80,10 +80,6 @@ impl OutputPath {
         }
     }
 
-    pub fn path(&self) -> &Path {
-        &self.0
-    }
-
     /// Whether it is a pipe or a device, which cannot be sought in.
     pub fn is_stream(&self) -> bool {
         is_standard_stream(&self.0) || (self.0.exists() && !self.0.is_file())

@@ -63,11 +63,6 @@ impl Bandwidth {
         (self.subcarriers().div_ceil(2) + 1) as f64 * SUBCARRIER_SPACING_HZ
     }
 
-    /// The widest cell that a sample rate holds.
-    pub fn widest_within(rate_hz: f64) -> Option<Self> {
-        Self::ALL.into_iter().rfind(|bandwidth| 2.0 * bandwidth.half_width_hz() <= rate_hz)
-    }
-
     /// How many subcarrier spacings above DC a subcarrier lies.
     pub fn frequency_index(self, subcarrier: usize) -> i32 {
         let index = subcarrier as i32 - self.subcarriers() as i32 / 2;

@@ -1,5 +1,8 @@
 //! Line charts and scatter plots as SVG.
 
+use std::ops::Range;
+
+use plotters::coord::combinators::WithKeyPoints;
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::prelude::*;
 
@@ -44,6 +47,8 @@ pub struct Chart {
     pub y_label: String,
     pub log_x: bool,
     pub log_y: bool,
+    /// Names for x = 1, 2, 3 and so on, in place of the numbers.
+    pub x_names: Vec<String>,
     pub style: Style,
     pub size: (u32, u32),
     pub series: Vec<Series>,
@@ -85,9 +90,9 @@ impl Chart {
         let mut svg = String::new();
         let drawn = match (self.log_x, self.log_y) {
             (false, false) => self.draw(&mut svg, x, y),
-            (false, true) => self.draw(&mut svg, x, y.log_scale()),
-            (true, false) => self.draw(&mut svg, x.log_scale(), y),
-            (true, true) => self.draw(&mut svg, x.log_scale(), y.log_scale()),
+            (false, true) => self.draw(&mut svg, x, logarithmic(y)),
+            (true, false) => self.draw(&mut svg, logarithmic(x), y),
+            (true, true) => self.draw(&mut svg, logarithmic(x), logarithmic(y)),
         };
         // Drawing into a string has nothing to fail on.
         drawn.map_or(String::new(), |()| svg)
@@ -126,9 +131,14 @@ impl Chart {
         mesh.x_desc(&self.x_label)
             .y_desc(&self.y_label)
             .label_style((FONT, 15))
-            .x_labels(9)
+            .x_labels(9.max(self.x_names.len() + 1))
             .y_labels(8);
-        mesh.x_label_formatter(&tick)
+        let x_tick = |x: &f64| match self.x_names.get((x.round() as usize).wrapping_sub(1)) {
+            _ if self.x_names.is_empty() => tick(x),
+            Some(name) if (x - x.round()).abs() < 1e-6 => name.clone(),
+            _ => String::new(),
+        };
+        mesh.x_label_formatter(&x_tick)
             .y_label_formatter(&tick)
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.12))
@@ -168,6 +178,15 @@ impl Chart {
     }
 }
 
+/// With ticks at 2 and 5 too, where there are few decades.
+fn logarithmic(range: Range<f64>) -> WithKeyPoints<LogCoord<f64>> {
+    let steps: &[f64] = if range.end < 2e3 * range.start { &[1.0, 2.0, 5.0] } else { &[1.0] };
+    let decades = range.start.log10().floor() as i32..=range.end.log10() as i32;
+    let ticks = decades.flat_map(|decade| steps.iter().map(move |step| step * 10f64.powi(decade)));
+    let ticks = ticks.filter(|tick| range.contains(tick)).collect();
+    range.log_scale().with_key_points(ticks)
+}
+
 fn tick(value: &f64) -> String {
     match value.abs() {
         1e-12..0.9e-3 => format!("{value:.0e}"),
@@ -175,11 +194,7 @@ fn tick(value: &f64) -> String {
     }
 }
 
-fn extent(
-    values: impl Iterator<Item = f64> + Clone,
-    log: bool,
-    margin: f64,
-) -> std::ops::Range<f64> {
+fn extent(values: impl Iterator<Item = f64> + Clone, log: bool, margin: f64) -> Range<f64> {
     let (low, high) =
         (values.clone().reduce(f64::min).unwrap_or(1.0), values.reduce(f64::max).unwrap_or(1.0));
     if log {

@@ -138,23 +138,21 @@ fn chart(results: &Results, metric: Metric) -> Chart {
             intervals: measured.map(|(x, [_, low, high])| (x, low, high)).collect(),
         }
     });
-    let named = variants
-        .clone()
-        .next()
-        .unwrap_or_default()
-        .iter()
-        .zip(1..)
-        .map(|(point, place)| format!("{place}: {}", shown(&point.value)));
-    let x_label =
-        if numeric { results.sweep_key.clone() } else { named.collect::<Vec<_>>().join("   ") };
+    let first = variants.clone().next().filter(|_| !numeric).unwrap_or_default();
     let values = || results.points.iter().filter_map(|point| point.value.as_f64());
     let (least, most) = (values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max));
     Chart {
         log_x: numeric && least > 0.0 && most > 30.0 * least && !results.sweep_key.ends_with("_db"),
         log_y: metric != Metric::Throughput,
         style: Style::LinesWithMarks,
+        x_names: first.iter().map(|point| printable(&shown(&point.value))).collect(),
         size: (680, 400),
-        ..Chart::new(&printable(&results.title), &printable(&x_label), y_label, series.collect())
+        ..Chart::new(
+            &printable(&results.title),
+            &printable(&results.sweep_key),
+            y_label,
+            series.collect(),
+        )
     }
 }
 

@@ -30,7 +30,7 @@ pub use reassembly::{Destination, FileOutcome, Reassembler};
 pub use scanner::{HeardCell, Scanner};
 pub use subframe::{Lock, Measurement, RxSubframe};
 pub use synchronizer::Synchronizer;
-pub use tally::{Gap, Tally, UserTally};
+pub use tally::Tally;
 pub use tracker::training_frames;
 
 /// Where and what a receiver looks for.

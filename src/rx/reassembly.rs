@@ -140,7 +140,10 @@ impl Reassembler {
         self.looped = looped;
         let data = match content {
             _ if self.is_complete() => return Ok(()),
-            Content::End(digest) => return Ok(self.end = Some((offset, *digest))),
+            Content::End(digest) => {
+                self.end = Some((offset, *digest));
+                return Ok(());
+            }
             Content::Data(data) => data,
         };
         let end = offset + data.len() as u64;

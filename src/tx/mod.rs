@@ -7,7 +7,7 @@ mod payload;
 mod rate_converter;
 mod subframe;
 
-pub use bit_source::{AckSource, BitSource, UserTotals};
+pub use bit_source::{AckSource, BitSource};
 pub use direct::DirectTransmitter;
 pub use modulator::{FULL_LOAD_DBFS, Modulator};
 pub use payload::{FileSource, Payload};

@@ -133,13 +133,15 @@ impl DelayProfile {
     fn lateness(&self, scale: f32, expected_variance: f64) -> f64 {
         let (middle, length) = self.extent();
         let delays = (middle - length / 2.0) as i64 - 2..=(middle + length / 2.0) as i64 + 2;
+        // Amplitudes rather than powers, so that all paths count and not just the strongest.
         let fit = |shift: i64| {
             let products = delays.clone().map(|delay| {
-                self.average[self.index(delay)]
+                (self.average[self.index(delay)]
                     * self.bins[self.index(delay + shift)].norm_sqr()
-                    * scale
+                    * scale)
+                    .sqrt()
             });
-            products.sum::<f32>().max(1e-20).ln()
+            2.0 * products.sum::<f32>().max(1e-20).ln()
         };
         let merit = |shift: i64| {
             f64::from(fit(shift)) - 0.05 * (shift * shift) as f64 / (expected_variance + 1.0)

@@ -235,7 +235,7 @@ impl Signalling for Joint {
         let inline_is_thin = self.inline.as_ref().is_some_and(|inline| inline_bins < inline.bits);
         if !self.info.fixed {
             allocation.retain(|resource| {
-                !self.first_is_thin() && !(inline_is_thin && resource.kind() == DVRB)
+                !(self.first_is_thin() || (inline_is_thin && resource.kind() == DVRB))
             });
         }
     }
