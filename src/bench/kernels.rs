@@ -25,8 +25,13 @@ pub const TURBO_SIZES: [usize; 3] = [LARGEST, 512, 256];
 /// rustfft alone, on the 14 symbols of a millisecond, all in the cache.
 pub fn fft_floor(bandwidth: Bandwidth) -> Job {
     let size = bandwidth.fft_size();
-    let (mut fft, mut symbol) = (Fft::forward(size), vec![ZERO; size]);
-    job(move || (0..14).for_each(|_| fft.in_place(black_box(&mut symbol))))
+    let (mut fft, mut buffer) = (Fft::forward(size), vec![ZERO; 2 * size + 8]);
+    job(move || {
+        // On a cache line's start, or the floor would depend on the allocator's luck.
+        let start = buffer.as_ptr().align_offset(64).min(8);
+        let (symbol, bins) = buffer[start..][..2 * size].split_at_mut(size);
+        (0..14).for_each(|_| fft.transform(black_box(symbol), bins))
+    })
 }
 
 pub fn memcpy(bins: usize) -> Job {

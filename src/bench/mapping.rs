@@ -8,7 +8,7 @@ use crate::air::{Allocation, Downlink};
 use crate::dsp::ZERO;
 use crate::dsp::random::Random;
 use crate::error::Result;
-use crate::grid::{Bandwidth, Plan, gather, scatter};
+use crate::grid::{Bandwidth, PARTS, Plan};
 
 pub const OPERATIONS: [&str; 3] = ["plan", "map", "demap"];
 const MOST_USERS: usize = 16;
@@ -87,14 +87,18 @@ pub fn jobs(scheme: &str, bandwidth: Bandwidth) -> Result<JobSet> {
         downlink.plan_into(&allocation, false, black_box(&mut plan))
     });
     let mapping = job(move || {
-        symbols.iter().enumerate().for_each(|(user, symbols)| {
-            scatter(symbols, map_plan.user_bins(user), black_box(&mut sent))
-        })
+        for part in PARTS {
+            symbols.iter().enumerate().for_each(|(user, symbols)| {
+                map_plan.map(part, user, symbols, black_box(&mut sent))
+            });
+        }
     });
     let demapping = job(move || {
-        read.iter_mut()
-            .enumerate()
-            .for_each(|(user, read)| gather(&received, demap_plan.user_bins(user), black_box(read)))
+        for part in PARTS {
+            read.iter_mut()
+                .enumerate()
+                .for_each(|(user, read)| demap_plan.demap(part, user, &received, black_box(read)));
+        }
     });
     Ok(JobSet { users, bins, jobs: vec![planning, mapping, demapping] })
 }

@@ -2,7 +2,7 @@
 
 const GROUP: usize = 4;
 
-/// Puts each value in its bin. With a plan's bins, this is the grid mapper.
+/// Puts each value in its bin.
 pub fn scatter<T: Copy>(values: &[T], bins: &[u16], grid: &mut [T]) {
     let (groups, rest) = bins[..values.len().min(bins.len())].as_chunks::<GROUP>();
     for (values, &bins) in values.as_chunks::<GROUP>().0.iter().zip(groups) {
@@ -13,9 +13,14 @@ pub fn scatter<T: Copy>(values: &[T], bins: &[u16], grid: &mut [T]) {
     }
 }
 
-/// Replaces `values` with the content of these bins: the grid demapper.
+/// Replaces `values` with the content of these bins.
 pub fn gather<T: Copy + Default>(grid: &[T], bins: &[u16], values: &mut Vec<T>) {
     values.resize(bins.len(), T::default());
+    gather_into(grid, bins, values);
+}
+
+/// Like [`gather`], for as many `values` as bins.
+pub fn gather_into<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
     let ((groups, rest), (values, last)) = (bins.as_chunks(), values.as_chunks_mut::<GROUP>());
     for (values, &bins) in values.iter_mut().zip(groups) {
         *values = unpack(bins).map(|bin| grid[bin]);

@@ -18,7 +18,7 @@ pub use cell::Cell;
 pub use layout::{Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS, Pilots, TILE_SUBCARRIERS};
 pub use numerology::*;
 pub use options::{OptionValue, Options, SchemeOption};
-pub use plan::Plan;
+pub use plan::{PARTS, Plan};
 
 pub use crate::dsp::scatter::{gather, scatter};
 pub use resource::{Resource, merge_ranges, parse_resources, show_resources};

@@ -1,6 +1,13 @@
 //! The table of each user's bins, which the one mapper and demapper execute.
 
+use std::ops::Range;
+
 use super::{Bin, Canvas, Layout};
+use crate::dsp::scatter::{gather_into, scatter};
+
+/// All users take their turn in one part of the subframe before the next. Scattered users share
+/// cache lines, and a third of the widest grid stays in the first-level cache.
+pub const PARTS: Range<usize> = 0..3;
 
 /// Parts of the canvas that are sorted side by side, so that neighbours with one owner do not wait
 /// for each other's counter.
@@ -38,6 +45,32 @@ impl Plan {
         let start = user.checked_sub(1).map_or(0, |previous| self.ends[previous]);
         &self.bins[start as usize..self.ends[user] as usize]
     }
+
+    /// The mapper: puts a user's symbols in its bins, within one of the [`PARTS`].
+    pub fn map<T: Copy>(&self, part: usize, user: usize, symbols: &[T], grid: &mut [T]) {
+        let range = part_of(symbols.len(), part);
+        scatter(&symbols[range.clone()], &self.user_bins(user)[range], grid);
+    }
+
+    /// The demapper: fills `values` from a user's bins, within one of the [`PARTS`].
+    pub fn demap<T: Copy + Default>(
+        &self,
+        part: usize,
+        user: usize,
+        grid: &[T],
+        values: &mut Vec<T>,
+    ) {
+        let bins = self.user_bins(user);
+        let range = part_of(bins.len(), part);
+        values.resize(bins.len(), T::default());
+        gather_into(grid, &bins[range.clone()], &mut values[range]);
+    }
+}
+
+/// Few bins are not worth splitting.
+fn part_of(len: usize, part: usize) -> Range<usize> {
+    let step = len.div_ceil(PARTS.end).next_multiple_of(4).max(128);
+    (part * step).min(len)..((part + 1) * step).min(len)
 }
 
 /// Scratch space that sorts bins by owner in one pass. Each user's bucket could hold every bin, and

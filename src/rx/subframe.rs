@@ -8,7 +8,7 @@ use crate::air::signalling::ControlReport;
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo, scrambling};
 use crate::dsp::Complex32;
 use crate::dsp::qam::{self, Modulation};
-use crate::grid::{Bin, Cell, Plan, gather};
+use crate::grid::{Bin, Cell, PARTS, Plan, gather};
 use crate::stage::Recycled;
 
 /// Soft bits count a likelihood ratio's logarithm in sixteenths.
@@ -100,9 +100,13 @@ impl RxSubframe {
 
     pub fn demap_grid(&mut self) {
         let Some(plan) = &self.plan else { return };
+        for part in PARTS {
+            self.blocks
+                .iter_mut()
+                .for_each(|block| plan.demap(part, block.user, &self.grid, &mut block.matched));
+        }
         for block in self.blocks.iter_mut() {
             let bins = plan.user_bins(block.user);
-            gather(&self.grid, bins, &mut block.matched);
             if block.grant.mcs.modulation == Modulation::Qpsk {
                 // QPSK needs only the mean weight, so a sample will do.
                 block.weights.clear();

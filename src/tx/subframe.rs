@@ -6,7 +6,7 @@ use crate::air::{Grant, SubframeTime, scrambling};
 use crate::coding::bits::Bits;
 use crate::coding::transport::{Transmission, TransportEncoder};
 use crate::dsp::{Complex32, ZERO, qam};
-use crate::grid::{Plan, scatter};
+use crate::grid::{PARTS, Plan};
 use crate::stage::Recycled;
 
 #[derive(Default)]
@@ -52,10 +52,11 @@ impl TxSubframe {
     }
 
     pub fn map_grid(&mut self) {
-        if let Some(plan) = &self.plan {
-            self.blocks.iter().for_each(|block| {
-                scatter(&block.symbols, plan.user_bins(block.user), &mut self.grid)
-            });
+        let Some(plan) = &self.plan else { return };
+        for part in PARTS {
+            self.blocks
+                .iter()
+                .for_each(|block| plan.map(part, block.user, &block.symbols, &mut self.grid));
         }
     }
 }
