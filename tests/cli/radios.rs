@@ -28,9 +28,8 @@ fn lab() -> Folder {
 }
 
 fn line(end: &str, device: &str, flags: &str) -> String {
-    let table = if end == "tx" { "tx" } else { "rx" };
     format!(
-        "{end} --device {device},air=air,log=log,patient=1 --frequency 915M --set {table}.timeout=200 --set {table}.buffer=3 {flags} --json --force"
+        "{end} --device {device},air=air,log=log,patient=1 --frequency 915M --set {end}.timeout=200 --set {end}.buffer=3 {flags} --json --force"
     )
 }
 
