@@ -41,7 +41,7 @@ pub struct Synchronizer {
 impl Synchronizer {
     pub fn new(settings: SearchSettings, findings: SharedFindings) -> Self {
         Self {
-            searcher: Searcher::new(&settings),
+            searcher: Searcher::new(&settings).idling(),
             settings,
             findings,
             history: History::default(),

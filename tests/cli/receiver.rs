@@ -28,6 +28,16 @@ fn each_mcs_works_at_its_target_snr_with_independent_noise() {
 }
 
 #[test]
+fn one_frame_is_found_whenever_it_follows_a_long_wait() {
+    for delay_ms in [301, 313, 325, 337] {
+        let keys = format!(
+            "tx.frames=1 cell.bandwidth=1.25 channel.snr_db=4 channel.delay_us={delay_ms}e3"
+        );
+        assert_eq!(loopback(&keys).0, 0.0, "{delay_ms} ms");
+    }
+}
+
+#[test]
 fn every_scheme_survives_all_of_a_hackrfs_faults_at_once() {
     let faults = "tx.rate=10M channel.bits=8 channel.cfo_hz=100e3 channel.clock_ppm=40 channel.dc_db=0 channel.iq_gain_db=0.3 channel.iq_phase_deg=2 channel.linewidth_hz=10";
     for scheme in SCHEMES {

@@ -2,6 +2,7 @@
 
 mod centre;
 mod identify;
+mod idle;
 mod lte;
 mod pss;
 
@@ -15,6 +16,7 @@ use crate::air::master::Master;
 use crate::dsp::Complex32;
 use crate::grid::{Bandwidth, CyclicPrefix};
 use identify::Identifier;
+use idle::IdleWatch;
 use pss::PssDetector;
 
 /// The search runs at the narrowest cell's rate.
@@ -70,6 +72,8 @@ pub struct Searcher {
     detector: PssDetector,
     identifier: Identifier,
     window: Vec<Complex32>,
+    /// One for each band, or none if every window is to be searched.
+    watches: Vec<IdleWatch>,
     /// The first place for a PSS in the next window, in samples at the search rate.
     next: i64,
 }
@@ -96,8 +100,14 @@ impl Searcher {
             detector: PssDetector::new(reach_hz),
             identifier: Identifier::default(),
             window: Vec::new(),
+            watches: Vec::new(),
             next: 0,
         }
+    }
+
+    /// Lets it pass over most windows of a band that stays quiet.
+    pub fn idling(self) -> Self {
+        Self { watches: vec![IdleWatch::default(); self.bands.len()], ..self }
     }
 
     /// Where in the capture the next window begins.
@@ -107,6 +117,7 @@ impl Searcher {
 
     pub fn resume_at(&mut self, position_s: f64) {
         self.next = (position_s * NARROW.rate_hz()) as i64;
+        self.watches.fill(IdleWatch::default());
     }
 
     fn span(&self) -> std::ops::Range<i64> {
@@ -132,8 +143,11 @@ impl Searcher {
     ) {
         let span = self.span();
         found.clear();
-        for (band_hz, tuner) in &mut self.bands {
+        for (band, (band_hz, tuner)) in self.bands.iter_mut().enumerate() {
             tuner.fetch(history, span.clone()).clone_into(&mut self.window);
+            if self.watches.get_mut(band).is_some_and(|watch| !watch.is_due(&self.window)) {
+                continue;
+            }
             for _ in 0..MOST_ROUNDS {
                 let peaks = self.detector.detect(&self.window);
                 let Some(mut cell) = self.identifier.strongest_cell(peaks, &mut self.window) else {
