@@ -151,7 +151,10 @@ impl Tally {
             return;
         };
         let same_cell = self.lock.as_ref().is_some_and(|lock| lock.master == before.master);
-        let lost = time.since(last_time.plus(1));
+        // A transmitter that stalls within a subframe is heard in it twice: once on each side.
+        let heard_twice = same_cell && time == last_time;
+        let lost = if heard_twice { 0 } else { time.since(last_time.plus(1)) };
+        self.subframes -= u64::from(heard_twice);
         // Frame numbers that go back, or that start over sooner than the clock explains, are a restart.
         let elapsed = ((start_s - last.start_s) / SUBFRAME_S).round() as usize;
         let starts_over = time.frame() == 0 && lost > elapsed + SUBFRAMES_PER_FRAME;

@@ -28,8 +28,10 @@ fn lab() -> Folder {
 }
 
 fn line(end: &str, device: &str, flags: &str) -> String {
+    // `scan` reads the receiver's table.
+    let table = if end == "tx" { "tx" } else { "rx" };
     format!(
-        "{end} --device {device},air=air,log=log,patient=1 --frequency 915M --set {end}.timeout=200 --set {end}.buffer=3 {flags} --json --force"
+        "{end} --device {device},air=air,log=log,patient=1 --frequency 915M --set {table}.timeout=200 --set {table}.buffer=3 {flags} --json --force"
     )
 }
 
@@ -183,7 +185,7 @@ fn what_a_radio_cannot_do_is_refused_before_it_streams() {
 fn the_shipped_flowgraphs_run_both_ways_at_once_and_apart() {
     let end = |end: &str, device: &str| {
         format!(
-            "--set {end}.device={device},air=air,patient=1 --set {end}.frequency=2.45G --set {end}.timeout=200 --set {end}.buffer=3"
+            "--set {end}.device={device},air=air,patient=1 --set {end}.frequency=2.45G --set {table}.timeout=200 --set {table}.buffer=3"
         )
     };
     let (usrp, hackrf) = (lab(), lab());

@@ -38,6 +38,23 @@ fn one_frame_is_found_whenever_it_follows_a_long_wait() {
 }
 
 #[test]
+fn a_subframe_in_which_the_transmitter_stalls_counts_once() {
+    let folder = Folder::new();
+    let sent = folder.transmit("--frames 8");
+    for within in [700, 900, 1200] {
+        let (before, after) = sent.split_at(75 * 3840 + within);
+        let stalled = [before, &[Complex32::ZERO; 5000], after].concat();
+        let heard = Air { snr_db: 24.0, ..Air::quiet(5.0, 7.68e6) }.carry(&stalled);
+        let report = folder.receive(&heard, "--rate 7.68M").json();
+        assert_eq!(
+            (&report["subframes"], &report["users"][0]["blocks"]),
+            (&160.into(), &160.into()),
+            "{within}"
+        );
+    }
+}
+
+#[test]
 fn every_scheme_survives_all_of_a_hackrfs_faults_at_once() {
     let faults = "tx.rate=10M channel.bits=8 channel.cfo_hz=100e3 channel.clock_ppm=40 channel.dc_db=0 channel.iq_gain_db=0.3 channel.iq_phase_deg=2 channel.linewidth_hz=10";
     for scheme in SCHEMES {
