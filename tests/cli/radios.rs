@@ -185,7 +185,7 @@ fn what_a_radio_cannot_do_is_refused_before_it_streams() {
 fn the_shipped_flowgraphs_run_both_ways_at_once_and_apart() {
     let end = |end: &str, device: &str| {
         format!(
-            "--set {end}.device={device},air=air,patient=1 --set {end}.frequency=2.45G --set {table}.timeout=200 --set {table}.buffer=3"
+            "--set {end}.device={device},air=air,patient=1 --set {end}.frequency=2.45G --set {end}.timeout=200 --set {end}.buffer=3"
         )
     };
     let (usrp, hackrf) = (lab(), lab());
