@@ -2,16 +2,15 @@
 //! reference symbols' free bins. It is cut into segments, each with a CRC of its own, so that a
 //! weak receiver can collect them from several frames.
 
-use std::f32::consts::FRAC_1_SQRT_2;
-
 use super::SubframeTime;
 use super::fields::{Reader, write_field};
 use super::master::Master;
-use super::scrambling::{Sequence, flip};
+use super::scrambling::{self, Sequence};
 use super::signalling::{Channel, ControlReport, Family, tree};
 use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec};
 use crate::coding::crc::{CRC16_BITS, append_crc16, crc16_mask};
+use crate::coding::gold::Gold;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::{Error, Result};
 use crate::grid::{Bin, Layout, SUBFRAMES_PER_FRAME};
@@ -114,31 +113,23 @@ impl Broadcast {
         self.segments * GUARDED_SEGMENT_BITS
     }
 
-    /// The place in the cycle of each of a subframe's bins, and the scrambling of its two bits.
-    #[inline(always)]
-    fn places(&self, time: SubframeTime) -> impl Iterator<Item = (usize, usize)> + use<> {
+    /// A subframe's scrambling, and the bits that earlier subframes have sent.
+    fn position(&self, time: SubframeTime) -> (Gold, usize) {
         let earlier = time
             .subframe()
             .checked_sub(1)
             .map_or(0, |n| self.bins[1].len() + n * self.bins[0].len());
-        let (len, gold) =
-            (self.cycle.len(), Sequence::Broadcast.gold(self.cell_id, time.subframe(), 0));
-        let mut next = earlier % len;
-        gold.groups::<2>().map(move |flips| {
-            let place = next;
-            next = if next + 1 < len { next + 1 } else { 0 };
-            (place, flips)
-        })
+        (Sequence::Broadcast.gold(self.cell_id, time.subframe(), 0), 2 * earlier)
     }
 
     fn encode_message(&mut self, segment: usize) {
         self.message.pad_to(SEGMENT_BITS);
         append_crc16(&mut self.message, segment as u16 + 1);
-        let mut coded = self.codec.encode(&self.message, 0);
-        for symbol in self.cycle[segment..].iter_mut().step_by(self.segments) {
-            let mut level =
-                || if coded.next() == Some(true) { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 };
-            *symbol = Complex32::new(level(), level());
+        let pairs = self.codec.encode(&self.message).as_chunks().0;
+        for (symbol, &[re, im]) in
+            self.cycle[segment..].iter_mut().step_by(self.segments).zip(pairs)
+        {
+            *symbol = Complex32::new(re, im);
         }
     }
 
@@ -164,23 +155,31 @@ impl Broadcast {
     }
 
     pub fn transmit(&self, time: SubframeTime, grid: &mut [Complex32]) {
-        for (&bin, (place, flips)) in self.bins(time.is_first()).iter().zip(self.places(time)) {
-            grid[usize::from(bin)] = flip(self.cycle[place], flips);
-        }
+        let (gold, start) = self.position(time);
+        scrambling::send(
+            gold,
+            bytemuck::cast_slice(&self.cycle),
+            start,
+            self.bins(time.is_first()),
+            grid,
+        );
     }
 
     pub fn accumulate(&mut self, time: SubframeTime, matched: &[Complex32]) {
-        let (bins, places) = (&self.bins[usize::from(time.is_first())], self.places(time));
-        for (&bin, (place, flips)) in bins.iter().zip(places) {
-            self.cycle[place] += flip(matched[usize::from(bin)], flips);
-        }
+        let (bins, (gold, start)) = (&self.bins[usize::from(time.is_first())], self.position(time));
+        scrambling::accumulate(
+            gold,
+            bins,
+            matched,
+            start,
+            bytemuck::cast_slice_mut(&mut self.cycle),
+        );
     }
 
     fn decode_segment(&mut self, segment: usize) -> bool {
-        let mut sums = [0.0; MOTHER_BITS];
-        let symbols = self.cycle[segment..].iter().step_by(self.segments);
-        self.codec.accumulate(symbols.flat_map(|symbol| [symbol.re, symbol.im]), 0, &mut sums);
-        self.codec.decode(&sums, &mut self.message) > 0.0
+        let symbols: [Complex32; MOTHER_BITS / 2] =
+            std::array::from_fn(|index| self.cycle[segment + index * self.segments]);
+        self.codec.decode(bytemuck::cast_slice(&symbols), &mut self.message)
             && usize::from(crc16_mask(&self.message)) == segment + 1
     }
 

@@ -78,7 +78,7 @@ impl KnownSymbols {
     pub fn write(&mut self, time: SubframeTime, grid: &mut Vec<Complex32>) {
         grid.clear();
         if time.is_first() {
-            grid.extend_from_slice(self.first_subframe(time.frame()));
+            grid.extend(self.first_subframe(time.frame()));
         } else {
             grid.resize(self.first.len(), ZERO);
             scatter(&self.pilots[time.subframe()], &self.layout.pilots, grid);

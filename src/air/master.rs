@@ -5,7 +5,7 @@ use super::fields::{Reader, write_field, write_flag};
 use super::scrambling::{self, Sequence};
 use super::time::FRAME_NUMBER_BITS;
 use crate::coding::bits::Bits;
-use crate::coding::convolutional::{Code, Codec};
+use crate::coding::convolutional::{Code, Codec, level};
 use crate::coding::crc::{CRC16_BITS, append_crc16, crc16_mask};
 use crate::dsp::Complex32;
 use crate::grid::{
@@ -101,7 +101,7 @@ impl MasterCodec {
 
     pub fn write_pilots(&self, block: &mut [Complex32]) {
         let gold = Sequence::MasterPilots.gold(self.cell_id, 0, 0);
-        scrambling::send(gold, std::iter::repeat(false), &self.pilot_bins, block);
+        scrambling::send(gold, &[level(false); 64], 0, &self.pilot_bins, block);
     }
 
     pub fn write(&mut self, master: &Master, frame: usize, block: &mut [Complex32]) {
@@ -131,8 +131,14 @@ impl MasterCodec {
             .flatten()
             .for_each(|&entry| write_field(message, entry.into(), SEQUENCE_ENTRY_BITS));
         append_crc16(message, self.cell_id);
-        let coded = self.codecs[usize::from(master.sequence.is_some())].encode(message, 0);
-        scrambling::send(Sequence::Master.gold(self.cell_id, 0, 0), coded, &self.data_bins, block);
+        let coded = self.codecs[usize::from(master.sequence.is_some())].encode(message);
+        scrambling::send(
+            Sequence::Master.gold(self.cell_id, 0, 0),
+            coded,
+            0,
+            &self.data_bins,
+            block,
+        );
         self.write_pilots(block);
     }
 
@@ -142,13 +148,8 @@ impl MasterCodec {
             self.sums.clear();
             self.sums.resize(codec.mother_bits(), 0.0);
             let gold = Sequence::Master.gold(self.cell_id, 0, 0);
-            codec.accumulate(
-                scrambling::soft_bits(gold, &self.data_bins, matched),
-                0,
-                &mut self.sums,
-            );
-            codec.decode(&self.sums, &mut self.message) > 0.0
-                && crc16_mask(&self.message) == self.cell_id
+            scrambling::accumulate(gold, &self.data_bins, matched, 0, &mut self.sums);
+            codec.decode(&self.sums, &mut self.message) && crc16_mask(&self.message) == self.cell_id
         })?;
         let mut reader = Reader::new(&self.message);
         let version = reader.wide_field(4)?;

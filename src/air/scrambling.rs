@@ -1,10 +1,10 @@
 //! The seed of each channel's Gold sequence, and the scrambled QPSK of the control channels.
 
-use std::f32::consts::FRAC_1_SQRT_2;
-
 use super::SubframeTime;
+use crate::coding::convolutional::level;
 use crate::coding::gold::Gold;
-use crate::dsp::Complex32;
+use crate::dsp::scatter::{gather_into, scatter};
+use crate::dsp::{Complex32, ZERO, vector};
 use crate::grid::Bin;
 
 #[derive(Debug, Clone, Copy)]
@@ -41,35 +41,39 @@ pub fn prbs(user_id: u16, time: SubframeTime) -> Gold {
     Gold::new(u32::from(user_id) << 15 | (time.frame() as u32) << 5 | time.subframe() as u32)
 }
 
-/// Negates the real part if bit 0 of `flips` is set, and the imaginary part if bit 1 is.
-#[inline(always)]
-pub fn flip(symbol: Complex32, flips: usize) -> Complex32 {
-    const SIGN_BITS: [u64; 4] = [0, 1 << 31, 1 << 63, 1 << 31 | 1 << 63];
-    bytemuck::cast(bytemuck::cast::<_, u64>(symbol) ^ SIGN_BITS[flips % 4])
-}
-
-/// Scrambles bits and maps them to QPSK.
-fn qpsk(gold: Gold, mut bits: impl Iterator<Item = bool>) -> impl Iterator<Item = Complex32> {
-    gold.groups::<2>().map_while(move |flips| {
-        let pair = usize::from(bits.next()?) | usize::from(bits.next()?) << 1;
-        Some(flip(Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2), pair ^ flips))
-    })
-}
+/// The bins that are scrambled at once.
+const PIECE_BINS: usize = 128;
 
 /// The sequence itself as QPSK.
 pub fn known_qpsk(gold: Gold) -> impl Iterator<Item = Complex32> {
-    qpsk(gold, std::iter::repeat(false))
+    gold.groups::<2>().map(|pair| Complex32::new(level(pair & 1 != 0), level(pair & 2 != 0)))
 }
 
-/// Fills `bins` with scrambled QPSK.
-pub fn send(gold: Gold, bits: impl Iterator<Item = bool>, bins: &[Bin], grid: &mut [Complex32]) {
-    bins.iter().zip(qpsk(gold, bits)).for_each(|(&bin, symbol)| grid[usize::from(bin)] = symbol);
+/// Fills `bins` with scrambled QPSK, going round `levels` from entry `start`.
+pub fn send(mut gold: Gold, levels: &[f32], start: usize, bins: &[Bin], grid: &mut [Complex32]) {
+    let mut symbols = [ZERO; PIECE_BINS];
+    for (piece, bins) in bins.chunks(PIECE_BINS).enumerate() {
+        let parts = bytemuck::cast_slice_mut(&mut symbols[..bins.len()]);
+        vector::repeat(levels, start + 2 * PIECE_BINS * piece, parts);
+        gold.negate(parts);
+        scatter(&symbols, bins, grid);
+    }
 }
 
-/// The soft bits of what [`send`] put in `bins`. `matched` is the grid times the channel's conjugate.
-pub fn soft_bits(gold: Gold, bins: &[Bin], matched: &[Complex32]) -> impl Iterator<Item = f32> {
-    bins.iter().zip(gold.groups::<2>()).flat_map(|(&bin, flips)| {
-        let symbol = flip(matched[usize::from(bin)], flips);
-        [symbol.re, symbol.im]
-    })
+/// Adds the soft bits of what [`send`] put in `bins` to `sums`, one for each of its levels.
+/// `matched` is the grid times the channel's conjugate.
+pub fn accumulate(
+    mut gold: Gold,
+    bins: &[Bin],
+    matched: &[Complex32],
+    start: usize,
+    sums: &mut [f32],
+) {
+    let mut symbols = [ZERO; PIECE_BINS];
+    for (piece, bins) in bins.chunks(PIECE_BINS).enumerate() {
+        gather_into(matched, bins, &mut symbols[..bins.len()]);
+        let parts = bytemuck::cast_slice_mut(&mut symbols[..bins.len()]);
+        gold.negate(parts);
+        vector::fold(parts, start + 2 * PIECE_BINS * piece, sums);
+    }
 }

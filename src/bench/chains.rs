@@ -10,7 +10,7 @@ use crate::dsp::Complex32;
 use crate::error::{Error, ErrorKind, Result};
 use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME, Schemes};
 use crate::pipeline::{self, Chain, StageTimes, Threads};
-use crate::rx::{DirectReceiver, RxSubframe, SearchSettings, SharedFindings, Tally};
+use crate::rx::{DirectReceiver, RxSubframe, SearchSettings, SharedFindings, Tally, block_samples};
 use crate::stage::Stage;
 use crate::stop::RunHandle;
 use crate::tx::{DirectTransmitter, RateConverter};
@@ -139,9 +139,11 @@ pub struct Rig {
     receiver: Option<DirectReceiver>,
     tally: Tally,
     /// A frame is made ahead, so that making it does not push the receiver out of the cache.
-    frame: Vec<Vec<u8>>,
-    format: SampleFormat,
+    ahead: Vec<u8>,
+    /// The bytes of it that were received.
     position: usize,
+    format: SampleFormat,
+    bytes: Vec<u8>,
     samples: Vec<Complex32>,
 }
 
@@ -155,7 +157,8 @@ impl Rig {
             format: if signal.converter.is_some() { SampleFormat::CS8 } else { SampleFormat::CF32 },
             signal,
             tally: Tally::default(),
-            frame: vec![Vec::new(); SUBFRAMES_PER_FRAME],
+            ahead: Vec::new(),
+            bytes: Vec::new(),
             position: 0,
             samples: Vec::new(),
         })
@@ -184,12 +187,19 @@ impl Rig {
             let time = timed(|| outcome = self.signal.next(&mut self.samples));
             return outcome.map(|()| time);
         };
-        for bytes in self.frame.iter_mut().filter(|_| self.position == 0) {
-            self.signal.next(&mut self.samples)?;
-            self.format.encode(&self.samples, bytes);
+        // In blocks of the size that captures and radios deliver.
+        let block_bytes = block_samples(self.signal.rate_hz) * self.format.sample_bytes();
+        if self.ahead.len() < self.position + block_bytes {
+            self.ahead.drain(..std::mem::take(&mut self.position));
+            for _ in 0..SUBFRAMES_PER_FRAME {
+                self.signal.next(&mut self.samples)?;
+                self.format.encode(&self.samples, &mut self.bytes);
+                self.ahead.extend(&self.bytes);
+            }
         }
-        let fetching = timed(|| self.format.decode(&self.frame[self.position], &mut self.samples));
-        self.position = (self.position + 1) % SUBFRAMES_PER_FRAME;
+        let block = &self.ahead[self.position..][..block_bytes];
+        let fetching = timed(|| self.format.decode(block, &mut self.samples));
+        self.position += block_bytes;
         let mut count = |subframe: &mut RxSubframe| Ok(_ = self.tally.add(subframe));
         let time = timed(|| outcome = receiver.receive(Some(&mut self.samples), &mut count));
         outcome.map(|()| if self.format == SampleFormat::CS8 { time + fetching } else { time })

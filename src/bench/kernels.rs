@@ -8,12 +8,13 @@ use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec};
 use crate::coding::crc::CRC24A;
 use crate::coding::gold::Gold;
-use crate::coding::turbo::{BlockSize, Decoder, Effort, Encoder, Layout};
+use crate::coding::turbo::{BlockSize, Decoder, Effort, Encoder, SoftCircle};
 use crate::dsp::fft::Fft;
+use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::qam::{self, Modulation};
 use crate::dsp::random::Random;
 use crate::dsp::resampler::Interpolator;
-use crate::dsp::{Complex64, ZERO, mixer};
+use crate::dsp::{Complex32, Complex64, ZERO, mixer};
 use crate::grid::Bandwidth;
 
 /// Of a 20 MHz subframe.
@@ -48,11 +49,11 @@ fn block_size(bits: usize) -> BlockSize {
     BlockSize::at_most(bits).unwrap_or_default()
 }
 
-/// Six full iterations at rate 1/3, with no early stop.
+/// Dematching and six full iterations at rate 1/3, with no early stop.
 pub fn turbo_decoder(bits: usize) -> Job {
     let (size, mut decoder) = (block_size(bits), Decoder::default());
-    let mut soft = vec![0; Layout::of(size).soft_len()];
-    Layout::of(size).accumulate(&soft_noise(3 * bits), 0, &mut soft);
+    let mut soft = vec![0; SoftCircle::of(size).buffer_len()];
+    SoftCircle::of(size).accumulate(&soft_noise(3 * bits), 0, &mut soft);
     job(move || {
         decoder.decode(size, &soft, Effort::new(6, size, 3 * bits), |block| {
             black_box(block).is_empty()
@@ -113,6 +114,12 @@ fn viterbi(code: Code, bits: usize) -> Job {
     job(move || codec.decode(&sums, &mut message))
 }
 
+/// Subcarriers and samples for the widest cell.
+fn symbol() -> (SymbolTransform, Vec<Complex32>, Vec<Complex32>) {
+    let (size, width) = (Bandwidth::Mhz20.fft_size(), Bandwidth::Mhz20.subcarriers());
+    (SymbolTransform::new(size, width), Random::new(1).noise(width), Random::new(2).noise(size))
+}
+
 type Kernel = (&'static str, usize, fn() -> Job);
 
 const CODING: [Kernel; 7] = [
@@ -128,10 +135,16 @@ const CODING: [Kernel; 7] = [
             encoder.encode(block_size(LARGEST), &block, 2 * LARGEST, 0, &mut coded);
         })
     }),
-    ("rate dematching", 2 * LARGEST, || {
-        let (layout, received) = (Layout::of(block_size(LARGEST)), soft_noise(2 * LARGEST));
-        let mut soft = vec![0; layout.soft_len()];
-        job(move || layout.load(&received, 0, black_box(&mut soft)))
+    ("rate dematching and half an iteration", LARGEST, || {
+        let (size, received, mut decoder) =
+            (block_size(LARGEST), soft_noise(2 * LARGEST), Decoder::default());
+        let mut soft = vec![0; SoftCircle::of(size).buffer_len()];
+        job(move || {
+            SoftCircle::of(size).load(&received, 0, &mut soft);
+            decoder.decode(size, &soft, Effort::new(1, size, received.len()), |block| {
+                !black_box(block).is_empty()
+            })
+        })
     }),
     ("scrambler", 2 * BINS, || {
         let mut bits = random_bits(2 * BINS);
@@ -145,7 +158,23 @@ const CODING: [Kernel; 7] = [
     ("Viterbi, terminated", 37, || viterbi(Code::Terminated, 37)),
 ];
 
-const SIGNALS: [Kernel; 5] = [
+const SIGNALS: [Kernel; 7] = [
+    ("OFDM modulator", SAMPLES, || {
+        let (mut transform, subcarriers, mut samples) = symbol();
+        job(move || {
+            (0..7).for_each(|_| transform.modulate(&subcarriers, 0.5, black_box(&mut samples)))
+        })
+    }),
+    ("OFDM demodulator", SAMPLES, || {
+        let (mut transform, mut subcarriers, samples) = symbol();
+        let correction =
+            Correction { gain: 0.5, start_turns: 0.1, step_turns: 3e-4, delay_samples: 43.2 };
+        job(move || {
+            (0..7).for_each(|_| {
+                transform.demodulate(&samples, correction, black_box(&mut subcarriers))
+            })
+        })
+    }),
     ("mixer", SAMPLES, || {
         let (input, mut out) = (Random::new(1).noise(SAMPLES), vec![ZERO; SAMPLES]);
         job(move || mixer::mix(&input, Complex64::ONE, 0.01, black_box(&mut out)))

@@ -92,7 +92,7 @@ impl Multipath {
     }
 
     pub fn apply(&mut self, samples: &mut [Complex32]) {
-        self.line.extend_from_slice(samples);
+        self.line.extend(&*samples);
         self.line.extend([ZERO; STRIDE]);
         let mut done = 0;
         while done < samples.len() {

@@ -21,7 +21,7 @@ fn low_bits(value: u64, count: usize) -> u64 {
 }
 
 /// Reverses the bits within each byte.
-pub fn mirror_bytes(bytes: &mut [u8]) {
+fn mirror_bytes(bytes: &mut [u8]) {
     vectorized!(_ => for byte in bytes {
         *byte = byte.reverse_bits();
     });
@@ -83,8 +83,14 @@ impl Bits {
         self.words.clear();
         self.words.resize(len / 64 + 2, 0);
         self.len = len;
-        write(&mut self.words[..len.div_ceil(64)]);
-        self.words[len / 64] = low_bits(self.words[len / 64], len % 64);
+        self.edit(write);
+    }
+
+    /// Lets `change` alter the words that hold bits.
+    #[inline]
+    pub fn edit(&mut self, change: impl FnOnce(&mut [u64])) {
+        change(&mut self.words[..self.len.div_ceil(64)]);
+        self.words[self.len / 64] = low_bits(self.words[self.len / 64], self.len % 64);
     }
 
     /// Replaces the content with `bytes`, each most significant bit first.
@@ -123,13 +129,6 @@ impl Bits {
     pub fn pad_to(&mut self, len: usize) {
         self.len = self.len.max(len);
         self.words.resize(self.len / 64 + 2, 0);
-    }
-
-    /// Adds, modulo 2, a sequence that comes 64 bits at a time.
-    pub fn xor_with(&mut self, mut next_word: impl FnMut() -> u64) {
-        let last = self.len / 64;
-        self.words[..last].iter_mut().for_each(|word| *word ^= next_word());
-        self.words[last] ^= low_bits(next_word(), self.len % 64);
     }
 
     #[cfg(test)]

@@ -1,5 +1,7 @@
 //! The convolutional codes of the control channels, with their rate matching.
 
+use std::f32::consts::FRAC_1_SQRT_2;
+
 use super::bits::Bits;
 use super::viterbi::Viterbi;
 use super::{INTERLEAVER_COLUMNS as COLUMNS, permuted_column};
@@ -15,6 +17,11 @@ pub enum Code {
     Terminated,
 }
 
+/// What a coded bit is sent as, in one part of a QPSK symbol.
+pub fn level(bit: bool) -> f32 {
+    if bit { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 }
+}
+
 /// Encodes and decodes messages of one length.
 pub struct Codec {
     code: Code,
@@ -25,8 +32,8 @@ pub struct Codec {
     order: Vec<usize>,
     viterbi: Viterbi,
     mother: Vec<bool>,
+    levels: Vec<f32>,
     quantized: Vec<i16>,
-    decided: Vec<bool>,
 }
 
 impl Codec {
@@ -46,8 +53,8 @@ impl Codec {
             generators,
             order,
             mother: Vec::new(),
+            levels: Vec::new(),
             quantized: Vec::new(),
-            decided: vec![false; message_bits],
         }
     }
 
@@ -71,44 +78,57 @@ impl Codec {
         }
     }
 
-    /// The coded bits, going round the circular buffer for ever from entry `start`.
-    pub fn encode(&mut self, message: &Bits, start: usize) -> impl Iterator<Item = bool> + use<'_> {
+    /// The circular buffer, with each bit as its [`level`].
+    pub fn encode(&mut self, message: &Bits) -> &[f32] {
         self.encode_mother(message);
-        self.order.iter().cycle().skip(start % self.order.len()).map(|&index| self.mother[index])
+        self.levels.clear();
+        self.levels.extend(self.order.iter().map(|&index| level(self.mother[index])));
+        &self.levels
     }
 
-    /// Adds soft bits, received from entry `start` of the circular buffer on, to `sums`.
-    pub fn accumulate(&self, received: impl Iterator<Item = f32>, start: usize, sums: &mut [f32]) {
-        for (value, &index) in
-            received.zip(self.order.iter().cycle().skip(start % self.order.len()))
-        {
-            sums[index] += value;
-        }
-    }
-
-    /// Finds the likeliest message. Returns how well its codeword agrees with the soft bits,
-    /// weighted by their size: 1 if all agree, and 0 if there was only silence.
-    pub fn decode(&mut self, sums: &[f32], message: &mut Bits) -> f32 {
-        let (len, outputs) = (self.message_bits, self.generators.len());
-        let total: f32 = sums.iter().map(|sum| sum.abs()).sum();
+    /// Finds the likeliest message from the circular buffer's soft bits. Returns false if there was only
+    /// silence, which would decode to zeros with a good CRC.
+    pub fn decode(&mut self, sums: &[f32], message: &mut Bits) -> bool {
+        let total = magnitude(sums);
         let scale = 24.0 * sums.len() as f32 / total.max(f32::MIN_POSITIVE);
-        let quantize = |sum: &f32| i16::from((sum * scale) as i8).max(-127);
+        let quantize = |sum: &f32| (sum * scale).clamp(-127.0, 127.0) as i16;
         let lead = if self.code == Code::TailBiting { WRAP_STEPS } else { 0 };
-        let wrapped = sums.iter().cycle().skip((len - lead % len) % len * outputs);
-        self.quantized.clear();
-        self.quantized.extend(wrapped.take(sums.len() + 2 * lead * outputs).map(quantize));
-        self.viterbi.search(&self.quantized, self.code == Code::Terminated, |step, bit| {
-            if let Some(decided) = self.decided.get_mut(step.wrapping_sub(lead)) {
-                *decided = bit;
-            }
+        let (count, lead_len) = (sums.len(), lead * self.generators.len());
+        self.quantized.resize(count + 2 * lead_len, 0);
+        for (sum, &index) in sums.iter().zip(&self.order) {
+            self.quantized[lead_len + index] = quantize(sum);
+        }
+        for step in 0..lead_len {
+            let (before, after) = (lead_len - 1 - step, lead_len + count + step);
+            self.quantized[before] = self.quantized[before + count];
+            self.quantized[after] = self.quantized[after - count];
+        }
+        let len = self.message_bits;
+        message.rewrite(len, |words| {
+            self.viterbi.search(&self.quantized, self.code == Code::Terminated, |step, bit| {
+                if let Some(index) = step.checked_sub(lead).filter(|&index| index < len) {
+                    words[index / 64] |= u64::from(bit) << (index % 64);
+                }
+            })
         });
-        message.clear();
-        self.decided.iter().for_each(|&bit| message.push(bit.into(), 1));
-        self.encode_mother(message);
-        let agreed: f32 =
-            sums.iter().zip(&self.mother).map(|(&sum, &bit)| if bit { -sum } else { sum }).sum();
-        if total > 0.0 { agreed / total } else { 0.0 }
+        total > 0.0
     }
+
+    /// How well a message's codeword agrees with soft bits, weighted by their size: 1 if all agree.
+    pub fn agreement(&mut self, sums: &[f32], message: &Bits) -> f32 {
+        let agreed: f32 =
+            sums.iter().zip(self.encode(message)).map(|(sum, level)| sum * level.signum()).sum();
+        agreed / magnitude(sums).max(f32::MIN_POSITIVE)
+    }
+}
+
+/// Σ |x|, in eight parts so that it is vectorised.
+fn magnitude(values: &[f32]) -> f32 {
+    let (groups, rest) = values.as_chunks::<8>();
+    let parts = groups.iter().fold([0.0; 8], |parts: [f32; 8], group| {
+        std::array::from_fn(|i| parts[i] + group[i].abs())
+    });
+    parts.iter().chain(rest).map(|part| part.abs()).sum()
 }
 
 /// Clause 5.1.4.2: each output is interleaved, and the three are sent one after another.
@@ -124,7 +144,7 @@ fn interleaved_order(steps: usize) -> Vec<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::{random::Random, simd};
+    use crate::dsp::{random::Random, simd, vector};
 
     #[test]
     fn the_response_to_a_single_one_spells_the_generators() {
@@ -153,19 +173,18 @@ mod tests {
         for code in [Code::TailBiting, Code::Terminated] {
             let mut codec = Codec::new(code, 10);
             for value in (0..1024).step_by(37) {
-                let sent = codec.encode(&message_of(value), 5).take(48);
-                let soft: Vec<f32> =
-                    sent.map(|bit| 1.0 - 2.0 * f32::from(bit) + 0.9 * random.normal()).collect();
+                let (mut soft, mut sums) = ([0.0; 48], vec![0.0; codec.mother_bits()]);
+                vector::repeat(codec.encode(&message_of(value)), 5, &mut soft);
+                vector::fold(
+                    &soft.map(|level| level + 0.9 * FRAC_1_SQRT_2 * random.normal()),
+                    5,
+                    &mut sums,
+                );
                 let mut score = |value| -> f32 {
-                    codec
-                        .encode(&message_of(value), 5)
-                        .zip(&soft)
-                        .map(|(bit, x)| if bit { -x } else { *x })
-                        .sum()
+                    codec.encode(&message_of(value)).iter().zip(&sums).map(|(a, b)| a * b).sum()
                 };
                 let likeliest = (0..1024).max_by_key(|&value| (1e3 * score(value)) as i32).unwrap();
-                let (mut sums, mut decoded) = (vec![0.0; codec.mother_bits()], Bits::default());
-                codec.accumulate(soft.iter().copied(), 5, &mut sums);
+                let mut decoded = Bits::default();
                 simd::for_each_level(|level| {
                     codec.decode(&sums, &mut decoded);
                     assert_eq!(decoded, message_of(likeliest), "{level} {code:?}");

@@ -2,9 +2,9 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::{i16x32, mask16x32, prelude::*};
+use fearless_simd::{f32x16, i16x32, mask16x32, mask32x16, prelude::*};
 
-use super::bits::{Bits, mirror_bytes};
+use super::bits::Bits;
 use crate::dsp::simd::vectorized;
 
 /// Nc: the bits that are discarded at the start.
@@ -84,33 +84,83 @@ impl Gold {
         self.groups::<1>().map(|bit| bit == 1)
     }
 
-    /// The sequence as bytes, most significant bit first.
-    pub fn fill(mut self, bytes: &mut [u8]) {
-        let (words, rest) = bytes.as_chunks_mut();
-        words.iter_mut().for_each(|word| *word = self.next_word().to_le_bytes());
-        rest.copy_from_slice(&self.next_word().to_le_bytes()[..rest.len()]);
-        mirror_bytes(bytes);
+    /// Calls `take(index, words)` with the first `count` words, in pieces.
+    #[inline(always)]
+    fn in_pieces(mut self, count: usize, mut take: impl FnMut(usize, &[u64])) {
+        // A sequence also obeys the 64th power of its polynomial, which relates whole words.
+        const DEGREE: usize = 31;
+        const PIECE: usize = 128;
+        const STEP: usize = 8;
+        if count <= DEGREE + STEP {
+            return (0..count).for_each(|index| take(index, &[self.next_word()]));
+        }
+        let (mut x1, mut x2, mut sum) = ([0; DEGREE + PIECE], [0; DEGREE + PIECE], [0; PIECE]);
+        for (x1, x2) in x1.iter_mut().zip(&mut x2).take(DEGREE) {
+            (*x1, *x2) = (self.x1 as u64, self.x2 as u64);
+            self.next_word();
+        }
+        for first in (0..count).step_by(PIECE) {
+            for start in (0..PIECE).step_by(STEP) {
+                for n in start..start + STEP {
+                    x1[n + DEGREE] = x1[n] ^ x1[n + 3];
+                    x2[n + DEGREE] = x2[n] ^ x2[n + 1] ^ x2[n + 2] ^ x2[n + 3];
+                    sum[n] = x1[n] ^ x2[n];
+                }
+            }
+            take(first, &sum[..PIECE.min(count - first)]);
+            x1.copy_within(PIECE.., 0);
+            x2.copy_within(PIECE.., 0);
+        }
     }
 
-    pub fn scramble(mut self, bits: &mut Bits) {
-        bits.xor_with(|| self.next_word());
+    /// The sequence as bytes, most significant bit first.
+    pub fn fill(self, bytes: &mut [u8]) {
+        vectorized!(_ => self.in_pieces(bytes.len().div_ceil(8), #[inline(always)] |first, words| {
+            for (byte, own) in bytes[8 * first..].iter_mut().zip(bytemuck::cast_slice::<u64, u8>(words)) {
+                *byte = own.reverse_bits();
+            }
+        }));
+    }
+
+    pub fn scramble(self, bits: &mut Bits) {
+        bits.edit(|data| {
+            vectorized!(_ => self.in_pieces(data.len(), #[inline(always)] |first, words| {
+                data[first..].iter_mut().zip(words).for_each(|(data, word)| *data ^= word);
+            }))
+        });
+    }
+
+    /// Negates each value where the sequence is 1. Only the last call may take part of 64 values.
+    pub fn negate(&mut self, values: &mut [f32]) {
+        vectorized!(s => for values in values.chunks_mut(64) {
+            let mut word = self.next_word();
+            let (vectors, rest) = values.as_chunks_mut::<16>();
+            for vector in vectors {
+                let values = f32x16::from_slice(s, vector);
+                mask32x16::from_bitmask(s, word & 0xffff).select(-values, values).store_slice(vector);
+                word >>= 16;
+            }
+            for (place, value) in rest.iter_mut().enumerate() {
+                *value = f32::from_bits(value.to_bits() ^ ((word >> place) as u32) << 31);
+            }
+        })
     }
 
     /// Negates each soft bit where the sequence is 1.
-    pub fn descramble(mut self, soft: &mut [i16]) {
-        let (words, rest) = soft.as_chunks_mut::<64>();
-        vectorized!(s => for soft in words {
-            let word = self.next_word();
-            for (half, soft) in soft.as_chunks_mut::<32>().0.iter_mut().enumerate() {
-                let values = i16x32::from_slice(s, soft);
-                let flip = mask16x32::from_bitmask(s, word >> (32 * half) & 0xffff_ffff);
-                flip.select(-values, values).store_slice(soft);
+    pub fn descramble(self, soft: &mut [i16]) {
+        vectorized!(s => self.in_pieces(soft.len().div_ceil(64), #[inline(always)] |first, words| {
+            let flips: &[u32] = bytemuck::cast_slice(words);
+            let (vectors, rest) = soft[64 * first..].as_chunks_mut::<32>();
+            for (vector, &flips) in vectors.iter_mut().zip(flips) {
+                let values = i16x32::from_slice(s, vector);
+                mask16x32::from_bitmask(s, flips.into()).select(-values, values).store_slice(vector);
             }
-        });
-        let word = self.next_word();
-        for (place, soft) in rest.iter_mut().enumerate() {
-            *soft *= 1 - 2 * (word >> place & 1) as i16;
-        }
+            if let Some(flips) = flips.get(vectors.len()) {
+                for (place, soft) in rest.iter_mut().enumerate() {
+                    *soft *= 1 - 2 * (flips >> place & 1) as i16;
+                }
+            }
+        }));
     }
 }
 
@@ -132,12 +182,25 @@ mod tests {
     #[test]
     fn the_fast_generator_follows_the_definition() {
         crate::dsp::simd::for_each_level(|level| {
-            for seed in [0, 1, 301, 0x5a5a_a5a5, 0x7fff_ffff] {
-                let expected = by_definition(seed, 700);
-                assert_eq!(Gold::new(seed).bits().take(700).collect::<Vec<_>>(), expected);
-                let mut soft = [5; 700];
+            for (seed, count) in
+                [(0, 700), (1, 31), (301, 2560), (0x5a5a_a5a5, 8200), (0x7fff_ffff, 20_001)]
+            {
+                let expected = by_definition(seed, count);
+                assert_eq!(Gold::new(seed).bits().take(count).collect::<Vec<_>>(), expected);
+                let mut soft = vec![5; count];
                 Gold::new(seed).descramble(&mut soft);
-                assert_eq!(soft.map(|value| value < 0), expected[..], "{level}");
+                assert!(soft.iter().map(|&value| value < 0).eq(expected.clone()), "{level}");
+                let (mut gold, mut values) = (Gold::new(seed), vec![1.0; count]);
+                values.chunks_mut(128).for_each(|piece| gold.negate(piece));
+                assert!(values.iter().map(|&value| value < 0.0).eq(expected.clone()), "{level}");
+                let (mut bits, mut bytes, mut filled) =
+                    (Bits::default(), Vec::new(), vec![0; count / 8]);
+                bits.pad_to(count);
+                Gold::new(seed).scramble(&mut bits);
+                assert!(bits.iter().eq(expected), "{level}");
+                bits.write_bytes(&mut bytes);
+                Gold::new(seed).fill(&mut filled);
+                assert_eq!(filled, bytes[..count / 8], "{level}");
             }
         });
     }

@@ -3,7 +3,7 @@
 
 use super::bits::Bits;
 use super::crc::{CRC24_BYTES, CRC24A, CRC24B, append_crc24};
-use super::turbo::{self, BlockSize, Effort, LARGEST_BLOCK_BITS, Layout};
+use super::turbo::{self, BlockSize, Effort, LARGEST_BLOCK_BITS, SoftCircle};
 
 const MOST_ITERATIONS: usize = 8;
 
@@ -57,6 +57,10 @@ pub struct Transmission {
 }
 
 impl Transmission {
+    fn shares_of(self, mut received: &[i16]) -> impl Iterator<Item = &[i16]> {
+        self.coded_shares().filter_map(move |count| received.split_off(..count))
+    }
+
     fn coded_shares(self) -> impl Iterator<Item = usize> {
         (0..self.size.blocks)
             .map(move |i| self.size.coded_share(i, self.symbols, self.bits_per_symbol))
@@ -107,39 +111,51 @@ impl SoftBuffer {
 #[derive(Default)]
 pub struct TransportDecoder {
     turbo: turbo::Decoder,
+    /// One code block of a first transmission.
+    soft: Vec<i16>,
 }
 
 impl TransportDecoder {
-    /// Adds `received` to `buffer` and decodes the sum. Returns whether the CRC is good;
-    /// `payload` holds the best guess either way.
+    /// Decodes `received` together with what `buffer` holds. Returns whether the CRC is good, and
+    /// if it is not, leaves the sum in `buffer`. `payload` holds the best guess either way.
     pub fn decode(
         &mut self,
         transmission: Transmission,
-        mut received: &[i16],
+        received: &[i16],
         buffer: &mut SoftBuffer,
         payload: &mut Vec<u8>,
     ) -> bool {
-        let size = transmission.size;
-        let layout = Layout::of(size.block);
-        let fresh = buffer.size.replace(size) != Some(size);
-        buffer.soft.resize(size.blocks * layout.soft_len(), 0);
-        let crc = if size.blocks > 1 { &CRC24B } else { &CRC24A };
+        let Transmission { size, redundancy_version: rv, .. } = transmission;
+        let (circle, fresh) = (SoftCircle::of(size.block), buffer.size != Some(size));
+        let (crc, len) = (if size.blocks > 1 { &CRC24B } else { &CRC24A }, circle.buffer_len());
+        self.soft.resize(len, 0);
         let mut good = true;
         payload.clear();
-        for (soft, count) in
-            buffer.soft.chunks_mut(layout.soft_len()).zip(transmission.coded_shares())
-        {
-            let (share, rest) = received.split_at(count);
-            received = rest;
-            match fresh {
-                true => layout.load(share, transmission.redundancy_version, soft),
-                false => layout.accumulate(share, transmission.redundancy_version, soft),
+        for (index, share) in transmission.shares_of(received).enumerate() {
+            let soft =
+                if fresh { &mut self.soft[..] } else { &mut buffer.soft[index * len..][..len] };
+            if fresh {
+                circle.load(share, rv, soft)
+            } else {
+                circle.accumulate(share, rv, soft)
             }
-            let effort = Effort::new(MOST_ITERATIONS, size.block, count);
+            let effort = Effort::new(MOST_ITERATIONS, size.block, share.len());
             good &= self.turbo.decode(size.block, soft, effort, |block| crc.checksum(block) == 0);
             payload.extend(&self.turbo.block()[..size.share_bytes()]);
         }
         good &= size.blocks == 1 || CRC24A.checksum(payload) == 0;
+        if fresh {
+            // Sized even for a good block, so that the first bad one need not allocate.
+            buffer.soft.resize(buffer.soft.len().max(size.blocks * len), 0);
+            buffer.size = (!good).then_some(size);
+        }
+        if fresh && !good {
+            let buffers = buffer.soft.chunks_exact_mut(len);
+            transmission
+                .shares_of(received)
+                .zip(buffers)
+                .for_each(|(share, soft)| circle.load(share, rv, soft));
+        }
         payload.truncate(size.payload_bytes());
         good
     }
@@ -178,7 +194,16 @@ mod tests {
                 TransportEncoder::default().encode(transmission, &from_hex(fields[4]), &mut coded);
                 coded.write_bytes(&mut bytes);
                 assert_eq!(bytes, from_hex(fields[5]), "{level}: {bits} bits, rv {rv}");
-                // The rows of one payload are its four redundancy versions, which add up.
+                // The rows of one payload are its four redundancy versions. After a failure they add up.
+                if rv == 0 {
+                    let silence = vec![0; coded_bits];
+                    TransportDecoder::default().decode(
+                        transmission,
+                        &silence,
+                        &mut buffer,
+                        &mut bytes,
+                    );
+                }
                 assert!(TransportDecoder::default().decode(
                     transmission,
                     &soft_bits(&coded),

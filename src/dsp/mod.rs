@@ -3,11 +3,13 @@
 pub mod fft;
 pub mod linear;
 pub mod mixer;
+pub mod ofdm;
 pub mod qam;
 pub mod random;
 pub mod resampler;
 pub mod scatter;
 pub mod simd;
+pub mod split;
 pub mod vector;
 
 pub use num_complex::{Complex32, Complex64};

@@ -132,7 +132,7 @@ impl Resampler {
 
     /// Replaces `samples` with every output that they complete.
     pub fn process(&mut self, samples: &mut Vec<Complex32>) {
-        self.pending.extend_from_slice(samples);
+        self.pending.extend(&*samples);
         let last_first_tap = self.received() - self.interpolator.taps as i64;
         let limit =
             (i128::from(last_first_tap + 1) << FRACTION_BITS) - self.interpolator.position(0);

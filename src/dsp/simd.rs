@@ -53,6 +53,16 @@ pub fn level() -> Level {
     CHOSEN.1
 }
 
+/// Whether one register holds 512 bits.
+pub fn is_wide() -> bool {
+    fearless_simd::dispatch!(level(), s => has_wide_vectors(s))
+}
+
+#[inline(always)]
+pub fn has_wide_vectors<S: Simd>(_: S) -> bool {
+    S::f32s::LEN == 16
+}
+
 pub fn level_name() -> &'static str {
     CHOSEN.0
 }
@@ -65,6 +75,41 @@ macro_rules! vectorized {
     };
 }
 pub(crate) use vectorized;
+
+/// Like [`vectorized`], for code that runs only if [`is_wide`]. Other instruction sets get none.
+macro_rules! wide {
+    ($simd:ident => $body:expr) => {
+        $crate::dsp::simd::vectorized!($simd => if $crate::dsp::simd::has_wide_vectors($simd) { $body })
+    };
+}
+pub(crate) use wide;
+
+/// An array of an expression's values for each index. Unlike a loop or a closure, this is sure to
+/// leave every index a constant and every vector in a register.
+macro_rules! unrolled {
+    ($i:ident in 2 => $body:expr) => { unrolled!($i => $body; 0 1) };
+    ($i:ident in 3 => $body:expr) => { unrolled!($i => $body; 0 1 2) };
+    ($i:ident in 4 => $body:expr) => { unrolled!($i => $body; 0 1 2 3) };
+    ($i:ident in 5 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4) };
+    ($i:ident in 8 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4 5 6 7) };
+    ($i:ident in 12 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4 5 6 7 8 9 10 11) };
+    ($i:ident in 16 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15) };
+    ($i:ident => $body:expr; $($value:literal)*) => {
+        [$({ let $i: usize = $value; $body }),*]
+    };
+}
+pub(crate) use unrolled;
+
+/// Deals the elements of the two halves in turn. Doing so n times transposes a matrix of 2ⁿ rows
+/// that lies in the vectors row after row.
+#[inline(always)]
+pub fn riffle<S: Simd, V: SimdBase<S>, const COUNT: usize>(vectors: [V; COUNT]) -> [V; COUNT] {
+    let mut dealt = vectors;
+    for i in 0..COUNT / 2 {
+        (dealt[2 * i], dealt[2 * i + 1]) = vectors[i].interleave(vectors[i + COUNT / 2]);
+    }
+    dealt
+}
 
 #[inline(always)]
 pub fn load<S: Simd>(simd: S, values: &[Complex32; LANES]) -> f32x16<S> {

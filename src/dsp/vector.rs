@@ -10,11 +10,14 @@ pub fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
     debug_assert_eq!(a.len(), b.len());
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
     let bulk = vectorized!(s => {
-        let mut sum = f32x16::splat(s, 0.0);
+        // The straight and the crossed products, in two sets so that no sum waits for its last term.
+        let mut sums = [[f32x16::splat(s, 0.0); 2]; 2];
         for (a, b) in a.iter().zip(b) {
-            sum += simd::multiply_conjugate(simd::load(s, a), simd::load(s, b));
+            let (a, b, [straight, crossed]) = (simd::load(s, a), simd::load(s, b), sums[0]);
+            sums = [sums[1], [a.mul_add(b, straight), simd::swap_parts(a).mul_add(b, crossed)]];
         }
-        simd::total(sum)
+        let (straight, crossed) = (simd::total(sums[0][0] + sums[1][0]), simd::total(sums[0][1] + sums[1][1]));
+        Complex32::new(straight.re + straight.im, crossed.re - crossed.im)
     });
     a_rest.iter().zip(b_rest).fold(bulk, |sum, (a, b)| sum + a * b.conj())
 }
@@ -35,6 +38,32 @@ pub fn multiply_conjugate(a: &[Complex32], b: &[Complex32], out: &mut [Complex32
     for ((a, b), out) in a_rest.iter().zip(b_rest).zip(out_rest) {
         *out = a * b.conj();
     }
+}
+
+/// `clone_into` and `extend_from_slice` copy complex numbers one by one, and `extend` does not.
+pub fn overwrite(target: &mut Vec<Complex32>, values: &[Complex32]) {
+    target.clear();
+    target.extend(values);
+}
+
+/// Fills `out` by going round `cycle` from entry `start`.
+pub fn repeat(cycle: &[f32], start: usize, mut out: &mut [f32]) {
+    let mut lap = &cycle[start % cycle.len()..];
+    while let Some(piece) =
+        out.split_off_mut(..lap.len().min(out.len())).filter(|piece| !piece.is_empty())
+    {
+        piece.copy_from_slice(&lap[..piece.len()]);
+        lap = cycle;
+    }
+}
+
+/// Adds `values` to `sums`, going round them from entry `start`.
+pub fn fold(mut values: &[f32], start: usize, sums: &mut [f32]) {
+    let mut start = start % sums.len();
+    vectorized!(_ => while !values.is_empty() {
+        sums[start..].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+        (values, start) = (&values[values.len().min(sums.len() - start)..], 0);
+    })
 }
 
 /// out = values · gain

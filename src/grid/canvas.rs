@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::plan::Buckets;
+use super::sorting::Buckets;
 use super::{Cell, Request};
 use crate::error::{Error, Result};
 
 /// Marks an owner that yields to any later claim.
-const YIELDS: u16 = 0x8000;
+pub(super) const YIELDS: u16 = 0x8000;
 /// Nobody's, and open to claims.
 pub(super) const FREE: u16 = 0xffff;
 /// Nobody's, because a control channel has it or it is kept silent.
@@ -53,16 +53,17 @@ impl Canvas {
         self.paint(request, symbol, positions, request.user, |owner| owner >= YIELDS)
     }
 
-    /// Like [`Self::claim`], for every `step`-th position from `first` on.
-    pub(crate) fn claim_comb(
+    /// Like [`Self::claim`], for single positions that are known to lie in the cell.
+    #[inline]
+    pub(crate) fn claim_each(
         &mut self,
         request: &Request,
         symbol: usize,
-        first: usize,
-        step: usize,
+        positions: impl Iterator<Item = usize>,
     ) -> Result<()> {
-        for owner in self.owners[symbol * self.width..][first..self.width].iter_mut().step_by(step)
-        {
+        let row = &mut self.owners[symbol * self.width..][..self.width];
+        for position in positions {
+            let owner = &mut row[position];
             if *owner < YIELDS {
                 let owner = *owner;
                 return Err(self.overlap(request, owner));

@@ -12,6 +12,7 @@ mod scheme;
 pub mod schemes;
 mod series;
 pub mod series_search;
+mod sorting;
 
 pub use canvas::Canvas;
 pub use cell::Cell;

@@ -5,7 +5,7 @@
 use fearless_simd::{f32x16, prelude::*};
 
 use super::SharedFindings;
-use crate::dsp::simd::{self, LANES, vectorized};
+use crate::dsp::simd::{self, LANES, unrolled, vectorized};
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
 use crate::grid::SUBFRAME_S;
@@ -52,7 +52,6 @@ impl Conditioner {
         Self {
             block_samples: block_samples(rate_hz),
             pending: Vec::new(),
-
             gain: 1.0,
             average: Moments::default(),
             averaged_blocks: 0.0,
@@ -170,7 +169,7 @@ impl Stage for Conditioner {
             let taken;
             (taken, rest) = rest.split_at(rest.len().min(self.block_samples - self.pending.len()));
 
-            self.pending.extend_from_slice(taken);
+            self.pending.extend(taken);
             if self.pending.len() == self.block_samples {
                 self.condition_pending(emit)?;
             }
@@ -184,13 +183,10 @@ impl Stage for Conditioner {
 }
 
 fn moments(block: &[Complex32], gain: f32) -> Moments {
-    let [sum, squares, products] = vectorized!(s => {
-        let mut sums = [f32x16::splat(s, 0.0); 3];
-        for samples in block.as_chunks().0 {
-            let x = simd::load(s, samples) * gain;
-            sums = [sums[0] + x, x.mul_add(x, sums[1]), x.mul_add(simd::swap_parts(x), sums[2])];
-        }
-        [simd::total(sums[0]), simd::total(sums[1]), simd::total(sums[2])]
+    let [sum, squares, products] = vectorized!(s => if gain == 1.0 {
+        sums(s, block, #[inline(always)] |x| x)
+    } else {
+        sums(s, block, #[inline(always)] |x| x * gain)
     })
     .map(|total| total / block.len() as f32);
     Moments {
@@ -198,6 +194,30 @@ fn moments(block: &[Complex32], gain: f32) -> Moments {
         power: squares.re + squares.im,
         square: Complex32::new(squares.re - squares.im, 2.0 * products.re),
     }
+}
+
+/// Σx, and the sums of each part's square and of the two parts' product.
+#[inline(always)]
+fn sums<S: Simd>(
+    s: S,
+    block: &[Complex32],
+    scaled: impl Fn(f32x16<S>) -> f32x16<S>,
+) -> [Complex32; 3] {
+    // Several sets, so that no sum waits for its last term.
+    let mut sets = [[f32x16::splat(s, 0.0); 3]; 3];
+    let (groups, rest) = block.as_chunks().0.as_chunks::<3>();
+    for group in groups {
+        unrolled!(n in 3 => add_terms(&mut sets[n], scaled(simd::load(s, &group[n]))));
+    }
+    for samples in rest {
+        add_terms(&mut sets[0], scaled(simd::load(s, samples)));
+    }
+    unrolled!(n in 3 => simd::total(sets[0][n] + sets[1][n] + sets[2][n]))
+}
+
+#[inline(always)]
+fn add_terms<S: Simd>(sums: &mut [f32x16<S>; 3], x: f32x16<S>) {
+    *sums = [sums[0] + x, x.mul_add(x, sums[1]), x.mul_add(simd::swap_parts(x), sums[2])];
 }
 
 /// Makes each x into y - image · conj(y), where y = x · gain - dc.

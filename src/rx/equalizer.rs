@@ -7,14 +7,17 @@ use fearless_simd::{f32x16, prelude::*};
 
 use super::RxSubframe;
 use super::estimate::{REACH, TAPS, TimeFilter};
-use crate::dsp::simd::{self, LANES, vectorized};
+use super::subframe::RxBlock;
+use crate::dsp::simd::{unrolled, vectorized};
+use crate::dsp::split::{Row, Split};
+use crate::dsp::vector::overwrite;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
-use crate::grid::TILE_SUBCARRIERS;
-use crate::stage::{Emit, Stage};
+use crate::grid::{MOST_SYMBOLS, TILE_SUBCARRIERS};
+use crate::stage::{Emit, Recycled, Stage};
 
 /// The subcarriers whose weights fill one vector.
-const STEP: usize = 2 * LANES;
+const STEP: usize = Row::LEN;
 
 /// A subframe's snapshot, kept after the subframe has moved on.
 #[derive(Default)]
@@ -33,7 +36,9 @@ pub struct Equalizer {
     spare: Vec<RxSubframe>,
     filter: TimeFilter,
     inverse_noise: Vec<f32>,
-    matched: Vec<Complex32>,
+    /// What later stages fill in. Waiting subframes do without, so that one set stays in the cache.
+    weights: Vec<f32>,
+    blocks: Recycled<RxBlock>,
 }
 
 impl Equalizer {
@@ -43,17 +48,24 @@ impl Equalizer {
         let newest = &mut self.taps[TAPS - 1];
         newest.epoch = None;
         if let Some(input) = input {
-            newest.snapshot.clone_from(&input.snapshot);
+            overwrite(&mut newest.snapshot, &input.snapshot);
             (newest.epoch, newest.present) = (Some(input.gain_epoch), input.measurement.present);
             self.waiting.push_back(std::mem::replace(input, self.spare.pop().unwrap_or_default()));
         }
         let Some(mut due) = self.taps[REACH].epoch.and_then(|_| self.waiting.pop_front()) else {
             return Ok(());
         };
+        self.exchange_storage(&mut due);
         self.equalize(&mut due);
         let outcome = emit(&mut due);
+        self.exchange_storage(&mut due);
         self.spare.push(due);
         outcome
+    }
+
+    fn exchange_storage(&mut self, subframe: &mut RxSubframe) {
+        std::mem::swap(&mut self.weights, &mut subframe.weights);
+        std::mem::swap(&mut self.blocks, &mut subframe.blocks);
     }
 
     /// The taps that show the same channel as the due one. Where a transmission begins or ends,
@@ -85,10 +97,9 @@ impl Equalizer {
         {
             tile.fill(noise.recip());
         }
-        self.matched.resize(subframe.grid.len(), ZERO);
+
         subframe.weights.resize(subframe.grid.len(), 0.0);
-        vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, &subframe.grid, &mut self.matched, &mut subframe.weights));
-        std::mem::swap(&mut subframe.grid, &mut self.matched);
+        vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, &mut subframe.grid, &mut subframe.weights));
     }
 }
 
@@ -98,40 +109,33 @@ fn apply<S: Simd>(
     snapshots: [&[Complex32]; TAPS],
     taps: &[[f32; TAPS]],
     inverse_noise: &[f32],
-    received: &[Complex32],
-    matched: &mut [Complex32],
+    grid: &mut [Complex32],
     weights: &mut [f32],
 ) {
     let width = inverse_noise.len();
+    // The last step overlaps the one before, and must see those bins as they were received.
+    let mut last = [[ZERO; STEP]; MOST_SYMBOLS];
+    for (last, row) in last.iter_mut().zip(grid.chunks_exact(width)) {
+        last.copy_from_slice(&row[width - STEP..]);
+    }
     for start in (0..width).step_by(STEP) {
-        // The last step overlaps the one before.
+        if start + STEP > width {
+            for (last, row) in last.iter().zip(grid.chunks_exact_mut(width)) {
+                row[width - STEP..].copy_from_slice(last);
+            }
+        }
         let start = start.min(width - STEP);
         let scale = f32x16::from_slice(s, &inverse_noise[start..start + STEP]);
-        let scales: [f32x16<S>; 2] = scale.interleave(scale).into();
-        let mut known = [[scale; TAPS]; 2];
-        for (tap, snapshot) in snapshots.iter().enumerate() {
-            let halves = snapshot[start..start + STEP].as_chunks().0;
-            (known[0][tap], known[1][tap]) = (simd::load(s, &halves[0]), simd::load(s, &halves[1]));
-        }
-        for (symbol, taps) in taps.iter().enumerate() {
-            let bins = symbol * width + start..symbol * width + start + STEP;
-            let (received, matched) =
-                (received[bins.clone()].as_chunks().0, matched[bins.clone()].as_chunks_mut().0);
-            let mut squares = scales;
-            for half in 0..2 {
-                let mut channel = known[half][0] * taps[0];
-                for tap in 1..TAPS {
-                    channel = known[half][tap].mul_add(taps[tap], channel);
-                }
-                let scaled = channel * scales[half];
-                simd::store(
-                    simd::multiply_conjugate(simd::load(s, &received[half]), scaled),
-                    &mut matched[half],
-                );
-                squares[half] = channel * scaled;
-            }
-            let (real, imaginary) = squares[0].deinterleave(squares[1]);
-            (real + imaginary).store_slice(&mut weights[bins]);
+        let known =
+            unrolled!(tap in 5 => Split::read(s, &snapshots[tap][start..].as_chunks().0[0]));
+        let rows = grid.chunks_exact_mut(width).zip(weights.chunks_exact_mut(width));
+        for ((row, weights), taps) in rows.zip(taps) {
+            let mut channel = Split { re: known[0].re * taps[0], im: known[0].im * taps[0] };
+            unrolled!(tap in 4 => channel = channel.add_scaled(taps[tap + 1], known[tap + 1]));
+            let conjugate = Split { re: channel.re * scale, im: -channel.im * scale };
+            let bins = &mut row[start..].as_chunks_mut().0[0];
+            (Split::read(s, bins) * conjugate).write(bins);
+            (channel * conjugate).re.store_slice(&mut weights[start..start + STEP]);
         }
     }
 }

@@ -56,7 +56,7 @@ impl History {
             if scratch.is_empty() && rest.len() >= len {
                 return &rest[..len];
             }
-            scratch.extend_from_slice(&rest[..rest.len().min(len - scratch.len())]);
+            scratch.extend(&rest[..rest.len().min(len - scratch.len())]);
             if scratch.len() == len {
                 break;
             }

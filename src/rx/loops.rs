@@ -3,7 +3,7 @@
 
 use super::clock::Clock;
 use super::estimate::{Average, SnapshotQuality, Variation};
-use crate::dsp::vector::{correlate, energy};
+use crate::dsp::vector::{correlate, energy, overwrite};
 use crate::dsp::{Complex32, turns_of};
 use crate::grid::{Bandwidth, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 
@@ -81,37 +81,44 @@ impl Loops {
         let (own_energy, width) = (energy(snapshot), snapshot.len() as f32);
         self.power.add(own_energy / width, STATISTICS_MEMORY);
         self.snapshot_noise.add(quality.snapshot_noise, STATISTICS_MEMORY);
+        let (latest, half) = (&self.snapshots[0].0, snapshot.len() / 2);
+        let halves = (self.unbroken > 0).then(|| {
+            [
+                correlate(&snapshot[..half], &latest[..half]),
+                correlate(&snapshot[half..], &latest[half..]),
+            ]
+        });
         for (lag, difference) in Variation::LAGS
             .into_iter()
             .zip(&mut self.differences)
             .filter(|(lag, _)| *lag <= self.unbroken)
         {
             let (earlier, earlier_energy) = &self.snapshots[lag - 1];
+            let likeness = halves
+                .filter(|_| lag == 1)
+                .map_or_else(|| correlate(snapshot, earlier), |[lower, upper]| lower + upper);
             difference.add(
-                ((own_energy + earlier_energy) / 2.0 - correlate(snapshot, earlier).re).max(0.0)
-                    / width,
+                ((own_energy + earlier_energy) / 2.0 - likeness.re).max(0.0) / width,
                 STATISTICS_MEMORY,
             );
         }
-        if self.unbroken > 0 && !self.held {
-            self.steer(snapshot, own_energy);
+        if let Some(halves) = halves.filter(|_| !self.held) {
+            self.steer(halves, own_energy);
         }
         self.snapshots.rotate_right(1);
-        snapshot.clone_into(&mut self.snapshots[0].0);
+        overwrite(&mut self.snapshots[0].0, snapshot);
         self.snapshots[0].1 = own_energy;
         self.unbroken = (self.unbroken + 1).min(KEPT_SNAPSHOTS);
     }
 
     /// A common turn since the last snapshot is carrier offset; a turn that grows with frequency
-    /// is clock error.
-    fn steer(&mut self, snapshot: &[Complex32], own_energy: f32) {
-        let ((earlier, earlier_energy), half) = (&self.snapshots[0], snapshot.len() / 2);
-        let scale = (own_energy.sqrt() * earlier_energy.sqrt()).max(f32::MIN_POSITIVE);
-        let lower = correlate(&snapshot[..half], &earlier[..half]) / scale;
-        let upper = correlate(&snapshot[half..], &earlier[half..]) / scale;
+    /// is clock error. `halves` are the correlations with it, below and above DC.
+    fn steer(&mut self, halves: [Complex32; 2], own_energy: f32) {
+        let width = self.bandwidth.subcarriers();
+        let scale = (own_energy.sqrt() * self.snapshots[0].1.sqrt()).max(f32::MIN_POSITIVE);
+        let [lower, upper] = halves.map(|correlation| correlation / scale);
         // The phase of a faded or much changed channel says little.
-        let strength =
-            (scale / (self.power.value * snapshot.len() as f32).max(f32::MIN_POSITIVE)).min(1.0);
+        let strength = (scale / (self.power.value * width as f32).max(f32::MIN_POSITIVE)).min(1.0);
         let likeness = lower.norm() + upper.norm();
         let trust = f64::from(strength * likeness.min(1.0));
         self.updates = (self.updates + 1.0).min(*CARRIER_MEMORY.end());
@@ -120,8 +127,8 @@ impl Loops {
         self.cfo_hz +=
             trust * turns_of(lower + upper) / SUBFRAME_S / f64::from(self.updates.min(memory));
         if self.pulling {
-            let late_samples =
-                -turns_of(upper * lower.conj()) * self.bandwidth.fft_size() as f64 / half as f64;
+            let late_samples = -turns_of(upper * lower.conj()) * self.bandwidth.fft_size() as f64
+                / (width / 2) as f64;
             let balance = f64::from(
                 4.0 * lower.norm() * upper.norm() / (likeness * likeness).max(f32::MIN_POSITIVE),
             );

@@ -14,6 +14,11 @@ use crate::stage::Recycled;
 /// Soft bits count a likelihood ratio's logarithm in sixteenths.
 const SOFT_SCALE: f32 = 16.0;
 
+/// Picks at most 32 of a block's bins, for their mean weight.
+fn sample_step(bins: usize) -> usize {
+    bins.div_ceil(32).max(1)
+}
+
 /// One unbroken stretch of following a cell.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Lock {
@@ -110,9 +115,11 @@ impl RxSubframe {
             if block.grant.mcs.modulation == Modulation::Qpsk {
                 // QPSK needs only the mean weight, so a sample will do.
                 block.weights.clear();
-                block
-                    .weights
-                    .extend(bins.iter().step_by(13).map(|&bin| self.weights[usize::from(bin)]));
+                block.weights.extend(
+                    bins.iter()
+                        .step_by(sample_step(bins.len()))
+                        .map(|&bin| self.weights[usize::from(bin)]),
+                );
             } else {
                 gather(&self.weights, bins, &mut block.weights);
             }
@@ -126,7 +133,7 @@ impl RxSubframe {
             let modulation = block.grant.mcs.modulation;
             // Above this SNR the scale shrinks, so that soft bits keep their proportions.
             let ample_snr = (1 << modulation.bits()) as f32;
-            let sample = block.weights.iter().step_by(block.weights.len() / 32 + 1);
+            let sample = block.weights.iter().step_by(sample_step(block.weights.len()));
             let mean_snr = sample.clone().sum::<f32>() / sample.len().max(1) as f32;
             let scale = SOFT_SCALE * ample_snr / mean_snr.max(ample_snr);
             block.soft.resize(block.matched.len() * modulation.bits(), 0);

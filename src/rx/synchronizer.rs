@@ -81,7 +81,7 @@ impl Synchronizer {
         }
         let keep_from_s = match &self.following {
             Some(following) if following.trained => {
-                following.tracker.start_s() - (following.absent + 2) as f64 * SUBFRAME_S
+                following.tracker.start_s() - (following.absent + 1) as f64 * SUBFRAME_S
             }
             Some(_) => return Ok(()),
             None => {

@@ -13,8 +13,8 @@ use super::{Lock, Measurement, RxSubframe, SearchSettings};
 use crate::air::master::{Decoded, Master};
 use crate::air::signalling::{Channel, ControlReport};
 use crate::air::{KnownSymbols, SubframeTime};
-use crate::dsp::fft::{Fft, gather_subcarriers};
 use crate::dsp::mixer::mix;
+use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::{Complex32, ZERO, phasor};
 use crate::grid::{Bandwidth, MASTER_SUBCARRIERS, SUBFRAMES_PER_FRAME};
 
@@ -43,9 +43,8 @@ pub struct Tracker {
     tuner: Tuner,
     /// The offset of the band that the search found the cell in.
     band_cfo_hz: f64,
-    fft: Fft,
-    samples: Vec<Complex32>,
-    bins: Vec<Complex32>,
+    transform: SymbolTransform,
+    conjugated: Vec<Complex32>,
     known: KnownSymbols,
     master_reader: MasterReader,
     /// The next subframe: its number, its start in samples at the cell's rate, its carrier phase.
@@ -83,9 +82,8 @@ impl Tracker {
         Self {
             tuner: Tuner::new(settings.rate_hz, bandwidth.rate_hz(), found.band_hz, pass_hz),
             band_cfo_hz: found.cfo_from(settings.offset_hz) - found.cfo_hz,
-            fft: Fft::forward(size),
-            samples: vec![ZERO; size],
-            bins: vec![ZERO; size],
+            transform: SymbolTransform::new(size, bandwidth.subcarriers()),
+            conjugated: Vec::new(),
             master_reader: MasterReader::new(cell.id, cell.cp),
             time: SubframeTime::new(frame, 0),
             start: found.start_s * bandwidth.rate_hz(),
@@ -124,7 +122,7 @@ impl Tracker {
         let end = self.start + self.window_offset + subframes as f64 * self.subframe_samples();
         match ended {
             true => {
-                (end - self.samples.len() as f64 / 2.0) * self.tuner.ratio()
+                (end - self.lock.cell.bandwidth.fft_size() as f64 / 2.0) * self.tuner.ratio()
                     <= history.range().end as f64
             }
             false => self.tuner.inputs_for(0..end as i64 + 2).end <= history.range().end,
@@ -214,24 +212,26 @@ impl Tracker {
 
     fn demodulate(&mut self, history: &History, grid: &mut Vec<Complex32>) {
         let cell = &self.lock.cell;
-        let step_turns = self.loops.cfo_hz / cell.bandwidth.rate_hz();
+        let (size, step_turns) =
+            (cell.bandwidth.fft_size(), -self.loops.cfo_hz / cell.bandwidth.rate_hz());
         grid.resize(cell.bins(), ZERO);
         for (symbol, row) in grid.chunks_exact_mut(cell.subcarriers()).enumerate() {
             let body = self.start
                 + cell.cp.body_start(cell.bandwidth, symbol) as f64 * self.loops.clock.stretch();
             let first = (body + self.window_offset).round();
-            let turn = phasor(-self.phase_turns - step_turns * (first - self.start))
-                / self.samples.len() as f64;
-            let input =
-                self.tuner.fetch(history, first as i64..first as i64 + self.samples.len() as i64);
+            let correction = Correction {
+                gain: (size as f32).recip(),
+                start_turns: step_turns * (first - self.start) - self.phase_turns,
+                step_turns,
+                delay_samples: body - first,
+            };
+            let mut samples = self.tuner.fetch(history, first as i64..first as i64 + size as i64);
             if self.lock.inverted {
-                mix(input, turn.conj(), step_turns, &mut self.samples);
-                self.samples.iter_mut().for_each(|sample| *sample = sample.conj());
-            } else {
-                mix(input, turn, -step_turns, &mut self.samples);
+                self.conjugated.clear();
+                self.conjugated.extend(samples.iter().map(Complex32::conj));
+                samples = &self.conjugated;
             }
-            self.fft.transform(&mut self.samples, &mut self.bins);
-            gather_subcarriers(&self.bins, body - first, row);
+            self.transform.demodulate(samples, correction, row);
         }
     }
 

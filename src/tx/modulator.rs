@@ -1,7 +1,7 @@
 //! The IFFT and the cyclic prefix.
 
 use super::TxSubframe;
-use crate::dsp::fft::{Fft, spread_subcarriers};
+use crate::dsp::ofdm::SymbolTransform;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
 use crate::grid::{Bandwidth, Cell, CyclicPrefix};
@@ -15,8 +15,7 @@ pub struct Modulator {
     bandwidth: Bandwidth,
     cp: CyclicPrefix,
     gain: f32,
-    fft: Fft,
-    bins: Vec<Complex32>,
+    transform: SymbolTransform,
     samples: Vec<Complex32>,
 }
 
@@ -28,8 +27,7 @@ impl Modulator {
             bandwidth,
             cp: cell.cp,
             gain,
-            fft: Fft::inverse(size),
-            bins: vec![ZERO; size],
+            transform: SymbolTransform::new(size, bandwidth.subcarriers()),
             samples: Vec::new(),
         }
     }
@@ -48,8 +46,7 @@ impl Modulator {
                 self.cp.body_start(self.bandwidth, symbol),
                 self.cp.samples(self.bandwidth, symbol),
             );
-            spread_subcarriers(subcarriers, self.gain, &mut self.bins);
-            self.fft.transform(&mut self.bins, &mut samples[start..start + size]);
+            self.transform.modulate(subcarriers, self.gain, &mut samples[start..start + size]);
             samples.copy_within(start + size - prefix..start + size, start - prefix);
         }
     }

@@ -2,14 +2,18 @@
 
 use fearless_simd::{i16x8, i16x16, i16x32, prelude::*};
 
+use super::dematch::{MATRIX_LEN, dematch};
 use super::layout::Layout;
-use super::siso::{Memory, Pass};
+use super::siso::{Memory, Pass, tail_metrics};
+use super::soft_circle::SoftCircle;
 use super::{BlockSize, LARGEST_BLOCK_BITS};
 use crate::coding::bits::Bits;
-use crate::dsp::simd::vectorized;
+use crate::dsp::simd::{riffle, vectorized};
 
 /// Scales to 1023.
 const EXTRINSIC_LIMIT: i16 = 1364;
+
+const SHORT_WARM_UP_ROWS: usize = 16;
 
 /// How hard the decoder works on a block.
 #[derive(Debug, Clone, Copy)]
@@ -21,20 +25,30 @@ pub struct Effort {
 impl Effort {
     /// With little parity left after puncturing, a window takes longer to learn its first state.
     pub fn new(iterations: usize, size: BlockSize, coded_bits: usize) -> Self {
-        Self { iterations, warm_up_rows: if 5 * size.bits() > 3 * coded_bits { 40 } else { 16 } }
+        Self {
+            iterations,
+            warm_up_rows: if 5 * size.bits() > 3 * coded_bits { 40 } else { SHORT_WARM_UP_ROWS },
+        }
     }
 }
+
+type Stream = [i16; LARGEST_BLOCK_BITS];
 
 /// Storage that starts on a cache line, as a vector that straddles two costs double.
 #[repr(C, align(64))]
 struct Workspace {
+    /// Also the dematcher's scratch space.
     forward_metrics: [i16; 8 * LARGEST_BLOCK_BITS],
-    /// What each constituent decoder is told, in its own order.
-    inputs: [[i16; LARGEST_BLOCK_BITS]; 2],
-    extrinsic: [i16; LARGEST_BLOCK_BITS],
-    posterior: [i16; LARGEST_BLOCK_BITS],
-    /// Sixteen rows of decisions in each entry.
-    packed: [i16; LARGEST_BLOCK_BITS / 8],
+    systematic: Stream,
+    parities: [Stream; 2],
+    /// What the latest constituent decoder was told, in natural order.
+    input: Stream,
+    posterior: Stream,
+    /// The second decoder's, in its own order.
+    interleaved_input: Stream,
+    interleaved_posterior: Stream,
+    /// For each 64 rows, each lane's decisions.
+    packed: [[u64; 32]; LARGEST_BLOCK_BITS / 32 / 64],
 }
 
 pub struct Decoder {
@@ -47,17 +61,20 @@ impl Default for Decoder {
     fn default() -> Self {
         let work = Box::new(Workspace {
             forward_metrics: [0; _],
-            inputs: [[0; _]; 2],
-            extrinsic: [0; _],
+            systematic: [0; _],
+            parities: [[0; _]; 2],
+            input: [0; _],
             posterior: [0; _],
-            packed: [0; _],
+            interleaved_input: [0; _],
+            interleaved_posterior: [0; _],
+            packed: [[0; _]; _],
         });
         Self { work, decisions: Bits::default(), bytes: Vec::new() }
     }
 }
 
 impl Decoder {
-    /// Decodes a soft buffer filled by [`Layout::accumulate`]. After each half iteration `accept`
+    /// Decodes a soft buffer filled by [`SoftCircle`]. After each half iteration `accept`
     /// sees the block and may stop the work. Returns whether it did.
     pub fn decode(
         &mut self,
@@ -66,13 +83,23 @@ impl Decoder {
         effort: Effort,
         mut accept: impl FnMut(&[u8]) -> bool,
     ) -> bool {
-        let layout = Layout::of(size);
-        let len = layout.stream_len();
-        self.work.inputs[0][..len].copy_from_slice(&soft[..len]);
+        let (circle, layout) =
+            (SoftCircle::of(size), Layout::of(size, effort.warm_up_rows == SHORT_WARM_UP_ROWS));
+        let tails = [0, 6].map(|first| {
+            tail_metrics(std::array::from_fn(|i| soft[circle.tail_places[first + i]]))
+        });
         let mut memories = [Memory::BLANK; 2];
         (0..2 * effort.iterations).any(|half| {
-            let (work, memory) = (&mut *self.work, &mut memories[half % 2]);
-            vectorized!(s => work.half_iteration(s, layout, soft, half % 2, effort, memory));
+            let work = &mut *self.work;
+            // A clean block needs one half iteration, and so never the second parity stream.
+            match half {
+                0 => (0..2).for_each(|stream| work.fetch(circle, layout, soft, stream)),
+                1 => work.fetch(circle, layout, soft, 2),
+                _ => {}
+            }
+            let step =
+                Step { layout, half, warm_up_rows: effort.warm_up_rows, tail: tails[half % 2] };
+            vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));
             self.collect_decisions(layout);
             accept(&self.bytes)
         })
@@ -84,119 +111,146 @@ impl Decoder {
     }
 
     fn collect_decisions(&mut self, layout: &Layout) {
-        let Layout { windows, lanes, rows, .. } = *layout;
-        let packed = &self.work.packed;
+        let Layout { windows, rows, .. } = *layout;
+        let packed = &self.work.packed[..rows.div_ceil(64)];
         self.decisions.clear();
-        if rows.is_multiple_of(16) {
-            self.decisions.rewrite(windows * rows, |words| {
-                let entries: &mut [i16] = bytemuck::cast_slice_mut(words);
-                for (window, entries) in
-                    entries.chunks_exact_mut(rows / 16).take(windows).enumerate()
-                {
-                    for (group, entry) in entries.iter_mut().enumerate() {
-                        *entry = packed[group * lanes + window];
-                    }
+        vectorized!(_ => self.decisions.append(windows * rows, #[inline(always)] |end| {
+            for window in 0..windows.min(32) {
+                for (group, words) in packed.iter().enumerate() {
+                    end.push(words[window], (rows - 64 * group).min(64));
                 }
-            });
-        } else {
-            self.decisions.append(windows * rows, |end| {
-                for window in 0..windows {
-                    for first in (0..rows).step_by(16) {
-                        end.push(
-                            packed[first / 16 * lanes + window] as u64,
-                            (rows - first).min(16),
-                        );
-                    }
-                }
-            });
-        }
+            }
+        }));
         self.decisions.write_bytes(&mut self.bytes);
     }
 }
 
+#[derive(Clone, Copy)]
+struct Step<'a> {
+    layout: &'a Layout,
+    /// The half iterations before this one.
+    half: usize,
+    warm_up_rows: usize,
+    tail: [i16; 8],
+}
+
 impl Workspace {
+    fn fetch(&mut self, circle: &SoftCircle, layout: &Layout, soft: &[i16], stream: usize) {
+        let out = if stream == 0 { &mut self.systematic } else { &mut self.parities[stream - 1] };
+        dematch(
+            circle,
+            layout,
+            soft,
+            stream,
+            &mut self.forward_metrics.as_chunks_mut::<MATRIX_LEN>().0[0],
+            out,
+        );
+    }
+
     #[inline(always)]
-    fn half_iteration<S: Simd>(
+    fn half_iteration<S: Simd>(&mut self, s: S, step: Step, memory: &mut Memory) {
+        match (step.layout.lanes, S::i16s::LEN) {
+            (32, 32) => self.run::<S, i16x32<S>, i16x32<S>, 32>(s, step, memory),
+            (32, 16) => self.run::<S, i16x32<S>, i16x16<S>, 32>(s, step, memory),
+            (32, _) => self.run::<S, i16x32<S>, i16x8<S>, 32>(s, step, memory),
+            (16, 16..) => self.run::<S, i16x16<S>, i16x16<S>, 16>(s, step, memory),
+            (16, _) => self.run::<S, i16x16<S>, i16x8<S>, 16>(s, step, memory),
+            _ => self.run::<S, i16x8<S>, i16x8<S>, 8>(s, step, memory),
+        }
+    }
+
+    /// `Row` has all the `LANES`, and `Strip` as many as fit in a register.
+    #[inline(always)]
+    fn run<
+        S: Simd,
+        Row: SimdInt<S, Element = i16>,
+        Strip: SimdInt<S, Element = i16>,
+        const LANES: usize,
+    >(
         &mut self,
         s: S,
-        layout: &Layout,
-        soft: &[i16],
-        which: usize,
-        effort: Effort,
+        step: Step,
         memory: &mut Memory,
     ) {
+        let Step { layout, half, warm_up_rows, tail } = step;
         let len = layout.stream_len();
-        let pass = Pass {
-            layout,
-            warm_up_rows: effort.warm_up_rows,
-            input: &self.inputs[which][..len],
-            parity: &soft[(1 + which) * len..][..len],
-            tail: &soft[3 * len + 6 * which..][..6],
-            memory,
-            forward_metrics: &mut self.forward_metrics,
-            extrinsic: &mut self.extrinsic[..len],
+        if half > 0 {
+            self.hand_over::<S, Row>(s, len, half == 1);
+        }
+        let (input, posterior) = match half {
+            0 => (&self.systematic, &mut self.posterior),
+            _ if half % 2 == 0 => (&self.input, &mut self.posterior),
+            _ => {
+                for (row, out) in self.interleaved_input[..len].chunks_exact_mut(LANES).enumerate()
+                {
+                    let source = usize::from(layout.source_rows[row]) * LANES;
+                    shuffle::<S, Row>(s, &self.input[source..][..LANES], &layout.interleave, row)
+                        .store_slice(out);
+                }
+                (&self.interleaved_input, &mut self.interleaved_posterior)
+            }
         };
-        match (layout.lanes, S::i16s::LEN) {
-            (32, 32) => pass.run::<S, i16x32<S>, 32>(s),
-            (32, 16) => pass.run::<S, i16x16<S>, 32>(s),
-            (32, _) => pass.run::<S, i16x8<S>, 32>(s),
-            (16, 16..) => pass.run::<S, i16x16<S>, 16>(s),
-            (16, _) => pass.run::<S, i16x8<S>, 16>(s),
-            _ => pass.run::<S, i16x8<S>, 8>(s),
+        let (parity, forward_metrics) = (&self.parities[half % 2], &mut self.forward_metrics);
+        Pass { layout, warm_up_rows, input, parity, tail, memory, forward_metrics, posterior }
+            .run::<S, Strip, LANES>(s);
+        if half % 2 == 1 {
+            for (row, values) in self.interleaved_posterior[..len].chunks_exact(LANES).enumerate() {
+                let target = usize::from(layout.source_rows[row]) * LANES;
+                shuffle::<S, Row>(s, values, &layout.deinterleave, row)
+                    .store_slice(&mut self.posterior[target..][..LANES]);
+            }
         }
-        match layout.lanes {
-            32 => self.exchange::<S, i16x32<S>>(s, layout, &soft[..len], which),
-            16 => self.exchange::<S, i16x16<S>>(s, layout, &soft[..len], which),
-            _ => self.exchange::<S, i16x8<S>>(s, layout, &soft[..len], which),
-        }
+        self.decide::<S, Row>(s, len);
     }
 
-    /// Hands one decoder's extrinsics to the other through the interleaver, and decides each bit.
+    /// Tells the next decoder the systematic bits, and what the last one added to its own input.
     #[inline(always)]
-    fn exchange<S: Simd, V: SimdInt<S, Element = i16>>(
+    fn hand_over<S: Simd, V: SimdInt<S, Element = i16>>(
         &mut self,
         s: S,
-        layout: &Layout,
-        systematic: &[i16],
-        from: usize,
+        len: usize,
+        is_first: bool,
     ) {
-        for (row, &source) in layout.source_rows.iter().enumerate() {
-            let (natural, interleaved) = (usize::from(source) * V::LEN, row * V::LEN);
-            let at = if from == 0 { natural } else { interleaved };
-            let mut extrinsic: V = read(s, &self.extrinsic, at);
-            let mut posterior = extrinsic + read::<S, V>(s, &self.inputs[from], at);
-            let systematic: V = read(s, systematic, natural);
-            if from == 0 {
-                let input = shuffle(s, systematic + damp(extrinsic), &layout.interleave, row);
-                input.store_slice(&mut self.inputs[1][interleaved..][..V::LEN]);
-            } else {
-                extrinsic = shuffle(s, extrinsic, &layout.deinterleave, row);
-                posterior = shuffle(s, posterior, &layout.deinterleave, row);
-                (systematic + damp(extrinsic))
-                    .store_slice(&mut self.inputs[0][natural..][..V::LEN]);
-            }
-            posterior.store_slice(&mut self.posterior[natural..][..V::LEN]);
+        let known =
+            self.systematic[..len].chunks_exact(V::LEN).zip(self.posterior.chunks_exact(V::LEN));
+        for ((systematic, posterior), input) in known.zip(self.input.chunks_exact_mut(V::LEN)) {
+            let told = V::from_slice(s, if is_first { systematic } else { input });
+            (V::from_slice(s, systematic) + damp(V::from_slice(s, posterior) - told))
+                .store_slice(input);
         }
-        let groups = self.posterior[..layout.stream_len()].chunks(16 * V::LEN);
-        for (group, packed) in groups.zip(self.packed.chunks_exact_mut(V::LEN)) {
-            let mut bits = V::splat(s, 0);
-            for row in group.chunks_exact(V::LEN).rev() {
-                // A tie is a 1: silence must not decode to all zeros, whose CRC is good.
-                bits = bits + bits - ((V::from_slice(s, row) - 1) >> 15);
+    }
+
+    #[inline(always)]
+    fn decide<S: Simd, V: SimdInt<S, Element = i16>>(&mut self, s: S, len: usize) {
+        for (group, packed) in self.posterior[..len].chunks(64 * V::LEN).zip(&mut self.packed) {
+            let mut quarters = [V::splat(s, 0); 4];
+            for (rows, quarter) in group.chunks(16 * V::LEN).zip(&mut quarters) {
+                let mut bits = V::splat(s, 0);
+                for row in rows.chunks_exact(V::LEN).rev() {
+                    // A tie is a 1: silence must not decode to all zeros, whose CRC is good.
+                    bits = bits + bits - ((V::from_slice(s, row) - 1) >> 15);
+                }
+                *quarter = bits;
             }
-            bits.store_slice(packed);
+            let packed: &mut [i16] = bytemuck::cast_slice_mut(packed);
+            for (words, out) in
+                riffle(riffle(quarters)).into_iter().zip(packed.chunks_exact_mut(V::LEN))
+            {
+                words.store_slice(out);
+            }
         }
     }
 }
 
 #[inline(always)]
-fn read<S: Simd, V: SimdInt<S, Element = i16>>(s: S, values: &[i16], at: usize) -> V {
-    V::from_slice(s, &values[at..at + V::LEN])
-}
-
-#[inline(always)]
-fn shuffle<S: Simd, V: SimdInt<S, Element = i16>>(s: S, values: V, table: &[u8], row: usize) -> V {
-    values.swizzle_dyn(V::ByteVector::from_slice(s, &table[2 * row * V::LEN..][..2 * V::LEN]))
+fn shuffle<S: Simd, V: SimdInt<S, Element = i16>>(
+    s: S,
+    values: &[i16],
+    table: &[u8],
+    row: usize,
+) -> V {
+    V::from_slice(s, values)
+        .swizzle_dyn(V::ByteVector::from_slice(s, &table[2 * row * V::LEN..][..2 * V::LEN]))
 }
 
 #[inline(always)]

@@ -2,12 +2,14 @@
 
 mod bit_interleaver;
 mod decoder;
+mod dematch;
 mod encoder;
 mod layout;
 #[cfg(test)]
 mod plain;
 mod rate_match;
 mod siso;
+mod soft_circle;
 #[cfg(test)]
 mod tests;
 
@@ -15,7 +17,7 @@ use std::sync::LazyLock;
 
 pub use decoder::{Decoder, Effort};
 pub use encoder::Encoder;
-pub use layout::Layout;
+pub use soft_circle::SoftCircle;
 
 pub const SMALLEST_BLOCK_BITS: usize = 40;
 pub const LARGEST_BLOCK_BITS: usize = 6144;

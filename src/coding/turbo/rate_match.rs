@@ -16,8 +16,8 @@ pub const COLUMN_COUNT: usize = 2 * COLUMNS;
 /// The matrix that a stream is written into, behind `dummies` null bits.
 #[derive(Clone, Copy)]
 pub struct Shape {
-    rows: usize,
-    dummies: usize,
+    pub rows: usize,
+    pub dummies: usize,
 }
 
 impl Shape {
@@ -28,7 +28,7 @@ impl Shape {
 
     /// The entries of a column that are not null. The second parity stream is read one bit ahead.
     #[inline(always)]
-    fn entries(self, place: usize) -> Range<usize> {
+    pub fn entries(self, place: usize) -> Range<usize> {
         let column = permuted_column(place % COLUMNS);
         let null = |column: usize| usize::from(column < self.dummies);
         if place < COLUMNS {

@@ -12,6 +12,7 @@ use fearless_simd::prelude::*;
 
 use super::layout::Layout;
 use super::{terminating_input, trellis};
+use crate::dsp::simd::unrolled;
 
 const STATES: usize = 8;
 const MOST_LANES: usize = 32;
@@ -40,21 +41,11 @@ pub struct Pass<'a> {
     /// Systematic plus a-priori soft bits.
     pub input: &'a [i16],
     pub parity: &'a [i16],
-    /// x, z, x, z, x, z
-    pub tail: &'a [i16],
+    /// From [`tail_metrics`].
+    pub tail: [i16; STATES],
     pub memory: &'a mut Memory,
     pub forward_metrics: &'a mut [i16],
-    pub extrinsic: &'a mut [i16],
-}
-
-/// Runs `$body` for each state as a constant, so that the trellis is resolved at compile time.
-macro_rules! each_state {
-    ($state:ident => $body:expr) => {
-        each_state!($state => $body; 0 1 2 3 4 5 6 7)
-    };
-    ($state:ident => $body:expr; $($value:literal)*) => {
-        [$({ let $state: usize = $value; $body }),*]
-    };
+    pub posterior: &'a mut [i16],
 }
 
 impl Pass<'_> {
@@ -83,7 +74,7 @@ impl Pass<'_> {
         }
         for state in 0..STATES {
             starts[state][0] = if state == 0 { 0 } else { IMPOSSIBLE };
-            ends[state][windows] = tail_metric(state, self.tail) - tail_metric(0, self.tail);
+            ends[state][windows] = self.tail[state];
         }
         for lane in (0..LANES).step_by(V::LEN) {
             self.strip::<S, V, LANES>(s, lane, load(s, &starts, lane), load(s, &ends, lane + 1));
@@ -111,21 +102,22 @@ impl Pass<'_> {
             if row == rows - warm_up {
                 store(recentre(alpha), &mut self.memory.forward, lane);
             }
-            each_state!(state => alpha[state].store_slice(&mut kept[state * V::LEN..][..V::LEN]));
+            unrolled!(state in 8 => alpha[state].store_slice(&mut kept[state * V::LEN..][..V::LEN]));
             alpha = forward(alpha, Branches::read(s, soft, lane));
         }
-        let extrinsic = &mut self.extrinsic.as_chunks_mut::<LANES>().0[..rows];
-        let all = soft.zip(kept.chunks_exact(STATES * V::LEN)).zip(extrinsic);
-        for (row, ((soft, kept), extrinsic)) in all.enumerate().rev() {
+        let posterior = &mut self.posterior.as_chunks_mut::<LANES>().0[..rows];
+        let all = soft.zip(kept.chunks_exact(STATES * V::LEN)).zip(posterior);
+        for (row, ((soft, kept), posterior)) in all.enumerate().rev() {
             if row + 1 == warm_up {
                 store(recentre(beta), &mut self.memory.backward, lane);
             }
             let branches: Branches<V> = Branches::read(s, soft, lane);
             let (earlier, onward) = backward(beta, branches);
-            let alpha = each_state!(state => V::from_slice(s, &kept[state * V::LEN..][..V::LEN]));
-            let zero = best(each_state!(state => alpha[state] + onward[0][state]));
-            let one = best(each_state!(state => alpha[state] + onward[1][state]));
-            (zero - one - branches.input).store_slice(&mut extrinsic[lane..][..V::LEN]);
+            let alpha =
+                unrolled!(state in 8 => V::from_slice(s, &kept[state * V::LEN..][..V::LEN]));
+            let zero = best(unrolled!(state in 8 => alpha[state] + onward[0][state]));
+            let one = best(unrolled!(state in 8 => alpha[state] + onward[1][state]));
+            (zero - one).store_slice(&mut posterior[lane..][..V::LEN]);
             beta = if row % RECENTRE_ROWS == 0 { recentre(earlier) } else { earlier };
         }
     }
@@ -184,7 +176,7 @@ impl<V: Copy + std::ops::Add<Output = V>> Branches<V> {
 
 #[inline(always)]
 fn forward<S: Simd, V: SimdInt<S>>(alpha: [V; STATES], branches: Branches<V>) -> [V; STATES] {
-    each_state!(to => branches.arrive(&alpha, to, 0).max(branches.arrive(&alpha, to, 1)))
+    unrolled!(to in 8 => branches.arrive(&alpha, to, 0).max(branches.arrive(&alpha, to, 1)))
 }
 
 /// The metrics one row earlier, and the two candidates for each: by input 0 and by input 1.
@@ -193,9 +185,9 @@ fn backward<S: Simd, V: SimdInt<S>>(
     beta: [V; STATES],
     branches: Branches<V>,
 ) -> ([V; STATES], [[V; STATES]; 2]) {
-    let zero = each_state!(from => branches.extend(beta[trellis(from, 0).0], from, 0));
-    let one = each_state!(from => branches.extend(beta[trellis(from, 1).0], from, 1));
-    (each_state!(from => zero[from].max(one[from])), [zero, one])
+    let zero = unrolled!(from in 8 => branches.extend(beta[trellis(from, 0).0], from, 0));
+    let one = unrolled!(from in 8 => branches.extend(beta[trellis(from, 1).0], from, 1));
+    (unrolled!(from in 8 => zero[from].max(one[from])), [zero, one])
 }
 
 #[inline(always)]
@@ -205,12 +197,12 @@ fn best<S: Simd, V: SimdInt<S>>([a, b, c, d, e, f, g, h]: [V; STATES]) -> V {
 
 #[inline(always)]
 fn recentre<S: Simd, V: SimdInt<S>>(metrics: [V; STATES]) -> [V; STATES] {
-    each_state!(state => metrics[state] - metrics[0])
+    unrolled!(state in 8 => metrics[state] - metrics[0])
 }
 
 #[inline(always)]
 fn load<S: Simd, V: SimdInt<S, Element = i16>>(s: S, border: &Border, lane: usize) -> [V; STATES] {
-    each_state!(state => V::from_slice(s, &border[state][lane..lane + V::LEN]))
+    unrolled!(state in 8 => V::from_slice(s, &border[state][lane..lane + V::LEN]))
 }
 
 #[inline(always)]
@@ -219,12 +211,13 @@ fn store<S: Simd, V: SimdInt<S, Element = i16>>(
     border: &mut Border,
     lane: usize,
 ) {
-    each_state!(state => metrics[state].store_slice(&mut border[state][lane..lane + V::LEN]));
+    unrolled!(state in 8 => metrics[state].store_slice(&mut border[state][lane..lane + V::LEN]));
 }
 
-/// The metric of the one path that leads from `state` through the tail.
-fn tail_metric(mut state: usize, tail: &[i16]) -> i16 {
-    let mut metric = 0;
+/// For each state, the metric of the one path that leads from it through the tail: x, z, x, z, x, z.
+pub fn tail_metrics(tail: [i16; 6]) -> [i16; STATES] {
+    let metrics = unrolled!(start in 8 => {
+    let (mut state, mut metric) = (start, 0);
     for &[systematic, parity] in tail.as_chunks().0 {
         let input = terminating_input(state);
         let (next, parity_bit) = trellis(state, input);
@@ -232,4 +225,6 @@ fn tail_metric(mut state: usize, tail: &[i16]) -> i16 {
         state = next;
     }
     metric
+    });
+    metrics.map(|metric| metric - metrics[0])
 }

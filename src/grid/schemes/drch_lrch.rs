@@ -51,8 +51,9 @@ impl Scheme for DrchLrch {
         for request in of_kind(DRCH) {
             let (n, ks) = comb_indices(cell, &request.resource).map_err(canvas.blame(request))?;
             for (symbol, &offset) in sequence[..cell.data_symbols()].iter().enumerate() {
-                ks.clone()
-                    .try_for_each(|k| canvas.claim_comb(request, symbol, (offset + k) % n, n))?;
+                ks.clone().try_for_each(|k| {
+                    canvas.claim_each(request, symbol, comb(cell.data_subcarriers(), n, k, offset))
+                })?;
             }
         }
         Ok(())
@@ -79,17 +80,9 @@ pub fn sequence(cell: &Cell) -> Result<[usize; MOST_SYMBOLS]> {
     }
 }
 
-/// The runs of positions that DRCH(n, k) owns in one symbol, for adjacent k.
-pub fn comb(
-    width: usize,
-    n: usize,
-    ks: Range<usize>,
-    offset: usize,
-) -> impl Iterator<Item = Range<usize>> {
-    let first = (offset + ks.start) % n;
-    let wrapped = (first + ks.len()).saturating_sub(n);
-    let runs = (first..width).step_by(n).map(move |start| start..(start + ks.len()).min(width));
-    (wrapped > 0).then_some(0..wrapped).into_iter().chain(runs)
+/// The positions that DRCH(n, k) owns in a symbol with this offset.
+pub fn comb(width: usize, n: usize, k: usize, offset: usize) -> impl Iterator<Item = usize> {
+    ((offset + k) % n..width).step_by(n)
 }
 
 /// N and the range of k in `drch:N:k`.

@@ -169,8 +169,7 @@ fn the_short_printed_series_has_our_stand_in_and_can_still_be_chosen() {
 #[test]
 fn paper_c_example_with_32_subcarriers() {
     let drch = |k: usize| {
-        [0, 7, 12, 3, 9, 14, 2, 5]
-            .map(|offset| comb(32, 16, k..k + 1, offset).flatten().collect::<Vec<_>>())
+        [0, 7, 12, 3, 9, 14, 2, 5].map(|offset| comb(32, 16, k, offset).collect::<Vec<_>>())
     };
     assert_eq!(drch(0), [[0, 16], [7, 23], [12, 28], [3, 19], [9, 25], [14, 30], [2, 18], [5, 21]]);
     assert_eq!(

@@ -91,7 +91,8 @@ impl SampleSource for RadioSource {
         }
         // Small pieces stay in the cache on their way down the pipeline.
         let rest = &self.current.0[self.current.1..];
-        rest[..rest.len().min(crate::rx::block_samples(self.rate_hz()))].clone_into(samples);
+        let count = rest.len().min(crate::rx::block_samples(self.rate_hz()));
+        crate::dsp::vector::overwrite(samples, &rest[..count]);
         self.current.1 += samples.len();
         Ok(true)
     }

@@ -7,14 +7,19 @@ use fearless_simd::{f32x16, prelude::*};
 use super::DelayProfile;
 use crate::dsp::linear::{self, Row};
 use crate::dsp::simd::{self, LANES, ProductSum, vectorized};
-use crate::dsp::{Complex32, Complex64, ZERO};
-use crate::grid::{Bin, Cell, Layout, Pilots, TILE_SUBCARRIERS};
+use crate::dsp::{Complex32, Complex64, ZERO, vector};
+use crate::grid::{Bin, Cell, Layout, Pilots, TILE_SUBCARRIERS, gather};
 
 pub const MOST_TILES: usize = 16;
 /// A tile, padded to whole vectors.
 const PADDED: usize = TILE_SUBCARRIERS.next_multiple_of(LANES);
 /// Vectors that are summed side by side.
 const STRIP: usize = 5;
+
+/// A tooth's weight in each output. It starts on a cache line, as loads limit the filter.
+#[derive(Clone)]
+#[repr(align(64))]
+struct Weights([Complex32; PADDED]);
 
 /// A subcarrier that carries pilots.
 #[derive(Debug, Clone, Copy)]
@@ -29,8 +34,7 @@ struct Shape {
     /// Each tooth's frequency in subcarrier spacings from the tile's start, and its count.
     teeth: Vec<(i32, f32)>,
     outputs: [i32; TILE_SUBCARRIERS],
-    /// For each tooth, its weight in each output.
-    weights: Vec<[Complex32; PADDED]>,
+    weights: Vec<Weights>,
     /// The sum of the weights of the tile's own teeth in their own outputs.
     freedom: f32,
     /// What its own teeth differ from their outputs by, for unit noise in a bin.
@@ -58,10 +62,13 @@ pub struct SnapshotQuality {
 
 pub struct FrequencyFilter {
     teeth: Vec<Tooth>,
-    /// Each pilot's bin, tooth, and symbol counted from the subframe's middle.
-    pilots: Vec<(Bin, u16, f32)>,
-    /// With `fdm` the teeth are too few to show the noise, but each is seen in every symbol.
-    noise_from_repeats: bool,
+    pilot_bins: Vec<Bin>,
+    /// Each pilot's tooth, and its symbol counted from the subframe's middle.
+    pilots: Vec<(u16, f32)>,
+    /// Each pilot as received, and the gain that it shows.
+    received: Vec<Complex32>,
+    gains: Vec<Complex32>,
+    kind: Pilots,
     shapes: Vec<Shape>,
     tiles: Vec<Tile>,
     /// For each tooth: its pilots' mean, their trend in time, and their energy.
@@ -82,11 +89,7 @@ impl FrequencyFilter {
             teeth.map(|(subcarrier, count)| Tooth { subcarrier, count }).collect();
         let pilots = layout.pilots.iter().map(|&bin| {
             let tooth = teeth.partition_point(|tooth| tooth.subcarrier < usize::from(bin) % width);
-            (
-                bin,
-                tooth as u16,
-                (usize::from(bin) / width) as f32 - (cell.symbols() - 1) as f32 / 2.0,
-            )
+            (tooth as u16, (usize::from(bin) / width) as f32 - (cell.symbols() - 1) as f32 / 2.0)
         });
         let per_tile = teeth.len() / cell.bandwidth.multiple();
         let window = (per_tile + 14).min(teeth.len());
@@ -103,7 +106,7 @@ impl FrequencyFilter {
                     .map(|tooth| (relative(tooth.subcarrier), tooth.count))
                     .collect(),
                 outputs: std::array::from_fn(|k| relative(start + k)),
-                weights: vec![[ZERO; PADDED]; window],
+                weights: vec![Weights([ZERO; PADDED]); window],
                 freedom: 0.0,
                 residual_gain: 0.0,
                 noise_gain: 0.0,
@@ -115,8 +118,11 @@ impl FrequencyFilter {
             shapes.extend(known.is_none().then_some(shape));
         }
         Self {
+            pilot_bins: layout.pilots.clone(),
             pilots: pilots.collect(),
-            noise_from_repeats: cell.pilots == Pilots::Fdm,
+            received: Vec::new(),
+            gains: vec![ZERO; layout.pilots.len()],
+            kind: cell.pilots,
             shapes,
             tiles,
             means: vec![ZERO; teeth.len()],
@@ -151,14 +157,13 @@ impl FrequencyFilter {
             }
             linear::solve(&mut self.matrix, &mut self.rows);
             (shape.freedom, shape.noise_gain) = (0.0, 0.0);
-            for ((weights, [re, im]), (frequency, count)) in
+            for ((Weights(weights), [re, im]), (frequency, count)) in
                 shape.weights.iter_mut().zip(&self.rows).zip(&shape.teeth)
             {
                 *weights = std::array::from_fn(|k| Complex32::new(re[k] as f32, -im[k] as f32));
                 shape.freedom +=
                     shape.outputs.binary_search(frequency).map_or(0.0, |k| weights[k].re);
-                shape.noise_gain +=
-                    crate::dsp::vector::energy(weights) / count / TILE_SUBCARRIERS as f32;
+                shape.noise_gain += vector::energy(weights) / count / TILE_SUBCARRIERS as f32;
             }
             // Under the halved noise, this lies midway between 1 - w and |1 - w|² for each tooth.
             let own = shape.teeth.iter().filter_map(|(frequency, count)| {
@@ -169,7 +174,7 @@ impl FrequencyFilter {
                     .weights
                     .iter()
                     .zip(&shape.teeth)
-                    .map(|(weights, (_, count))| weights[k].norm_sqr() / count)
+                    .map(|(Weights(weights), (_, count))| weights[k].norm_sqr() / count)
                     .sum::<f32>()
             };
             shape.residual_gain = own.map(|(k, count)| 1.0 + 0.5 * count * passed(k)).sum::<f32>()
@@ -184,24 +189,36 @@ impl FrequencyFilter {
         sent: &[Complex32],
         snapshot: &mut Vec<Complex32>,
     ) -> SnapshotQuality {
-        let mut energy = 0.0;
+        gather(grid, &self.pilot_bins, &mut self.received);
+        vector::multiply_conjugate(&self.received, sent, &mut self.gains);
+        self.average_teeth();
+        snapshot.resize(self.tiles.len() * TILE_SUBCARRIERS, ZERO);
+        vectorized!(s => for (tile, out) in self.tiles.iter().zip(snapshot.as_chunks_mut().0) {
+            apply(s, &self.shapes[tile.shape].weights, &self.means[tile.teeth.clone()], out);
+        });
+        self.judge(snapshot, vector::energy(&self.gains) / self.pilots.len() as f32)
+    }
+
+    /// With `fdm` the teeth are too few to show the noise, but each is seen in every symbol.
+    fn noise_from_repeats(&self) -> bool {
+        self.kind == Pilots::Fdm
+    }
+
+    fn average_teeth(&mut self) {
+        if self.kind == Pilots::Tdm {
+            return self.means.copy_from_slice(&self.gains);
+        }
         self.means.fill(ZERO);
         self.trends.fill((ZERO, 0.0));
-        for (&(bin, tooth, time), sent) in self.pilots.iter().zip(sent) {
-            let (gain, tooth) = (grid[usize::from(bin)] * sent.conj(), usize::from(tooth));
-            energy += gain.norm_sqr();
+        for (&(tooth, time), gain) in self.pilots.iter().zip(&self.gains) {
+            let tooth = usize::from(tooth);
             self.means[tooth] += gain;
-            if self.noise_from_repeats {
+            if self.noise_from_repeats() {
                 self.trends[tooth].0 += gain * time;
                 self.trends[tooth].1 += gain.norm_sqr();
             }
         }
         self.means.iter_mut().zip(&self.teeth).for_each(|(mean, tooth)| *mean /= tooth.count);
-        snapshot.resize(self.tiles.len() * TILE_SUBCARRIERS, ZERO);
-        vectorized!(s => for (tile, out) in self.tiles.iter().zip(snapshot.as_chunks_mut().0) {
-            apply(s, &self.shapes[tile.shape].weights, &self.means[tile.teeth.clone()], out);
-        });
-        self.judge(snapshot, energy / self.pilots.len() as f32)
     }
 
     fn judge(&self, snapshot: &[Complex32], power: f32) -> SnapshotQuality {
@@ -215,7 +232,7 @@ impl FrequencyFilter {
                 let (Tooth { subcarrier, count }, mean) = (self.teeth[i], self.means[i]);
                 residual += count * (mean - snapshot[subcarrier]).norm_sqr();
                 explained += count * (mean * snapshot[subcarrier].conj()).re;
-                if self.noise_from_repeats {
+                if self.noise_from_repeats() {
                     // What a straight line through the repeats leaves.
                     let (trend, energy) = self.trends[i];
                     scatter += energy
@@ -224,7 +241,7 @@ impl FrequencyFilter {
                     repeats += count - 2.0;
                 }
             }
-            let noise = if self.noise_from_repeats {
+            let noise = if self.noise_from_repeats() {
                 scatter / repeats
             } else {
                 residual / shape.residual_gain.max(1.0)
@@ -245,14 +262,14 @@ impl FrequencyFilter {
 #[inline(always)]
 fn apply<S: Simd>(
     s: S,
-    weights: &[[Complex32; PADDED]],
+    weights: &[Weights],
     means: &[Complex32],
     out: &mut [Complex32; TILE_SUBCARRIERS],
 ) {
     let mut padded = [[ZERO; LANES]; PADDED / LANES];
     for (strip, results) in padded.as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
         let mut sums = [ProductSum::new(s); STRIP];
-        for (weights, mean) in weights.iter().zip(means) {
+        for (Weights(weights), mean) in weights.iter().zip(means) {
             let parts = (f32x16::splat(s, mean.re), f32x16::splat(s, mean.im));
             for (sum, weights) in
                 sums.iter_mut().zip(&weights.as_chunks().0[strip * STRIP..][..STRIP])

@@ -116,15 +116,17 @@ fn decode(
 ) -> Option<LteCell> {
     let start = quarter * 2 * symbols.len();
     let flips = Gold::new(cell_id.into()).bits().skip(start);
-    let soft = symbols
+    let soft: Vec<f32> = symbols
         .iter()
         .flat_map(|x| [x.re, x.im])
         .zip(flips)
-        .map(|(soft, flip)| if flip { -soft } else { soft });
+        .map(|(soft, flip)| if flip { -soft } else { soft })
+        .collect();
     let (mut sums, mut message) = (vec![0.0; codec.mother_bits()], Bits::default());
-    codec.accumulate(soft, start, &mut sums);
+    crate::dsp::vector::fold(&soft, start, &mut sums);
+    codec.decode(&sums, &mut message);
     // The best codeword for pure noise agrees by about 0.75.
-    if codec.decode(&sums, &mut message) < 0.82 || crc16_mask(&message) != mask {
+    if codec.agreement(&sums, &message) < 0.82 || crc16_mask(&message) != mask {
         return None;
     }
     let &(resource_blocks, bandwidth_mhz) = BANDWIDTHS.get(message.field(0, 3) as usize)?;

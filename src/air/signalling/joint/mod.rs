@@ -60,8 +60,8 @@ impl Carrier {
     ) {
         message.pad_to(self.bits - CRC16_BITS);
         append_crc16(message, u16::MAX);
-        let coded = self.codec.encode(message, Self::start(time, bins));
-        scrambling::send(self.sequence.gold(cell_id, time.subframe(), 0), coded, bins, grid);
+        let gold = self.sequence.gold(cell_id, time.subframe(), 0);
+        scrambling::send(gold, self.codec.encode(message), Self::start(time, bins), bins, grid);
     }
 
     fn accumulate(
@@ -71,14 +71,13 @@ impl Carrier {
         bins: &[Bin],
         matched: &[Complex32],
     ) {
-        let soft =
-            scrambling::soft_bits(self.sequence.gold(cell_id, time.subframe(), 0), bins, matched);
-        self.codec.accumulate(soft, Self::start(time, bins), &mut self.sums);
+        let gold = self.sequence.gold(cell_id, time.subframe(), 0);
+        scrambling::accumulate(gold, bins, matched, Self::start(time, bins), &mut self.sums);
     }
 
     /// A message that never changes (`fixed`) keeps adding up until it is decoded.
     fn decode(&mut self, fixed: bool, message: &mut Bits, report: &mut ControlReport) -> bool {
-        let good = self.codec.decode(&self.sums, message) > 0.0 && crc16_mask(message) == u16::MAX;
+        let good = self.codec.decode(&self.sums, message) && crc16_mask(message) == u16::MAX;
         if good || !fixed {
             self.sums.fill(0.0);
         }

@@ -54,7 +54,7 @@ impl GrantCodec {
         grant.harq.write(&mut self.message);
         write_field(&mut self.message, detail, self.detail_bits);
         append_crc16(&mut self.message, grant.user_id);
-        scrambling::send(gold, self.codec.encode(&self.message, 0), bins, grid);
+        scrambling::send(gold, self.codec.encode(&self.message), 0, bins, grid);
     }
 
     /// Any noise yields some id, so only the ids of the cell's `users` count as a good CRC.
@@ -66,8 +66,8 @@ impl GrantCodec {
         users: &[(u16, Mcs)],
     ) -> Option<(Grant, usize)> {
         self.sums.fill(0.0);
-        self.codec.accumulate(scrambling::soft_bits(gold, bins, matched), 0, &mut self.sums);
-        let heard = self.codec.decode(&self.sums, &mut self.message) > 0.0;
+        scrambling::accumulate(gold, bins, matched, 0, &mut self.sums);
+        let heard = self.codec.decode(&self.sums, &mut self.message);
         let user_id = Some(crc16_mask(&self.message))
             .filter(|id| heard && users.iter().any(|user| user.0 == *id))?;
         let mut reader = Reader::new(&self.message);

@@ -17,7 +17,7 @@ use crate::air::{Allocation, Grant, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec};
 use crate::coding::gold::Gold;
-use crate::dsp::Complex32;
+use crate::dsp::{Complex32, vector};
 use crate::error::{Error, Result};
 use crate::grid::schemes::drch_lrch::{DRCH, LRCH};
 use crate::grid::{Canvas, Layout, Resource};
@@ -34,7 +34,7 @@ struct Indicator {
     /// The mode: whether any LRCH is granted.
     localized: bool,
     grants: usize,
-    coded: [bool; PCICH_CODED_BITS],
+    coded: [f32; PCICH_CODED_BITS],
 }
 
 pub struct Shared {
@@ -66,12 +66,9 @@ impl Shared {
                 (usize::from(localized) << 7 | format.level_for(grants) << 5 | grants) as u64,
                 PCICH_BITS,
             );
-            let mut coded = codec.encode(&message, 0);
-            Indicator {
-                localized,
-                grants,
-                coded: std::array::from_fn(|_| coded.next() == Some(true)),
-            }
+            let mut coded = [0.0; _];
+            vector::repeat(codec.encode(&message), 0, &mut coded);
+            Indicator { localized, grants, coded }
         });
         let combs = CombField::new(&format.share);
         Ok(Self {
@@ -118,14 +115,10 @@ impl Shared {
     ) -> (bool, usize) {
         let mut soft = [0.0; PCICH_CODED_BITS];
         let bins = &self.geometry.pcich[usize::from(time.is_first())];
-        let values = scrambling::soft_bits(self.gold(Sequence::Pcich, time, 0), bins, matched);
-        soft.iter_mut().zip(values).for_each(|(soft, value)| *soft = value);
+        scrambling::accumulate(self.gold(Sequence::Pcich, time, 0), bins, matched, 0, &mut soft);
         let scored = self.indicators.iter().map(|indicator| {
-            let score: f32 = soft
-                .iter()
-                .zip(indicator.coded)
-                .map(|(&soft, bit)| if bit { -soft } else { soft })
-                .sum();
+            let score: f32 =
+                soft.iter().zip(indicator.coded).map(|(soft, level)| soft * level.signum()).sum();
             (score, (indicator.localized, indicator.grants))
         });
         let (score, value) = scored.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
@@ -222,7 +215,7 @@ impl Signalling for Shared {
         let indicator =
             &self.indicators[2 * grants + usize::from(allocation.of_kind(LRCH).next().is_some())];
         let gold = self.gold(Sequence::Pcich, time, 0);
-        scrambling::send(gold, indicator.coded.into_iter(), &self.geometry.pcich[first], grid);
+        scrambling::send(gold, &indicator.coded, 0, &self.geometry.pcich[first], grid);
         let channels = &self.geometry.dscch[self.format.level_for(grants)];
         for (index, (request, bins)) in allocation.of_kind(DRCH).zip(channels).enumerate() {
             let (gold, field) =

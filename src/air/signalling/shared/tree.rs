@@ -30,8 +30,8 @@ pub fn drch_places(cell: &Cell, n: usize, ks: Range<usize>) -> impl Iterator<Ite
     let width = cell.data_subcarriers();
     let offsets = sequence(cell).unwrap_or_default().into_iter().take(cell.data_symbols());
     offsets.enumerate().flat_map(move |(symbol, offset)| {
-        comb(width, n, ks.clone(), offset)
-            .flatten()
+        ks.clone()
+            .flat_map(move |k| comb(width, n, k, offset))
             .map(move |position| (symbol * width + position) as u16)
     })
 }

@@ -1,0 +1,120 @@
+//! From the circular buffer to one stream in the decoder's layout.
+//!
+//! The sub-block interleaver and the cut into windows are each a transposition, which vectors do
+//! much faster than a table can.
+
+use fearless_simd::{i16x32, prelude::*};
+
+use super::layout::Layout;
+use super::soft_circle::SoftCircle;
+use super::{LARGEST_BLOCK_BITS, TAIL_BITS};
+use crate::coding::{INTERLEAVER_COLUMNS as COLUMNS, permuted_column};
+use crate::dsp::scatter::gather_into;
+use crate::dsp::simd::{riffle, unrolled, vectorized};
+
+/// A tile has this many lines of one vector each.
+const LINES: usize = 16;
+const LINE_LEN: usize = 32;
+/// The sub-block interleaver's matrix, in whole tiles.
+pub const MATRIX_LEN: usize = (LARGEST_BLOCK_BITS + TAIL_BITS).next_multiple_of(COLUMNS * LINE_LEN);
+
+/// `matrix` is scratch space. `out` may be filled beyond the stream, up to a whole tile.
+pub fn dematch(
+    circle: &SoftCircle,
+    layout: &Layout,
+    soft: &[i16],
+    stream: usize,
+    matrix: &mut [i16; MATRIX_LEN],
+    out: &mut [i16],
+) {
+    if let Some(places) = &layout.places {
+        return gather_into(soft, &places[stream], &mut out[..layout.stream_len()]);
+    }
+    // The second parity stream is read one bit ahead.
+    let natural = circle.shape.dummies - stream / 2..;
+    vectorized!(s => fill_matrix(s, circle, soft, stream, matrix));
+    vectorized!(s => cut_into_windows(s, layout, &matrix[natural], out));
+}
+
+#[inline(always)]
+fn fill_matrix<S: Simd>(
+    s: S,
+    circle: &SoftCircle,
+    soft: &[i16],
+    stream: usize,
+    matrix: &mut [i16],
+) {
+    let origins = &circle.origins[COLUMNS * stream.min(1)..][..COLUMNS];
+    // The permutation is its own inverse.
+    let origins: [usize; COLUMNS] = std::array::from_fn(|column| origins[permuted_column(column)]);
+    let bands = matrix.chunks_exact_mut(COLUMNS * LINE_LEN);
+    for (first_row, band) in (0..circle.shape.rows).step_by(LINE_LEN).zip(bands) {
+        for (half, origins) in origins.as_chunks::<LINES>().0.iter().enumerate() {
+            let lines = if stream == 0 {
+                unrolled!(line in 16 => read(s, soft, origins[line] + first_row))
+            } else {
+                unrolled!(line in 16 => {
+                    let start = origins[line] + 2 * first_row + stream - 1;
+                    read(s, soft, start).unzip_low(read(s, soft, start + LINE_LEN))
+                })
+            };
+            write_transposed(lines, COLUMNS, &mut band[half * LINES..]);
+        }
+    }
+}
+
+#[inline(always)]
+fn cut_into_windows<S: Simd>(s: S, layout: &Layout, natural: &[i16], out: &mut [i16]) {
+    let Layout { lanes, rows, .. } = *layout;
+    for first_row in (0..rows).step_by(LINE_LEN) {
+        for lane in (0..lanes).step_by(LINES) {
+            let lines = unrolled!(line in 16 => read(s, natural, (lane + line) * rows + first_row));
+            write_transposed(lines, lanes, &mut out[first_row * lanes + lane..]);
+        }
+    }
+}
+
+#[inline(always)]
+fn read<S: Simd>(s: S, values: &[i16], start: usize) -> i16x32<S> {
+    i16x32::from_slice(s, &values[start..start + LINE_LEN])
+}
+
+/// Each line becomes a column of `out`, whose rows lie `stride` apart.
+#[inline(always)]
+fn write_transposed<S: Simd>(lines: [i16x32<S>; LINES], stride: usize, out: &mut [i16]) {
+    let (pairs, out) =
+        (riffle(riffle(riffle(riffle(lines)))), &mut out[..(LINE_LEN - 1) * stride + LINES]);
+    unrolled!(pair in 16 => {
+        let (even, odd) = pairs[pair].split();
+        even.store_slice(&mut out[2 * pair * stride..][..LINES]);
+        odd.store_slice(&mut out[(2 * pair + 1) * stride..][..LINES]);
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::turbo::{BlockSize, SIZE_COUNT};
+
+    #[test]
+    fn every_bit_of_every_size_reaches_its_window() {
+        let (mut matrix, mut streams) = ([0; MATRIX_LEN], [[0; LARGEST_BLOCK_BITS]; 3]);
+        crate::dsp::simd::for_each_level(|level| {
+            for size in (0..SIZE_COUNT).map(BlockSize) {
+                let circle = SoftCircle::of(size);
+                let soft: Vec<i16> = (0..circle.buffer_len() as i16).collect();
+                for layout in [false, true].map(|short| Layout::of(size, short)) {
+                    for (stream, out) in streams.iter_mut().enumerate() {
+                        dematch(circle, layout, &soft, stream, &mut matrix, out);
+                    }
+                    for (place, stream, index) in
+                        circle.contents().filter(|bit| bit.2 < size.bits())
+                    {
+                        let slot = index % layout.rows * layout.lanes + index / layout.rows;
+                        assert_eq!(streams[stream][slot], place as i16, "{level} {size:?}");
+                    }
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,141 @@
+//! The loads and stores that make the FFT's passes a modulator or a demodulator.
+
+use fearless_simd::prelude::*;
+
+use super::Correction;
+use super::passes::{INPUT_PARTS, Passes};
+use crate::dsp::simd::{unrolled, wide};
+use crate::dsp::split::{Row, Split};
+use crate::dsp::{Complex32, ZERO};
+
+pub struct Fused {
+    passes: Passes,
+    /// For each row of bins.
+    runs: Vec<Run>,
+}
+
+impl Fused {
+    /// The subcarriers take less than three quarters of the bins.
+    pub fn new(size: usize, subcarriers: usize) -> Option<Self> {
+        let below = subcarriers / 2;
+        let subcarrier = |bin: usize| match bin {
+            0 => None,
+            _ if bin < size / 2 => {
+                Some(below + bin - 1).filter(|&subcarrier| subcarrier < subcarriers)
+            }
+            _ => (below + bin).checked_sub(size),
+        };
+        let runs = (0..size).step_by(Row::LEN).map(|first_bin| {
+            let mut used =
+                (0..Row::LEN).filter_map(|lane| Some((lane, subcarrier(first_bin + lane)?)));
+            used.next().map_or(Run::default(), |(skipped, first)| Run {
+                skipped,
+                first,
+                len: 1 + used.count(),
+            })
+        });
+        Some(Self { passes: Passes::new(size)?, runs: runs.collect() })
+    }
+
+    /// Swapping the parts before and after a forward transform makes it an inverse one.
+    pub fn modulate(&mut self, subcarriers: &[Complex32], gain: f32, samples: &mut [Complex32]) {
+        let (runs, rows) = (&self.runs[..], self.runs.len());
+        wide!(s => self.passes.first(#[inline(always)] |part, row| {
+            if matches!(part, 3 | 4) {
+                return Row::default().load(s);
+            }
+            let values = runs[part * (rows / INPUT_PARTS) + row].read(s, subcarriers);
+            Split { re: values.im * gain, im: values.re * gain }
+        }));
+        self.passes.middle(0.0);
+        let samples = &mut samples.as_chunks_mut().0[..rows];
+        wide!(s => self.passes.last(s, #[inline(always)] move |row, quarters| {
+            unrolled!(n in 4 => quarters[n].swapped().write(&mut samples[n * (rows / 4) + row]));
+        }));
+    }
+
+    pub fn demodulate(
+        &mut self,
+        samples: &[Complex32],
+        correction: Correction,
+        subcarriers: &mut [Complex32],
+    ) {
+        wide!(s => self.take_samples(s, samples, correction));
+        self.passes.middle(correction.step_turns * Row::LEN as f64);
+        wide!(s => self.give_subcarriers(s, correction.delay_samples, subcarriers));
+    }
+
+    #[inline(always)]
+    fn take_samples<S: Simd>(&mut self, s: S, samples: &[Complex32], correction: Correction) {
+        let Correction { gain, start_turns, step_turns, .. } = correction;
+        let part_rows = self.runs.len() / INPUT_PARTS;
+        let lanes = Row::ramp(s, gain, 0.0, step_turns).load(s);
+        let starts = Row::ramp(s, 1.0, start_turns, step_turns * (part_rows * Row::LEN) as f64);
+        let mixers = unrolled!(part in 8 => lanes * starts.splat(s, part));
+        let parts = unrolled!(part in 8 => &samples.as_chunks().0[part * part_rows..][..part_rows]);
+        self.passes.first(
+            #[inline(always)]
+            |part, row| Split::read(s, &parts[part][row]) * mixers[part],
+        );
+    }
+
+    #[inline(always)]
+    fn give_subcarriers<S: Simd>(&self, s: S, delay_samples: f64, subcarriers: &mut [Complex32]) {
+        let quarter_rows = self.runs.len() / 4;
+        let runs = unrolled!(n in 4 => &self.runs[n * quarter_rows..][..quarter_rows]);
+        let row_turns = delay_samples / self.runs.len() as f64;
+        // From the first quarter to each of the others. The last two lie below DC.
+        let jumps = Row::ramp(s, 1.0, -delay_samples / 2.0, delay_samples / 4.0);
+        let jumps = unrolled!(n in 4 => jumps.splat(s, (n + 2) % 4));
+        let step = Row::ramp(s, 1.0, row_turns, 0.0).load(s);
+        let mut slope = Row::ramp(s, 1.0, 0.0, row_turns / Row::LEN as f64).load(s);
+        self.passes.last(
+            s,
+            #[inline(always)]
+            |row, quarters| {
+                unrolled!(n in 4 => if runs[n][row].len > 0 {
+                    let slope = if n == 0 { slope } else { slope * jumps[n] };
+                    runs[n][row].write(quarters[n] * slope, subcarriers);
+                });
+                slope = slope * step;
+            },
+        );
+    }
+}
+
+/// The subcarriers in a row of bins.
+#[derive(Clone, Copy, Default)]
+struct Run {
+    /// The bins in front that have none.
+    skipped: usize,
+    first: usize,
+    len: usize,
+}
+
+impl Run {
+    #[inline(always)]
+    fn read<S: Simd>(&self, s: S, subcarriers: &[Complex32]) -> Split<S> {
+        match self.len {
+            0 => Row::default().load(s),
+            Row::LEN => Split::read(s, &subcarriers[self.first..].as_chunks().0[0]),
+            _ => {
+                std::hint::cold_path();
+                let mut padded = [ZERO; Row::LEN];
+                padded[self.skipped..][..self.len]
+                    .copy_from_slice(&subcarriers[self.first..][..self.len]);
+                Split::read(s, &padded)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn write<S: Simd>(&self, values: Split<S>, subcarriers: &mut [Complex32]) {
+        if self.len == Row::LEN {
+            return values.write(&mut subcarriers[self.first..].as_chunks_mut().0[0]);
+        }
+        std::hint::cold_path();
+        let mut padded = [ZERO; Row::LEN];
+        values.write(&mut padded);
+        subcarriers[self.first..][..self.len].copy_from_slice(&padded[self.skipped..][..self.len]);
+    }
+}

@@ -1,0 +1,117 @@
+//! One OFDM symbol, between its samples and its subcarriers.
+//!
+//! Subcarriers come lowest first: half (rounded down) below DC, and none on it.
+
+mod butterflies;
+mod fused;
+mod passes;
+
+use super::fft::{Fft, gather_subcarriers, spread_subcarriers};
+use super::{Complex32, ZERO, mixer, phasor, simd};
+use fused::Fused;
+
+/// What the receiver undoes in a symbol.
+#[derive(Debug, Clone, Copy)]
+pub struct Correction {
+    /// Sample n is multiplied by gain · e^(j2π · (start_turns + step_turns · n)).
+    pub gain: f32,
+    pub start_turns: f64,
+    pub step_turns: f64,
+    /// How long after the first sample the symbol began. The phase slope of this delay is removed.
+    pub delay_samples: f64,
+}
+
+pub enum SymbolTransform {
+    /// With 512-bit vectors, a transform of our own takes the mixing and scaling into its passes.
+    Fused(Fused),
+    Plain {
+        forward: Fft,
+        inverse: Fft,
+        input: Vec<Complex32>,
+        bins: Vec<Complex32>,
+    },
+}
+
+impl SymbolTransform {
+    /// The FFT's size and the subcarriers are those of a cell.
+    pub fn new(size: usize, subcarriers: usize) -> Self {
+        Fused::new(size, subcarriers)
+            .filter(|_| simd::is_wide())
+            .map_or_else(|| Self::plain(size), Self::Fused)
+    }
+
+    fn plain(size: usize) -> Self {
+        Self::Plain {
+            forward: Fft::forward(size),
+            inverse: Fft::inverse(size),
+            input: vec![ZERO; size],
+            bins: vec![ZERO; size],
+        }
+    }
+
+    /// Fills `samples`, as many as the size, with the sum of the subcarriers times `gain`.
+    pub fn modulate(&mut self, subcarriers: &[Complex32], gain: f32, samples: &mut [Complex32]) {
+        match self {
+            Self::Fused(fused) => fused.modulate(subcarriers, gain, samples),
+            Self::Plain { inverse, bins, .. } => {
+                spread_subcarriers(subcarriers, gain, bins);
+                inverse.transform(bins, samples);
+            }
+        }
+    }
+
+    pub fn demodulate(
+        &mut self,
+        samples: &[Complex32],
+        correction: Correction,
+        subcarriers: &mut [Complex32],
+    ) {
+        match self {
+            Self::Fused(fused) => fused.demodulate(samples, correction, subcarriers),
+            Self::Plain { forward, input, bins, .. } => {
+                let start = phasor(correction.start_turns) * f64::from(correction.gain);
+                mixer::mix(samples, start, correction.step_turns, input);
+                forward.transform(input, bins);
+                gather_subcarriers(bins, correction.delay_samples, subcarriers);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{random::Random, vector::energy};
+
+    fn assert_close(found: &[Complex32], expected: &[Complex32], case: &str) {
+        let error: f32 = found.iter().zip(expected).map(|(a, b)| (a - b).norm_sqr()).sum();
+        assert!(error < 1e-10 * energy(expected), "{case}: {}", error / energy(expected));
+    }
+
+    #[test]
+    fn every_size_and_instruction_set_agrees_with_rustfft() {
+        let mut random = Random::new(1);
+        simd::for_each_level(|level| {
+            for multiple in [1, 2, 4, 8, 12, 16] {
+                let (size, width, case) =
+                    (128 * multiple, 75 * multiple, format!("{level} {multiple}"));
+                let (mut fast, mut plain) =
+                    (SymbolTransform::new(size, width), SymbolTransform::plain(size));
+                let (sent, mut expected, mut found) =
+                    (random.noise(width), random.noise(size), random.noise(size));
+                plain.modulate(&sent, 0.3, &mut expected);
+                fast.modulate(&sent, 0.3, &mut found);
+                assert_close(&found, &expected, &case);
+                for (step_turns, delay_samples) in [(0.0, 0.0), (-0.0625, 43.3), (0.0123, -2.6)] {
+                    let (samples, mut expected, mut found) =
+                        (random.noise(size), random.noise(width), random.noise(width));
+                    let correction =
+                        Correction { gain: 0.5, start_turns: 1234.7, step_turns, delay_samples };
+                    plain.demodulate(&samples, correction, &mut expected);
+                    fast.demodulate(&samples, correction, &mut found);
+                    assert_close(&found, &expected, &case);
+                }
+            }
+        });
+    }
+}

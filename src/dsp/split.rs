@@ -1,0 +1,152 @@
+//! Complex vectors with the real and the imaginary parts apart, so that a product needs no shuffle.
+
+use std::f32::consts::PI;
+use std::ops::{Add, Mul, Sub};
+
+use fearless_simd::{f32x16, prelude::*};
+
+use super::Complex32;
+
+#[derive(Clone, Copy)]
+pub struct Split<S: Simd> {
+    pub re: f32x16<S>,
+    pub im: f32x16<S>,
+}
+
+/// Sixteen complex numbers in memory.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(64))]
+pub struct Row {
+    pub re: [f32; Row::LEN],
+    pub im: [f32; Row::LEN],
+}
+
+impl Row {
+    pub const LEN: usize = 16;
+
+    pub fn from_fn(value: impl Fn(usize) -> Complex32) -> Self {
+        Self { re: std::array::from_fn(|n| value(n).re), im: std::array::from_fn(|n| value(n).im) }
+    }
+
+    /// gain · e^(j2π · (start_turns + step_turns · n)), good to -100 dB.
+    #[inline(always)]
+    pub fn ramp<S: Simd>(s: S, gain: f32, start_turns: f64, step_turns: f64) -> Self {
+        // Adding and taking away 1.5 times the mantissa's range rounds to a whole number.
+        let reduce = |turns: f64| {
+            (turns - (turns + 6.755_399_441_055_744e15 - 6.755_399_441_055_744e15)) as f32
+        };
+        let counts = f32x16::from_fn(
+            s,
+            #[inline(always)]
+            |n| n as f32,
+        );
+        let turns = counts.mul_add(reduce(step_turns), reduce(start_turns));
+        // Taylor series for half the angle, which is then doubled.
+        let half = (turns - (turns + 12_582_912.0 - 12_582_912.0)) * PI;
+        let square = half * half;
+        let (mut sinc, mut cos) = (f32x16::splat(s, 0.0), f32x16::splat(s, 1.0 / 479_001_600.0));
+        for (odd, even) in [
+            (-39_916_800.0, -3_628_800.0),
+            (362_880.0, 40_320.0),
+            (-5040.0, -720.0),
+            (120.0, 24.0),
+            (-6.0, -2.0),
+            (1.0, 1.0),
+        ] {
+            (sinc, cos) =
+                (sinc.mul_add(square, f32::recip(odd)), cos.mul_add(square, f32::recip(even)));
+        }
+        let twice_sin = sinc * half * (2.0 * gain);
+        Self {
+            re: (twice_sin * -(sinc * half) + gain).to_array(),
+            im: (twice_sin * cos).to_array(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, s: S) -> Split<S> {
+        Split { re: f32x16::from_slice(s, &self.re), im: f32x16::from_slice(s, &self.im) }
+    }
+
+    /// One of the numbers, in every lane.
+    #[inline(always)]
+    pub fn splat<S: Simd>(&self, s: S, index: usize) -> Split<S> {
+        Split { re: f32x16::splat(s, self.re[index]), im: f32x16::splat(s, self.im[index]) }
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, values: Split<S>) {
+        values.re.store_slice(&mut self.re);
+        values.im.store_slice(&mut self.im);
+    }
+}
+
+impl<S: Simd> Split<S> {
+    #[inline(always)]
+    pub fn read(s: S, values: &[Complex32; Row::LEN]) -> Self {
+        let (low, high) = bytemuck::cast_slice(values).split_at(Row::LEN);
+        let (re, im) = f32x16::from_slice(s, low).deinterleave(f32x16::from_slice(s, high));
+        Self { re, im }
+    }
+
+    #[inline(always)]
+    pub fn write(self, values: &mut [Complex32; Row::LEN]) {
+        let (low, high) = bytemuck::cast_slice_mut(values).split_at_mut(Row::LEN);
+        let pairs = self.re.interleave(self.im);
+        pairs.0.store_slice(low);
+        pairs.1.store_slice(high);
+    }
+
+    /// j · conj(self)
+    #[inline(always)]
+    pub fn swapped(self) -> Self {
+        Self { re: self.im, im: self.re }
+    }
+
+    /// self + factor · other
+    #[inline(always)]
+    pub fn add_scaled(self, factor: f32, other: Self) -> Self {
+        Self { re: other.re.mul_add(factor, self.re), im: other.im.mul_add(factor, self.im) }
+    }
+
+    /// -j · self
+    #[inline(always)]
+    pub fn quarter_back(self) -> Self {
+        Self { re: self.im, im: -self.re }
+    }
+
+    #[inline(always)]
+    pub fn times(self, re: f32, im: f32) -> Self {
+        Self { re: self.re.mul_sub(re, self.im * im), im: self.re.mul_add(im, self.im * re) }
+    }
+}
+
+impl<S: Simd> Add for Split<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<S: Simd> Sub for Split<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+impl<S: Simd> Mul for Split<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self {
+            re: self.re.mul_sub(other.re, self.im * other.im),
+            im: self.re.mul_add(other.im, self.im * other.re),
+        }
+    }
+}
