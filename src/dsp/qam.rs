@@ -25,7 +25,8 @@ impl Modulation {
 
     /// Half the distance between neighbouring points, at unit mean power.
     fn half_spacing(self) -> f32 {
-        [2.0f32, 10.0, 42.0][self as usize].sqrt().recip()
+        // 1/√2, 1/√10 and 1/√42.
+        [std::f32::consts::FRAC_1_SQRT_2, 0.316_227_76, 0.154_303_34][self as usize]
     }
 
     /// The point for one symbol's bits, the first in the lowest place.
@@ -42,6 +43,7 @@ impl Modulation {
         Complex32::new(axis(bits), axis(bits >> 1)) * self.half_spacing()
     }
 
+    #[inline]
     pub fn nearest_point(self, value: Complex32) -> Complex32 {
         let half_spacing = self.half_spacing();
         let outermost = ((1 << (self.bits() / 2)) - 1) as f32;

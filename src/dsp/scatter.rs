@@ -1,12 +1,15 @@
 //! Moves values to and from the places that a table names.
 
-use super::simd::unrolled;
+use super::simd::{unrolled, vectorized};
 
 /// Moves that share one turn of the loop.
 pub const GROUP: usize = 8;
 
+/// Rising bins are tested for adjacency this many at a time.
+const RUN: usize = 32;
+
 /// Puts each value in its bin.
-#[inline]
+#[inline(always)]
 pub fn scatter<T: Copy>(values: &[T], bins: &[u16], grid: &mut [T]) {
     let (groups, rest) = bins[..values.len().min(bins.len())].as_chunks::<GROUP>();
     for (values, bins) in values.as_chunks::<GROUP>().0.iter().zip(groups) {
@@ -24,11 +27,83 @@ pub fn gather<T: Copy + Default>(grid: &[T], bins: &[u16], values: &mut Vec<T>) 
 }
 
 /// Like [`gather`], for as many `values` as bins.
-#[inline]
+#[inline(always)]
 pub fn gather_into<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
     let ((groups, rest), (values, last)) = (bins.as_chunks::<GROUP>(), values.as_chunks_mut());
     for (values, bins) in values.iter_mut().zip(groups) {
         *values = unrolled!(i in 8 => grid[usize::from(bins[i])]);
     }
     last.iter_mut().zip(rest).for_each(|(value, &bin)| *value = grid[usize::from(bin)]);
+}
+
+/// Like [`scatter`] for bins that rise, of which adjacent ones are copied as a whole.
+#[inline]
+pub fn scatter_rising<T: Copy>(values: &[T], bins: &[u16], grid: &mut [T]) {
+    if !has_runs(bins) {
+        return scatter(values, bins, grid);
+    }
+    let ((runs, last_bins), (values, last)) = (bins.as_chunks::<RUN>(), values.as_chunks::<RUN>());
+    vectorized!(_ => {
+        for (values, bins) in values.iter().zip(runs) {
+            match adjacent(bins) {
+                Some(first) => grid[first..first + RUN].copy_from_slice(values),
+                None => scatter(values, bins, grid),
+            }
+        }
+        scatter(last, last_bins, grid);
+    })
+}
+
+/// The inverse of [`scatter_rising`].
+#[inline]
+pub fn gather_rising<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
+    if !has_runs(bins) {
+        return gather_into(grid, bins, values);
+    }
+    let ((runs, last_bins), (values, last)) =
+        (bins.as_chunks::<RUN>(), values.as_chunks_mut::<RUN>());
+    vectorized!(_ => {
+        for (values, bins) in values.iter_mut().zip(runs) {
+            match adjacent(bins) {
+                Some(first) => values.copy_from_slice(&grid[first..first + RUN]),
+                None => gather_into(grid, bins, values),
+            }
+        }
+        gather_into(grid, last_bins, last);
+    })
+}
+
+/// Judges by a sample, so that scattered bins are spared the tests.
+#[inline(always)]
+fn has_runs(bins: &[u16]) -> bool {
+    bins.as_chunks().0.iter().take(3).any(|bins| adjacent(bins).is_some())
+}
+
+#[inline(always)]
+fn adjacent(bins: &[u16; RUN]) -> Option<usize> {
+    let first = usize::from(bins[0]);
+    (usize::from(bins[RUN - 1]) == first + RUN - 1).then_some(first)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_and_single_bins_reach_their_places() {
+        let bins: Vec<u16> =
+            (0..400).filter(|bin| bin % 97 != 5 && (*bin < 300 || bin % 3 == 0)).collect();
+        crate::dsp::simd::for_each_level(|level| {
+            let (mut grid, mut read) = (vec![u16::MAX; 400], vec![0; bins.len()]);
+            scatter_rising(&bins, &bins, &mut grid);
+            assert!(
+                (0..400)
+                    .map(|bin| if bins.contains(&bin) { bin } else { u16::MAX })
+                    .eq(grid.clone()),
+                "{level}"
+            );
+            gather_rising(&grid, &bins, &mut read);
+            assert_eq!(read, bins, "{level}");
+        });
+    }
 }

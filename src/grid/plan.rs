@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::sorting::sort_by_owner;
 use super::{Bin, Canvas, Layout};
-use crate::dsp::scatter::{GROUP, gather_into, scatter};
+use crate::dsp::scatter::{GROUP, gather_rising, scatter_rising};
 use crate::dsp::{Complex32, ZERO};
 
 /// All users take their turn in one part of the subframe before the next. Scattered users share
@@ -38,7 +38,7 @@ impl Plan {
     /// The mapper: puts a user's symbols in its bins, within one of the [`PARTS`].
     pub fn map(&self, part: usize, user: usize, symbols: &[Complex32], grid: &mut [Complex32]) {
         let range = part_of(symbols.len(), part);
-        scatter(&symbols[range.clone()], &self.user_bins(user)[range], grid);
+        scatter_rising(&symbols[range.clone()], &self.user_bins(user)[range], grid);
     }
 
     /// The demapper: fills `values` from a user's bins, within one of the [`PARTS`].
@@ -46,7 +46,7 @@ impl Plan {
         let bins = self.user_bins(user);
         let range = part_of(bins.len(), part);
         values.resize(bins.len(), ZERO);
-        gather_into(grid, &bins[range.clone()], &mut values[range]);
+        gather_rising(grid, &bins[range.clone()], &mut values[range]);
     }
 }
 

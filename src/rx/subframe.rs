@@ -8,7 +8,8 @@ use crate::air::signalling::ControlReport;
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo, scrambling};
 use crate::dsp::Complex32;
 use crate::dsp::qam::{self, Modulation};
-use crate::grid::{Bin, Cell, PARTS, Plan, gather};
+use crate::dsp::scatter::gather_rising;
+use crate::grid::{Bin, Cell, PARTS, Plan};
 use crate::stage::Recycled;
 
 /// Soft bits count a likelihood ratio's logarithm in sixteenths.
@@ -121,7 +122,8 @@ impl RxSubframe {
                         .map(|&bin| self.weights[usize::from(bin)]),
                 );
             } else {
-                gather(&self.weights, bins, &mut block.weights);
+                block.weights.resize(bins.len(), 0.0);
+                gather_rising(&self.weights, bins, &mut block.weights);
             }
         }
     }

@@ -82,8 +82,13 @@ pub struct Pool {
 
 impl Pool {
     pub fn from_bitmap(bitmap: u64) -> Self {
-        let mut blocks = (0..64).filter(|block| bitmap >> block & 1 == 1);
-        Self { bitmap, blocks: std::array::from_fn(|_| blocks.next().unwrap_or(0)) }
+        let mut left = bitmap;
+        let blocks = std::array::from_fn(|_| {
+            let block = left.trailing_zeros() % 64;
+            left &= left.wrapping_sub(1);
+            block as u8
+        });
+        Self { bitmap, blocks }
     }
 
     /// `canvas` only names users in errors.
