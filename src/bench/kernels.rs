@@ -8,7 +8,7 @@ use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec};
 use crate::coding::crc::CRC24A;
 use crate::coding::gold::Gold;
-use crate::coding::turbo::{BlockSize, Decoder, Effort, Encoder, SoftCircle};
+use crate::coding::turbo::{BlockSize, Decoder, Effort, Encoder, Soft, SoftCircle};
 use crate::dsp::fft::Fft;
 use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::qam::{self, Modulation};
@@ -55,7 +55,7 @@ pub fn turbo_decoder(bits: usize) -> Job {
     let mut soft = vec![0; SoftCircle::of(size).buffer_len()];
     SoftCircle::of(size).accumulate(&soft_noise(3 * bits), 0, &mut soft);
     job(move || {
-        decoder.decode(size, &soft, Effort::new(6, size, 3 * bits), |block| {
+        decoder.decode(size, Soft::whole(&soft), Effort::new(6, size, 3 * bits), |block| {
             black_box(block).is_empty()
         })
     })
@@ -138,10 +138,10 @@ const CODING: [Kernel; 7] = [
     ("rate dematching and half an iteration", LARGEST, || {
         let (size, received, mut decoder) =
             (block_size(LARGEST), soft_noise(2 * LARGEST), Decoder::default());
-        let mut soft = vec![0; SoftCircle::of(size).buffer_len()];
+        let mut scratch = Vec::new();
         job(move || {
-            SoftCircle::of(size).load(&received, 0, &mut soft);
-            decoder.decode(size, &soft, Effort::new(1, size, received.len()), |block| {
+            let soft = SoftCircle::of(size).view(&received, 0, &mut scratch);
+            decoder.decode(size, soft, Effort::new(1, size, received.len()), |block| {
                 !black_box(block).is_empty()
             })
         })

@@ -103,6 +103,7 @@ impl Bits {
     }
 
     /// Replaces `bytes` with these bits, most significant first, padded with zeros.
+    #[cfg(test)]
     pub fn write_bytes(&self, bytes: &mut Vec<u8>) {
         bytemuck::cast_slice(&self.words)[..self.len.div_ceil(8)].clone_into(bytes);
         mirror_bytes(bytes);
@@ -116,7 +117,7 @@ impl Bits {
         let mut appender =
             Appender { word: self.words[index], words: &mut self.words, index, used };
         write(&mut appender);
-        appender.words[appender.index] = appender.word;
+        appender.finish();
     }
 
     pub fn push_range(&mut self, other: &Self, range: std::ops::Range<usize>) {
@@ -145,7 +146,18 @@ pub struct Appender<'a> {
     used: usize,
 }
 
-impl Appender<'_> {
+impl<'a> Appender<'a> {
+    #[inline(always)]
+    pub fn new(words: &'a mut [u64]) -> Self {
+        Self { words, word: 0, index: 0, used: 0 }
+    }
+
+    /// Stores the last word, for which there must be room even if it is empty.
+    #[inline(always)]
+    pub fn finish(self) {
+        self.words[self.index] = self.word;
+    }
+
     /// Appends the lowest `count` bits of `value`, from 1 to 64.
     #[inline(always)]
     pub fn push(&mut self, value: u64, count: usize) {

@@ -3,7 +3,7 @@
 
 use super::bits::Bits;
 use super::crc::{CRC24_BYTES, CRC24A, CRC24B, append_crc24};
-use super::turbo::{self, BlockSize, Effort, LARGEST_BLOCK_BITS, SoftCircle};
+use super::turbo::{self, BlockSize, Effort, LARGEST_BLOCK_BITS, Soft, SoftCircle};
 
 const MOST_ITERATIONS: usize = 8;
 
@@ -111,8 +111,7 @@ impl SoftBuffer {
 #[derive(Default)]
 pub struct TransportDecoder {
     turbo: turbo::Decoder,
-    /// One code block of a first transmission.
-    soft: Vec<i16>,
+    scratch: Vec<i16>,
 }
 
 impl TransportDecoder {
@@ -128,17 +127,16 @@ impl TransportDecoder {
         let Transmission { size, redundancy_version: rv, .. } = transmission;
         let (circle, fresh) = (SoftCircle::of(size.block), buffer.size != Some(size));
         let (crc, len) = (if size.blocks > 1 { &CRC24B } else { &CRC24A }, circle.buffer_len());
-        self.soft.resize(len, 0);
         let mut good = true;
         payload.clear();
         for (index, share) in transmission.shares_of(received).enumerate() {
-            let soft =
-                if fresh { &mut self.soft[..] } else { &mut buffer.soft[index * len..][..len] };
-            if fresh {
-                circle.load(share, rv, soft)
+            let soft = if fresh {
+                circle.view(share, rv, &mut self.scratch)
             } else {
-                circle.accumulate(share, rv, soft)
-            }
+                let sums = &mut buffer.soft[index * len..][..len];
+                circle.accumulate(share, rv, sums);
+                Soft::whole(sums)
+            };
             let effort = Effort::new(MOST_ITERATIONS, size.block, share.len());
             good &= self.turbo.decode(size.block, soft, effort, |block| crc.checksum(block) == 0);
             payload.extend(&self.turbo.block()[..size.share_bytes()]);

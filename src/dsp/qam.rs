@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::simd::vectorized;
-use super::{Complex32, ZERO};
+use super::{Complex32, ZERO, round_to_16_bits};
 
 /// The largest magnitude of a soft bit. Positive means 0.
 pub const SOFT_LIMIT: f32 = 511.0;
@@ -149,11 +149,9 @@ fn clamp(x: f32, limit: f32) -> f32 {
     if x > -limit { x } else { -limit }
 }
 
-/// Rounds to a 16-bit pattern. Adding 1.5·2²³ leaves the integer in the mantissa's low bits,
-/// which vectorises where a cast does not.
 #[inline(always)]
 fn quantize(x: f32) -> u32 {
-    (clamp(x, SOFT_LIMIT) + 12_582_912.0).to_bits() & 0xffff
+    round_to_16_bits(clamp(x, SOFT_LIMIT))
 }
 
 #[cfg(test)]

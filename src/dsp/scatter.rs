@@ -6,7 +6,7 @@ use super::simd::{unrolled, vectorized};
 pub const GROUP: usize = 8;
 
 /// Rising bins are tested for adjacency this many at a time.
-const RUN: usize = 32;
+const RUN: usize = GROUP;
 
 /// Puts each value in its bin.
 #[inline(always)]

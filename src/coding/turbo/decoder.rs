@@ -5,9 +5,9 @@ use fearless_simd::{i16x8, i16x16, i16x32, prelude::*};
 use super::dematch::{MATRIX_LEN, dematch};
 use super::layout::Layout;
 use super::siso::{Memory, Pass, tail_metrics};
-use super::soft_circle::SoftCircle;
+use super::soft_circle::{Soft, SoftCircle};
 use super::{BlockSize, LARGEST_BLOCK_BITS};
-use crate::coding::bits::Bits;
+use crate::coding::bits::Appender;
 use crate::dsp::simd::{riffle, vectorized};
 
 /// Scales to 1023.
@@ -30,9 +30,19 @@ impl Effort {
             warm_up_rows: if 5 * size.bits() > 3 * coded_bits { 40 } else { SHORT_WARM_UP_ROWS },
         }
     }
+
+    /// After the first iteration a warm-up starts from what the last one found, and needs less.
+    fn warm_up(self, half: usize) -> usize {
+        if half >= 2 && self.warm_up_rows == SHORT_WARM_UP_ROWS {
+            SHORT_WARM_UP_ROWS / 2
+        } else {
+            self.warm_up_rows
+        }
+    }
 }
 
-type Stream = [i16; LARGEST_BLOCK_BITS];
+/// The padding keeps the same row of different streams from competing for one cache set.
+type Stream = [i16; LARGEST_BLOCK_BITS + 288];
 
 /// Storage that starts on a cache line, as a vector that straddles two costs double.
 #[repr(C, align(64))]
@@ -49,12 +59,13 @@ struct Workspace {
     interleaved_posterior: Stream,
     /// For each 64 rows, each lane's decisions.
     packed: [[u64; 32]; LARGEST_BLOCK_BITS / 32 / 64],
+    /// The decisions as bytes, and a spare word.
+    block: [u64; LARGEST_BLOCK_BITS / 64 + 1],
 }
 
 pub struct Decoder {
     work: Box<Workspace>,
-    decisions: Bits,
-    bytes: Vec<u8>,
+    block_bytes: usize,
 }
 
 impl Default for Decoder {
@@ -68,26 +79,28 @@ impl Default for Decoder {
             interleaved_input: [0; _],
             interleaved_posterior: [0; _],
             packed: [[0; _]; _],
+            block: [0; _],
         });
-        Self { work, decisions: Bits::default(), bytes: Vec::new() }
+        Self { work, block_bytes: 0 }
     }
 }
 
 impl Decoder {
-    /// Decodes a soft buffer filled by [`SoftCircle`]. After each half iteration `accept`
+    /// Decodes a block. After each half iteration `accept`
     /// sees the block and may stop the work. Returns whether it did.
     pub fn decode(
         &mut self,
         size: BlockSize,
-        soft: &[i16],
+        soft: Soft,
         effort: Effort,
         mut accept: impl FnMut(&[u8]) -> bool,
     ) -> bool {
         let (circle, layout) =
             (SoftCircle::of(size), Layout::of(size, effort.warm_up_rows == SHORT_WARM_UP_ROWS));
         let tails = [0, 6].map(|first| {
-            tail_metrics(std::array::from_fn(|i| soft[circle.tail_places[first + i]]))
+            tail_metrics(std::array::from_fn(|i| soft.at(circle.tail_places[first + i])))
         });
+        self.block_bytes = size.bits() / 8;
         let mut memories = [Memory::BLANK; 2];
         (0..2 * effort.iterations).any(|half| {
             let work = &mut *self.work;
@@ -97,31 +110,21 @@ impl Decoder {
                 1 => work.fetch(circle, layout, soft, 2),
                 _ => {}
             }
-            let step =
-                Step { layout, half, warm_up_rows: effort.warm_up_rows, tail: tails[half % 2] };
+            let step = Step {
+                layout,
+                half,
+                warm_up_rows: effort.warm_up(half),
+                next_warm_up_rows: effort.warm_up(half + 2),
+                tail: tails[half % 2],
+            };
             vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));
-            self.collect_decisions(layout);
-            accept(&self.bytes)
+            accept(self.block())
         })
     }
 
     /// The latest decisions.
     pub fn block(&self) -> &[u8] {
-        &self.bytes
-    }
-
-    fn collect_decisions(&mut self, layout: &Layout) {
-        let Layout { windows, rows, .. } = *layout;
-        let packed = &self.work.packed[..rows.div_ceil(64)];
-        self.decisions.clear();
-        vectorized!(_ => self.decisions.append(windows * rows, #[inline(always)] |end| {
-            for window in 0..windows.min(32) {
-                for (group, words) in packed.iter().enumerate() {
-                    end.push(words[window], (rows - 64 * group).min(64));
-                }
-            }
-        }));
-        self.decisions.write_bytes(&mut self.bytes);
+        &bytemuck::cast_slice(&self.work.block)[..self.block_bytes]
     }
 }
 
@@ -131,11 +134,12 @@ struct Step<'a> {
     /// The half iterations before this one.
     half: usize,
     warm_up_rows: usize,
+    next_warm_up_rows: usize,
     tail: [i16; 8],
 }
 
 impl Workspace {
-    fn fetch(&mut self, circle: &SoftCircle, layout: &Layout, soft: &[i16], stream: usize) {
+    fn fetch(&mut self, circle: &SoftCircle, layout: &Layout, soft: Soft, stream: usize) {
         let out = if stream == 0 { &mut self.systematic } else { &mut self.parities[stream - 1] };
         dematch(
             circle,
@@ -157,6 +161,7 @@ impl Workspace {
             (16, _) => self.run::<S, i16x16<S>, i16x8<S>, 16>(s, step, memory),
             _ => self.run::<S, i16x8<S>, i16x8<S>, 8>(s, step, memory),
         }
+        self.join_windows(step.layout);
     }
 
     /// `Row` has all the `LANES`, and `Strip` as many as fit in a register.
@@ -172,7 +177,7 @@ impl Workspace {
         step: Step,
         memory: &mut Memory,
     ) {
-        let Step { layout, half, warm_up_rows, tail } = step;
+        let Step { layout, half, warm_up_rows, next_warm_up_rows, tail } = step;
         let len = layout.stream_len();
         if half > 0 {
             self.hand_over::<S, Row>(s, len, half == 1);
@@ -191,8 +196,18 @@ impl Workspace {
             }
         };
         let (parity, forward_metrics) = (&self.parities[half % 2], &mut self.forward_metrics);
-        Pass { layout, warm_up_rows, input, parity, tail, memory, forward_metrics, posterior }
-            .run::<S, Strip, LANES>(s);
+        Pass {
+            layout,
+            warm_up_rows,
+            next_warm_up_rows,
+            input,
+            parity,
+            tail,
+            memory,
+            forward_metrics,
+            posterior,
+        }
+        .run::<S, Strip, LANES>(s);
         if half % 2 == 1 {
             for (row, values) in self.interleaved_posterior[..len].chunks_exact(LANES).enumerate() {
                 let target = usize::from(layout.source_rows[row]) * LANES;
@@ -201,6 +216,21 @@ impl Workspace {
             }
         }
         self.decide::<S, Row>(s, len);
+    }
+
+    #[inline(always)]
+    fn join_windows(&mut self, layout: &Layout) {
+        let Layout { windows, rows, .. } = *layout;
+        let mut end = Appender::new(&mut self.block);
+        for window in 0..windows.min(32) {
+            for (group, words) in self.packed[..rows.div_ceil(64)].iter().enumerate() {
+                end.push(words[window], (rows - 64 * group).min(64));
+            }
+        }
+        end.finish();
+        for word in &mut self.block[..(windows * rows).div_ceil(64)] {
+            *word = word.reverse_bits().swap_bytes();
+        }
     }
 
     /// Tells the next decoder the systematic bits, and what the last one added to its own input.

@@ -6,10 +6,9 @@
 use fearless_simd::{i16x32, prelude::*};
 
 use super::layout::Layout;
-use super::soft_circle::SoftCircle;
+use super::soft_circle::{Soft, SoftCircle};
 use super::{LARGEST_BLOCK_BITS, TAIL_BITS};
 use crate::coding::{INTERLEAVER_COLUMNS as COLUMNS, permuted_column};
-use crate::dsp::scatter::gather_into;
 use crate::dsp::simd::{riffle, unrolled, vectorized};
 
 /// A tile has this many lines of one vector each.
@@ -22,13 +21,16 @@ pub const MATRIX_LEN: usize = (LARGEST_BLOCK_BITS + TAIL_BITS).next_multiple_of(
 pub fn dematch(
     circle: &SoftCircle,
     layout: &Layout,
-    soft: &[i16],
+    soft: Soft,
     stream: usize,
     matrix: &mut [i16; MATRIX_LEN],
     out: &mut [i16],
 ) {
     if let Some(places) = &layout.places {
-        return gather_into(soft, &places[stream], &mut out[..layout.stream_len()]);
+        return out
+            .iter_mut()
+            .zip(&places[stream])
+            .for_each(|(out, &place)| *out = soft.at(place.into()));
     }
     // The second parity stream is read one bit ahead.
     let natural = circle.shape.dummies - stream / 2..;
@@ -37,13 +39,7 @@ pub fn dematch(
 }
 
 #[inline(always)]
-fn fill_matrix<S: Simd>(
-    s: S,
-    circle: &SoftCircle,
-    soft: &[i16],
-    stream: usize,
-    matrix: &mut [i16],
-) {
+fn fill_matrix<S: Simd>(s: S, circle: &SoftCircle, soft: Soft, stream: usize, matrix: &mut [i16]) {
     let origins = &circle.origins[COLUMNS * stream.min(1)..][..COLUMNS];
     // The permutation is its own inverse.
     let origins: [usize; COLUMNS] = std::array::from_fn(|column| origins[permuted_column(column)]);
@@ -51,11 +47,11 @@ fn fill_matrix<S: Simd>(
     for (first_row, band) in (0..circle.shape.rows).step_by(LINE_LEN).zip(bands) {
         for (half, origins) in origins.as_chunks::<LINES>().0.iter().enumerate() {
             let lines = if stream == 0 {
-                unrolled!(line in 16 => read(s, soft, origins[line] + first_row))
+                unrolled!(line in 16 => read_soft(s, soft, origins[line] + first_row))
             } else {
                 unrolled!(line in 16 => {
                     let start = origins[line] + 2 * first_row + stream - 1;
-                    read(s, soft, start).unzip_low(read(s, soft, start + LINE_LEN))
+                    read_soft(s, soft, start).unzip_low(read_soft(s, soft, start + LINE_LEN))
                 })
             };
             write_transposed(lines, COLUMNS, &mut band[half * LINES..]);
@@ -77,6 +73,27 @@ fn cut_into_windows<S: Simd>(s: S, layout: &Layout, natural: &[i16], out: &mut [
 #[inline(always)]
 fn read<S: Simd>(s: S, values: &[i16], start: usize) -> i16x32<S> {
     i16x32::from_slice(s, &values[start..start + LINE_LEN])
+}
+
+#[inline(always)]
+fn read_soft<S: Simd>(s: S, soft: Soft, place: usize) -> i16x32<S> {
+    let start = place.wrapping_sub(soft.first_place);
+    match soft.values.get(start..).and_then(<[i16]>::first_chunk) {
+        Some(line) => i16x32::load_array_ref(s, line),
+        None if start.wrapping_add(LINE_LEN) >= soft.values.len() + LINE_LEN => i16x32::splat(s, 0),
+        None => i16x32::load_array(s, partial_line(soft, place)),
+    }
+}
+
+#[cold]
+#[inline(always)]
+fn partial_line(soft: Soft, place: usize) -> [i16; LINE_LEN] {
+    let mut line = [0; LINE_LEN];
+    let (skipped, start) =
+        (soft.first_place.saturating_sub(place), place.saturating_sub(soft.first_place));
+    let len = (LINE_LEN - skipped).min(soft.values.len() - start);
+    line[skipped..][..len].copy_from_slice(&soft.values[start..][..len]);
+    line
 }
 
 /// Each line becomes a column of `out`, whose rows lie `stride` apart.
@@ -102,16 +119,22 @@ mod tests {
         crate::dsp::simd::for_each_level(|level| {
             for size in (0..SIZE_COUNT).map(BlockSize) {
                 let circle = SoftCircle::of(size);
-                let soft: Vec<i16> = (0..circle.buffer_len() as i16).collect();
+                let places: Vec<i16> = (0..circle.buffer_len() as i16).collect();
+                let held = size.0..circle.buffer_len() - size.0 % 4 * size.bits() / 2;
+                let soft = Soft { first_place: held.start, values: &places[held.clone()] };
                 for layout in [false, true].map(|short| Layout::of(size, short)) {
                     for (stream, out) in streams.iter_mut().enumerate() {
-                        dematch(circle, layout, &soft, stream, &mut matrix, out);
+                        dematch(circle, layout, soft, stream, &mut matrix, out);
                     }
                     for (place, stream, index) in
                         circle.contents().filter(|bit| bit.2 < size.bits())
                     {
                         let slot = index % layout.rows * layout.lanes + index / layout.rows;
-                        assert_eq!(streams[stream][slot], place as i16, "{level} {size:?}");
+                        assert_eq!(
+                            streams[stream][slot],
+                            if held.contains(&place) { place as i16 } else { 0 },
+                            "{level} {size:?}"
+                        );
                     }
                 }
             }

@@ -17,7 +17,7 @@ use std::sync::LazyLock;
 
 pub use decoder::{Decoder, Effort};
 pub use encoder::Encoder;
-pub use soft_circle::SoftCircle;
+pub use soft_circle::{Soft, SoftCircle};
 
 pub const SMALLEST_BLOCK_BITS: usize = 40;
 pub const LARGEST_BLOCK_BITS: usize = 6144;

@@ -24,7 +24,9 @@ fn transmit(
 fn decode(decoder: &mut Decoder, size: BlockSize, received: &[i16], expected: &[u8]) -> Vec<u8> {
     let mut soft = vec![0; SoftCircle::of(size).buffer_len()];
     SoftCircle::of(size).accumulate(received, 0, &mut soft);
-    decoder.decode(size, &soft, Effort::new(6, size, received.len()), |block| block == expected);
+    decoder.decode(size, Soft::whole(&soft), Effort::new(6, size, received.len()), |block| {
+        block == expected
+    });
     decoder.block().to_vec()
 }
 

@@ -1,25 +1,13 @@
 //! From one subframe's pilots to the channel on every subcarrier, a tile of 75 at a time.
 
-use std::ops::Range;
-
-use fearless_simd::{f32x16, prelude::*};
-
 use super::DelayProfile;
+use super::tile_weights::{Inputs, PADDED, TileWeights};
 use crate::dsp::linear::{self, Row};
-use crate::dsp::simd::{self, LANES, ProductSum, vectorized};
+use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, Complex64, ZERO, vector};
 use crate::grid::{Bin, Cell, Layout, Pilots, TILE_SUBCARRIERS, gather};
 
 pub const MOST_TILES: usize = 16;
-/// A tile, padded to whole vectors.
-const PADDED: usize = TILE_SUBCARRIERS.next_multiple_of(LANES);
-/// Vectors that are summed side by side.
-const STRIP: usize = 5;
-
-/// A tooth's weight in each output. It starts on a cache line, as loads limit the filter.
-#[derive(Clone)]
-#[repr(align(64))]
-struct Weights([Complex32; PADDED]);
 
 /// A subcarrier that carries pilots.
 #[derive(Debug, Clone, Copy)]
@@ -34,7 +22,7 @@ struct Shape {
     /// Each tooth's frequency in subcarrier spacings from the tile's start, and its count.
     teeth: Vec<(i32, f32)>,
     outputs: [i32; TILE_SUBCARRIERS],
-    weights: Vec<Weights>,
+    weights: TileWeights,
     /// The sum of the weights of the tile's own teeth in their own outputs.
     freedom: f32,
     /// What its own teeth differ from their outputs by, for unit noise in a bin.
@@ -45,7 +33,7 @@ struct Shape {
 
 struct Tile {
     shape: usize,
-    teeth: Range<usize>,
+    first_tooth: usize,
 }
 
 /// Powers are for one bin.
@@ -74,9 +62,12 @@ pub struct FrequencyFilter {
     /// For each tooth: its pilots' mean, their trend in time, and their energy.
     means: Vec<Complex32>,
     trends: Vec<(Complex32, f32)>,
+    inputs: Inputs,
     correlation: Vec<Complex64>,
     matrix: Vec<Complex64>,
     rows: Vec<Row<PADDED>>,
+    /// Of the shape that is being designed: each tooth's weight in each output.
+    weights: Vec<[Complex32; PADDED]>,
 }
 
 impl FrequencyFilter {
@@ -106,7 +97,7 @@ impl FrequencyFilter {
                     .map(|tooth| (relative(tooth.subcarrier), tooth.count))
                     .collect(),
                 outputs: std::array::from_fn(|k| relative(start + k)),
-                weights: vec![Weights([ZERO; PADDED]); window],
+                weights: TileWeights::new(window),
                 freedom: 0.0,
                 residual_gain: 0.0,
                 noise_gain: 0.0,
@@ -114,7 +105,7 @@ impl FrequencyFilter {
             let known = shapes
                 .iter()
                 .position(|known| known.teeth == shape.teeth && known.outputs == shape.outputs);
-            tiles.push(Tile { shape: known.unwrap_or(shapes.len()), teeth: first..first + window });
+            tiles.push(Tile { shape: known.unwrap_or(shapes.len()), first_tooth: first });
             shapes.extend(known.is_none().then_some(shape));
         }
         Self {
@@ -130,6 +121,8 @@ impl FrequencyFilter {
             correlation: vec![Complex64::ZERO; 3 * TILE_SUBCARRIERS + 2],
             matrix: vec![Complex64::ZERO; window * window],
             rows: vec![[[0.0; PADDED]; 2]; window],
+            weights: vec![[ZERO; PADDED]; window],
+            inputs: Inputs::default(),
             teeth,
         }
     }
@@ -157,8 +150,8 @@ impl FrequencyFilter {
             }
             linear::solve(&mut self.matrix, &mut self.rows);
             (shape.freedom, shape.noise_gain) = (0.0, 0.0);
-            for ((Weights(weights), [re, im]), (frequency, count)) in
-                shape.weights.iter_mut().zip(&self.rows).zip(&shape.teeth)
+            for ((weights, [re, im]), (frequency, count)) in
+                self.weights.iter_mut().zip(&self.rows).zip(&shape.teeth)
             {
                 *weights = std::array::from_fn(|k| Complex32::new(re[k] as f32, -im[k] as f32));
                 shape.freedom +=
@@ -170,15 +163,15 @@ impl FrequencyFilter {
                 Some((shape.outputs.binary_search(frequency).ok()?, count))
             });
             let passed = |k: usize| {
-                shape
-                    .weights
+                self.weights
                     .iter()
                     .zip(&shape.teeth)
-                    .map(|(Weights(weights), (_, count))| weights[k].norm_sqr() / count)
+                    .map(|(weights, (_, count))| weights[k].norm_sqr() / count)
                     .sum::<f32>()
             };
             shape.residual_gain = own.map(|(k, count)| 1.0 + 0.5 * count * passed(k)).sum::<f32>()
                 - 1.5 * shape.freedom;
+            shape.weights.set(&self.weights);
         }
     }
 
@@ -192,9 +185,10 @@ impl FrequencyFilter {
         gather(grid, &self.pilot_bins, &mut self.received);
         vector::multiply_conjugate(&self.received, sent, &mut self.gains);
         self.average_teeth();
+        self.inputs.set(&self.means);
         snapshot.resize(self.tiles.len() * TILE_SUBCARRIERS, ZERO);
         vectorized!(s => for (tile, out) in self.tiles.iter().zip(snapshot.as_chunks_mut().0) {
-            apply(s, &self.shapes[tile.shape].weights, &self.means[tile.teeth.clone()], out);
+            self.shapes[tile.shape].weights.apply(s, &self.inputs, tile.first_tooth, out);
         });
         self.judge(snapshot, vector::energy(&self.gains) / self.pilots.len() as f32)
     }
@@ -257,29 +251,4 @@ impl FrequencyFilter {
         quality.present = explained > quality.noise * (freedom + 4.0 * freedom.sqrt() + 4.0);
         quality
     }
-}
-
-#[inline(always)]
-fn apply<S: Simd>(
-    s: S,
-    weights: &[Weights],
-    means: &[Complex32],
-    out: &mut [Complex32; TILE_SUBCARRIERS],
-) {
-    let mut padded = [[ZERO; LANES]; PADDED / LANES];
-    for (strip, results) in padded.as_chunks_mut::<STRIP>().0.iter_mut().enumerate() {
-        let mut sums = [ProductSum::new(s); STRIP];
-        for (Weights(weights), mean) in weights.iter().zip(means) {
-            let parts = (f32x16::splat(s, mean.re), f32x16::splat(s, mean.im));
-            for (sum, weights) in
-                sums.iter_mut().zip(&weights.as_chunks().0[strip * STRIP..][..STRIP])
-            {
-                sum.add(simd::load(s, weights), parts);
-            }
-        }
-        for (sum, result) in sums.into_iter().zip(results) {
-            simd::store(sum.total(), result);
-        }
-    }
-    out.copy_from_slice(&padded.as_flattened()[..TILE_SUBCARRIERS]);
 }

@@ -4,6 +4,7 @@
 
 mod delay_profile;
 mod frequency_filter;
+mod tile_weights;
 mod time_filter;
 
 pub use delay_profile::{DelayProfile, Lateness};

@@ -1,0 +1,139 @@
+//! A tile's filter in 16-bit integers, of which a vector multiplies twice as many as of floats.
+//! Rounding errors lie more than 60 dB under the signal.
+
+use fearless_simd::{f32x16, i16x32, i32x16, prelude::*};
+
+use crate::dsp::simd::{unrolled, vectorized};
+use crate::dsp::split::{Row, Split};
+use crate::dsp::{Complex32, ZERO, round_to_16_bits};
+use crate::grid::TILE_SUBCARRIERS;
+
+/// A tile, padded to whole vectors.
+pub const PADDED: usize = TILE_SUBCARRIERS.next_multiple_of(Row::LEN);
+const FULL_SCALE: f32 = 32_000.0;
+/// The weights of one output add up to at most this, so that its sum fits in 32 bits.
+const LARGEST_WEIGHT_SUM: f32 = 64_000.0;
+
+/// One tooth's weight in each output. It starts on a cache line, as a vector that straddles two
+/// costs double.
+#[derive(Clone)]
+#[repr(align(64))]
+struct Column([[i16; 2]; PADDED]);
+
+pub struct TileWeights {
+    columns: Vec<Column>,
+    unit: f32,
+}
+
+/// The value of each tooth.
+#[derive(Default)]
+pub struct Inputs {
+    /// (re, -im) and (im, re), whose dot products with a weight are the parts of the product.
+    pairs: Vec<[u32; 2]>,
+    unit: f32,
+}
+
+impl Inputs {
+    pub fn set(&mut self, values: &[Complex32]) {
+        self.pairs.resize(values.len(), [0; 2]);
+        vectorized!(_ => {
+            // The bit patterns of magnitudes are ordered as the magnitudes are.
+            let parts = bytemuck::cast_slice::<_, u32>(values).iter();
+            let peak = f32::from_bits(parts.fold(0, |peak, part| peak.max(part & !(1 << 31))));
+            self.unit = (peak / FULL_SCALE).max(f32::MIN_POSITIVE);
+            let scale = self.unit.recip();
+            for (pairs, value) in self.pairs.iter_mut().zip(values) {
+                let [re, im, negated] = [value.re, value.im, -value.im].map(|part| round_to_16_bits(part * scale));
+                *pairs = [re | negated << 16, im | re << 16];
+            }
+        })
+    }
+}
+
+impl TileWeights {
+    pub fn new(teeth: usize) -> Self {
+        Self { columns: vec![Column([[0; 2]; PADDED]); teeth], unit: 0.0 }
+    }
+
+    /// From each tooth's weight in each output.
+    pub fn set(&mut self, weights: &[[Complex32; PADDED]]) {
+        vectorized!(_ => {
+            let (mut sums, mut peaks) = ([0.0f32; PADDED], [0.0f32; PADDED]);
+            for column in weights {
+                for ((sum, peak), weight) in sums.iter_mut().zip(&mut peaks).zip(column) {
+                    (*sum, *peak) = (*sum + weight.l1_norm(), peak.max(weight.l1_norm()));
+                }
+            }
+            let units = sums.iter().zip(peaks).map(|(sum, peak)| (sum / LARGEST_WEIGHT_SUM).max(peak / FULL_SCALE));
+            self.unit = units.fold(f32::MIN_POSITIVE, f32::max);
+            let scale = self.unit.recip();
+            for (column, weights) in self.columns.iter_mut().zip(weights) {
+                for (out, part) in column.0.as_flattened_mut().iter_mut().zip(bytemuck::cast_slice::<_, f32>(weights)) {
+                    *out = round_to_16_bits(part * scale) as i16;
+                }
+            }
+        })
+    }
+
+    /// Filters the teeth from `first_tooth` on.
+    #[inline(always)]
+    pub fn apply<S: Simd>(
+        &self,
+        s: S,
+        inputs: &Inputs,
+        first_tooth: usize,
+        out: &mut [Complex32; TILE_SUBCARRIERS],
+    ) {
+        let mut sums = [[i32x16::splat(s, 0); 2]; PADDED / Row::LEN];
+        for (column, pairs) in self.columns.iter().zip(&inputs.pairs[first_tooth..]) {
+            let pairs: [i16x32<S>; 2] =
+                unrolled!(part in 2 => i32x16::splat(s, pairs[part] as i32).bitcast());
+            let vectors = column.0.as_flattened().as_chunks().0;
+            unrolled!(n in 5 => {
+                let weights = i16x32::load_array_ref(s, &vectors[n]);
+                unrolled!(part in 2 => sums[n][part] += weights.pairwise_dot_product(pairs[part]));
+            });
+        }
+        let mut padded = [[ZERO; Row::LEN]; PADDED / Row::LEN];
+        unrolled!(n in 5 => {
+            let [re, im] = unrolled!(part in 2 => sums[n][part].to_float::<f32x16<S>>() * self.unit * inputs.unit);
+            Split { re, im }.write(&mut padded[n]);
+        });
+        out.copy_from_slice(&padded.as_flattened()[..TILE_SUBCARRIERS]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::{random::Random, simd};
+
+    #[test]
+    fn sums_match_floats_at_any_scale_and_at_their_largest() {
+        let mut random = Random::new(1);
+        let noisy: Vec<[Complex32; PADDED]> =
+            (0..39).map(|_| random.noise(PADDED).try_into().unwrap()).collect();
+        let extreme =
+            (vec![[Complex32::new(0.5, -0.5); PADDED]; 39], vec![Complex32::new(3e3, 3e3); 41]);
+        for (weights, values) in
+            [(noisy, random.noise(41).iter().map(|x| x * 1e-8).collect()), extreme]
+        {
+            let (mut filter, mut inputs, mut out) =
+                (TileWeights::new(39), Inputs::default(), [ZERO; _]);
+            let exact: [Complex32; TILE_SUBCARRIERS] = std::array::from_fn(|k| {
+                weights.iter().zip(&values[2..]).map(|(column, x)| column[k] * x).sum()
+            });
+            simd::for_each_level(|level| {
+                filter.set(&weights);
+                inputs.set(&values);
+                vectorized!(s => filter.apply(s, &inputs, 2, &mut out));
+                let error: f32 = out.iter().zip(exact).map(|(a, b)| (a - b).norm_sqr()).sum();
+                assert!(
+                    error < 1e-6 * crate::dsp::vector::energy(&exact),
+                    "{level}: {}",
+                    error / crate::dsp::vector::energy(&exact)
+                );
+            });
+        }
+    }
+}
