@@ -2,11 +2,8 @@
 
 use super::simd::{unrolled, vectorized};
 
-/// Moves that share one turn of the loop.
+/// The moves that share one turn of a loop, and one test for adjacency.
 pub const GROUP: usize = 8;
-
-/// Rising bins are tested for adjacency this many at a time.
-const RUN: usize = GROUP;
 
 /// Puts each value in its bin.
 #[inline(always)]
@@ -42,11 +39,12 @@ pub fn scatter_rising<T: Copy>(values: &[T], bins: &[u16], grid: &mut [T]) {
     if !has_runs(bins) {
         return scatter(values, bins, grid);
     }
-    let ((runs, last_bins), (values, last)) = (bins.as_chunks::<RUN>(), values.as_chunks::<RUN>());
+    let ((runs, last_bins), (values, last)) =
+        (bins.as_chunks::<GROUP>(), values.as_chunks::<GROUP>());
     vectorized!(_ => {
         for (values, bins) in values.iter().zip(runs) {
             match adjacent(bins) {
-                Some(first) => grid[first..first + RUN].copy_from_slice(values),
+                Some(first) => grid[first..first + GROUP].copy_from_slice(values),
                 None => scatter(values, bins, grid),
             }
         }
@@ -61,11 +59,11 @@ pub fn gather_rising<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
         return gather_into(grid, bins, values);
     }
     let ((runs, last_bins), (values, last)) =
-        (bins.as_chunks::<RUN>(), values.as_chunks_mut::<RUN>());
+        (bins.as_chunks::<GROUP>(), values.as_chunks_mut::<GROUP>());
     vectorized!(_ => {
         for (values, bins) in values.iter_mut().zip(runs) {
             match adjacent(bins) {
-                Some(first) => values.copy_from_slice(&grid[first..first + RUN]),
+                Some(first) => values.copy_from_slice(&grid[first..first + GROUP]),
                 None => gather_into(grid, bins, values),
             }
         }
@@ -76,13 +74,13 @@ pub fn gather_rising<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
 /// Judges by a sample, so that scattered bins are spared the tests.
 #[inline(always)]
 fn has_runs(bins: &[u16]) -> bool {
-    bins.as_chunks().0.iter().take(3).any(|bins| adjacent(bins).is_some())
+    bins.as_chunks().0.iter().take(4).any(|bins| adjacent(bins).is_some())
 }
 
 #[inline(always)]
-fn adjacent(bins: &[u16; RUN]) -> Option<usize> {
+fn adjacent(bins: &[u16; GROUP]) -> Option<usize> {
     let first = usize::from(bins[0]);
-    (usize::from(bins[RUN - 1]) == first + RUN - 1).then_some(first)
+    (usize::from(bins[GROUP - 1]) == first + GROUP - 1).then_some(first)
 }
 
 #[cfg(test)]

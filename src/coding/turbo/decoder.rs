@@ -13,31 +13,26 @@ use crate::dsp::simd::{riffle, vectorized};
 /// Scales to 1023.
 const EXTRINSIC_LIMIT: i16 = 1364;
 
-const SHORT_WARM_UP_ROWS: usize = 16;
-
 /// How hard the decoder works on a block.
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
     iterations: usize,
-    warm_up_rows: usize,
+    short_windows: bool,
+    /// In the first iteration, and in later ones.
+    warm_up_rows: [usize; 2],
 }
 
 impl Effort {
-    /// With little parity left after puncturing, a window takes longer to learn its first state.
     pub fn new(iterations: usize, size: BlockSize, coded_bits: usize) -> Self {
-        Self {
-            iterations,
-            warm_up_rows: if 5 * size.bits() > 3 * coded_bits { 40 } else { SHORT_WARM_UP_ROWS },
-        }
-    }
-
-    /// After the first iteration a warm-up starts from what the last one found, and needs less.
-    fn warm_up(self, half: usize) -> usize {
-        if half >= 2 && self.warm_up_rows == SHORT_WARM_UP_ROWS {
-            SHORT_WARM_UP_ROWS / 2
-        } else {
-            self.warm_up_rows
-        }
+        // With little parity left after puncturing, a window takes longer to learn its first state.
+        let punctured = 5 * size.bits() > 3 * coded_bits;
+        let warm_up_rows = match size.bits() {
+            _ if punctured => [40, 40],
+            // A later warm-up starts from what the last one found. Halving it costs 0.01 dB.
+            ..=512 => [16, 8],
+            _ => [16, 16],
+        };
+        Self { iterations, short_windows: !punctured, warm_up_rows }
     }
 }
 
@@ -95,8 +90,7 @@ impl Decoder {
         effort: Effort,
         mut accept: impl FnMut(&[u8]) -> bool,
     ) -> bool {
-        let (circle, layout) =
-            (SoftCircle::of(size), Layout::of(size, effort.warm_up_rows == SHORT_WARM_UP_ROWS));
+        let (circle, layout) = (SoftCircle::of(size), Layout::of(size, effort.short_windows));
         let tails = [0, 6].map(|first| {
             tail_metrics(std::array::from_fn(|i| soft.at(circle.tail_places[first + i])))
         });
@@ -113,8 +107,8 @@ impl Decoder {
             let step = Step {
                 layout,
                 half,
-                warm_up_rows: effort.warm_up(half),
-                next_warm_up_rows: effort.warm_up(half + 2),
+                warm_up_rows: effort.warm_up_rows[usize::from(half >= 2)],
+                next_warm_up_rows: effort.warm_up_rows[1],
                 tail: tails[half % 2],
             };
             vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));

@@ -51,17 +51,17 @@ pub struct SnapshotQuality {
 pub struct FrequencyFilter {
     teeth: Vec<Tooth>,
     pilot_bins: Vec<Bin>,
-    /// Each pilot's tooth, and its symbol counted from the subframe's middle.
-    pilots: Vec<(u16, f32)>,
+    pilot_teeth: Vec<u16>,
     /// Each pilot as received, and the gain that it shows.
     received: Vec<Complex32>,
     gains: Vec<Complex32>,
     kind: Pilots,
     shapes: Vec<Shape>,
     tiles: Vec<Tile>,
-    /// For each tooth: its pilots' mean, their trend in time, and their energy.
+    /// For each tooth: its pilots' mean, their trend in time, and the energy that these two leave.
     means: Vec<Complex32>,
-    trends: Vec<(Complex32, f32)>,
+    trends: Vec<Complex32>,
+    scatters: Vec<f32>,
     inputs: Inputs,
     correlation: Vec<Complex64>,
     matrix: Vec<Complex64>,
@@ -78,9 +78,8 @@ impl FrequencyFilter {
         let teeth = counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0);
         let teeth: Vec<Tooth> =
             teeth.map(|(subcarrier, count)| Tooth { subcarrier, count }).collect();
-        let pilots = layout.pilots.iter().map(|&bin| {
-            let tooth = teeth.partition_point(|tooth| tooth.subcarrier < usize::from(bin) % width);
-            (tooth as u16, (usize::from(bin) / width) as f32 - (cell.symbols() - 1) as f32 / 2.0)
+        let pilot_teeth = layout.pilots.iter().map(|&bin| {
+            teeth.partition_point(|tooth| tooth.subcarrier < usize::from(bin) % width) as u16
         });
         let per_tile = teeth.len() / cell.bandwidth.multiple();
         let window = (per_tile + 14).min(teeth.len());
@@ -110,14 +109,15 @@ impl FrequencyFilter {
         }
         Self {
             pilot_bins: layout.pilots.clone(),
-            pilots: pilots.collect(),
+            pilot_teeth: pilot_teeth.collect(),
             received: Vec::new(),
             gains: vec![ZERO; layout.pilots.len()],
             kind: cell.pilots,
             shapes,
             tiles,
             means: vec![ZERO; teeth.len()],
-            trends: vec![(ZERO, 0.0); teeth.len()],
+            trends: vec![ZERO; teeth.len()],
+            scatters: vec![0.0; teeth.len()],
             correlation: vec![Complex64::ZERO; 3 * TILE_SUBCARRIERS + 2],
             matrix: vec![Complex64::ZERO; window * window],
             rows: vec![[[0.0; PADDED]; 2]; window],
@@ -190,29 +190,44 @@ impl FrequencyFilter {
         vectorized!(s => for (tile, out) in self.tiles.iter().zip(snapshot.as_chunks_mut().0) {
             self.shapes[tile.shape].weights.apply(s, &self.inputs, tile.first_tooth, out);
         });
-        self.judge(snapshot, vector::energy(&self.gains) / self.pilots.len() as f32)
-    }
-
-    /// With `fdm` the teeth are too few to show the noise, but each is seen in every symbol.
-    fn noise_from_repeats(&self) -> bool {
-        self.kind == Pilots::Fdm
+        self.judge(snapshot, vector::energy(&self.gains) / self.gains.len() as f32)
     }
 
     fn average_teeth(&mut self) {
-        if self.kind == Pilots::Tdm {
-            return self.means.copy_from_slice(&self.gains);
-        }
-        self.means.fill(ZERO);
-        self.trends.fill((ZERO, 0.0));
-        for (&(tooth, time), gain) in self.pilots.iter().zip(&self.gains) {
-            let tooth = usize::from(tooth);
-            self.means[tooth] += gain;
-            if self.noise_from_repeats() {
-                self.trends[tooth].0 += gain * time;
-                self.trends[tooth].1 += gain.norm_sqr();
+        match self.kind {
+            Pilots::Tdm => return self.means.copy_from_slice(&self.gains),
+            Pilots::Fdm => vectorized!(_ => self.sum_repeats()),
+            Pilots::Scattered => {
+                self.means.fill(ZERO);
+                for (&tooth, gain) in self.pilot_teeth.iter().zip(&self.gains) {
+                    self.means[usize::from(tooth)] += gain;
+                }
             }
         }
-        self.means.iter_mut().zip(&self.teeth).for_each(|(mean, tooth)| *mean /= tooth.count);
+        self.means
+            .iter_mut()
+            .zip(&self.teeth)
+            .for_each(|(mean, tooth)| *mean *= tooth.count.recip());
+    }
+
+    /// Sums each tooth's pilots, and finds the energy that a straight line through them leaves.
+    #[inline(always)]
+    fn sum_repeats(&mut self) {
+        let symbols = self.gains.chunks_exact(self.teeth.len());
+        let count = symbols.len() as f32;
+        self.means.fill(ZERO);
+        self.trends.fill(ZERO);
+        self.scatters.fill(0.0);
+        for (symbol, gains) in symbols.enumerate() {
+            let time = symbol as f32 - (count - 1.0) / 2.0;
+            self.means.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += gain);
+            self.trends.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += gain * time);
+            self.scatters.iter_mut().zip(gains).for_each(|(sum, gain)| *sum += gain.norm_sqr());
+        }
+        let trend_weight = 12.0 / (count * (count * count - 1.0));
+        for ((scatter, sum), trend) in self.scatters.iter_mut().zip(&self.means).zip(&self.trends) {
+            *scatter -= sum.norm_sqr() / count + trend.norm_sqr() * trend_weight;
+        }
     }
 
     fn judge(&self, snapshot: &[Complex32], power: f32) -> SnapshotQuality {
@@ -221,22 +236,17 @@ impl FrequencyFilter {
         let (mut explained, mut freedom, mut noise_gain) = (0.0, 0.0, 0.0);
         for (index, tile) in self.tiles.iter().enumerate() {
             let shape = &self.shapes[tile.shape];
-            let (mut residual, mut scatter, mut repeats) = (0.0, 0.0, 0.0);
-            for i in index * per_tile..(index + 1) * per_tile {
-                let (Tooth { subcarrier, count }, mean) = (self.teeth[i], self.means[i]);
+            let (own, mut residual) = (index * per_tile..(index + 1) * per_tile, 0.0);
+            for (&Tooth { subcarrier, count }, mean) in
+                self.teeth[own.clone()].iter().zip(&self.means[own.clone()])
+            {
                 residual += count * (mean - snapshot[subcarrier]).norm_sqr();
                 explained += count * (mean * snapshot[subcarrier].conj()).re;
-                if self.noise_from_repeats() {
-                    // What a straight line through the repeats leaves.
-                    let (trend, energy) = self.trends[i];
-                    scatter += energy
-                        - count * mean.norm_sqr()
-                        - trend.norm_sqr() * 12.0 / (count * (count * count - 1.0));
-                    repeats += count - 2.0;
-                }
             }
-            let noise = if self.noise_from_repeats() {
-                scatter / repeats
+            // With `fdm` the teeth are too few to show the noise, but each is seen in every symbol.
+            let noise = if self.kind == Pilots::Fdm {
+                self.scatters[own].iter().sum::<f32>()
+                    / (per_tile as f32 * (self.teeth[0].count - 2.0))
             } else {
                 residual / shape.residual_gain.max(1.0)
             };
