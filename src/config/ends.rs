@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::{Section, radio};
 use crate::capture::Description;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::grid::{Bandwidth, CELL_ID_COUNT, FRAME_S};
 use crate::radio::RadioSettings;
 use crate::rx::SearchSettings;
@@ -174,6 +174,21 @@ impl RxSettings {
         Ok(settings)
     }
 
+    /// Refuses the keys that describe a capture, for `origin`, which is none.
+    pub fn refuse_capture_keys(&self, origin: &str) -> Result<()> {
+        let given = [
+            ("rx.rate", self.samples.rate_hz.is_some()),
+            ("rx.format", self.samples.format.is_some()),
+            ("rx.channel", self.channel.is_some()),
+        ];
+        given.into_iter().find(|(_, is_given)| *is_given).map_or(Ok(()), |(key, _)| {
+            Err(Error::config(format!(
+                "this describes an input, and has no effect on {origin}; remove it"
+            ))
+            .at_key(key))
+        })
+    }
+
     pub fn search(&self, rate_hz: f64) -> Result<SearchSettings> {
         let offset_hz = self.offset_hz.unwrap_or(0.0);
         if offset_hz.abs() > rate_hz / 2.0 {
@@ -181,7 +196,7 @@ impl RxSettings {
                 "the offset lies outside the capture, which reaches ±{}",
                 crate::units::show_hz(rate_hz / 2.0)
             );
-            return Err(crate::error::Error::config(message).at_key("rx.offset"));
+            return Err(Error::config(message).at_key("rx.offset"));
         }
         Ok(SearchSettings {
             rate_hz,

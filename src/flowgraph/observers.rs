@@ -1,7 +1,7 @@
 //! The outputs that watch a reception without changing it: the recording, the page, the
 //! monitor and the exports.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
@@ -13,7 +13,7 @@ use super::{RxReport, Samples, Warning};
 use crate::capture::{CaptureWriter, Recording, SampleFormat, SampleSink, sigmf};
 use crate::config::RxSettings;
 use crate::error::{Error, Result};
-use crate::files::{OutputGuard, OutputPath};
+use crate::files::{OutputGuard, OutputPath, is_standard_stream};
 use crate::report::annotations::Annotations;
 use crate::report::exports::{MeasurementCsv, NpyWriter};
 use crate::report::rx_page;
@@ -40,7 +40,7 @@ pub struct Observers {
 impl Observers {
     pub fn new(
         settings: &RxSettings,
-        source: &Source,
+        source: &mut Source,
         live: Option<Arc<LiveView>>,
         guard: &mut OutputGuard,
     ) -> Result<Self> {
@@ -52,9 +52,8 @@ impl Observers {
             .as_ref()
             .map(|path| metadata_for(path, source, guard))
             .transpose()?;
-        let mut claim = |path: &Option<std::path::PathBuf>| {
-            path.as_ref().map(|path| guard.claim(path)).transpose()
-        };
+        let mut claim =
+            |path: &Option<PathBuf>| path.as_ref().map(|path| guard.claim(path)).transpose();
         let [page, csv, channel, symbols] = [
             claim(&exports.report)?,
             claim(&exports.csv)?,
@@ -162,9 +161,10 @@ impl Observers {
 /// The capture's own metadata if it has any, or else new metadata that names it.
 fn metadata_for(
     path: &Path,
-    source: &Source,
+    source: &mut Source,
     guard: &mut OutputGuard,
 ) -> Result<(OutputPath, Value)> {
+    let mut is_astray = false;
     let described = source.with_capture(|capture, format| {
         // Annotating a recording's own metadata is the usual wish, and loses nothing.
         capture.paths.iter().skip(1).for_each(|own| guard.release(own));
@@ -181,6 +181,10 @@ fn metadata_for(
             capture.metadata.as_ref().map_or_else(fresh, |metadata| metadata.json.clone());
         let data_path = &capture.paths[0];
         let is_archive = capture.metadata.is_some() && capture.paths.len() == 1;
+        is_astray = data_path.is_file()
+            && !is_archive
+            && !is_standard_stream(path)
+            && folder_of(data_path) != folder_of(path);
         if data_path.is_file()
             && !is_archive
             && data_path.file_name() != path.with_extension(sigmf::DATA_EXTENSION).file_name()
@@ -193,11 +197,22 @@ fn metadata_for(
         }
         metadata
     });
+    if is_astray {
+        let message = format!(
+            "SigMF looks for samples beside their metadata; move {} into the capture's folder to open it",
+            path.display()
+        );
+        source.warnings.push(Warning::new("export", message));
+    }
     let no_capture = || {
         Error::config("annotations describe a capture; record one first, then decode that")
             .at_key("rx.annotations")
     };
     Ok((guard.claim(path)?, described.ok_or_else(no_capture)?))
+}
+
+fn folder_of(path: &Path) -> Option<PathBuf> {
+    std::path::absolute(path).ok()?.parent()?.canonicalize().ok()
 }
 
 fn recorder(path: &Path, source: &Source, guard: &mut OutputGuard) -> Result<CaptureWriter> {

@@ -48,7 +48,7 @@ impl<'a> Receiver<'a> {
     pub(super) fn new(
         all: &Settings,
         settings: &'a RxSettings,
-        source: Source,
+        mut source: Source,
         plugs: &mut Plugs,
         handle: &RunHandle,
         guard: &mut OutputGuard,
@@ -70,7 +70,7 @@ impl<'a> Receiver<'a> {
             }
         }
         Ok(Self {
-            observers: Observers::new(settings, &source, plugs.live.take(), guard)?,
+            observers: Observers::new(settings, &mut source, plugs.live.take(), guard)?,
             settings,
             source,
             handle: handle.clone(),

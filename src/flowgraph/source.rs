@@ -93,8 +93,16 @@ impl Source {
     }
 
     pub fn loopback(rate_hz: f64, rx: &RxSettings) -> Result<Self> {
+        rx.refuse_capture_keys("a loopback, which runs at `tx.rate`")?;
+        if rx.duration_s.is_some() {
+            return Err(Error::config(
+                "a loopback lasts as long as its transmitter; set `tx.duration`",
+            )
+            .at_key("rx.duration"));
+        }
         let report = InputReport {
             name: "loopback".to_owned(),
+            frequency_hz: rx.samples.frequency_hz,
             sample_rate_hz: rate_hz,
             ..InputReport::default()
         };
@@ -111,6 +119,7 @@ impl Source {
         match (plugged, &rx.radio, &rx.input) {
             (Some(source), ..) => {
                 let name = "the sample source".to_owned();
+                rx.refuse_capture_keys(&name)?;
                 let sample_rate_hz = check_rate(source.rate_hz(), &name)?;
                 let report = InputReport {
                     name,

@@ -98,6 +98,15 @@ fn the_exports_hold_what_was_measured() {
             && row[9..] == [1.0, 1.0],
         "{row:?}"
     );
+    std::fs::create_dir(folder.path("away")).unwrap();
+    assert!(
+        folder.run("rx heard.sigmf-meta --annotations away/a.sigmf-meta --json").warns("export")
+    );
+    assert!(
+        !folder
+            .run("rx heard.sigmf-meta --annotations away/../a.sigmf-meta --json")
+            .warns("export")
+    );
     // The new metadata is enough to read the capture by.
     assert_eq!(
         folder.json("rx heard.sigmf-meta --annotations heard.sigmf-meta")["users"][0]["blocks_ok"],
