@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::sorting::Buckets;
 use super::{Cell, Request};
+use crate::dsp::simd::vectorized;
 use crate::error::{Error, Result};
 
 /// Marks an owner that yields to any later claim.
@@ -159,6 +160,13 @@ impl Canvas {
             let owner = &mut self.owners[usize::from(place)];
             *owner = if *owner >= YIELDS { RESERVED } else { *owner };
         }
+    }
+
+    /// Like [`Self::puncture`] but faster for many places, with a flag for each place.
+    pub(crate) fn puncture_where(&mut self, flags: &[bool]) {
+        vectorized!(_ => for (owner, &flag) in self.owners.iter_mut().zip(flags) {
+        *owner = if flag & (*owner >= YIELDS) { RESERVED } else { *owner };
+        })
     }
 
     /// Overwrites some positions of a symbol, for a scheme that knows them to be free.

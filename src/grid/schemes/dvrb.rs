@@ -13,6 +13,8 @@ pub const BLOCK_SUBCARRIERS: usize = 25;
 /// Bounds the working arrays, which keeps planning free of allocation.
 pub const MOST_DISTRIBUTED: usize = 255;
 const MOST_SUBCARRIERS: usize = 1200;
+/// Copies of a fixed size need no library call.
+const PIECE: usize = 16;
 
 pub struct Dvrb;
 
@@ -191,7 +193,10 @@ fn share_out(
     users[count] = (left, count, FREE);
     let users = &mut users[..count + usize::from(left > 0)];
     users.sort_unstable_by_key(|&(size, given_order, _)| (Reverse(size), given_order));
-    let mut free: [u16; MOST_SUBCARRIERS] = std::array::from_fn(|position| position as u16);
+    // The free positions, and those that stay so. Each has room to copy whole pieces.
+    let mut lists = [[0u16; MOST_SUBCARRIERS + PIECE]; 2];
+    lists[0].iter_mut().zip(0..).for_each(|(entry, position)| *entry = position);
+    let [mut free, mut left] = lists.each_mut();
     let mut free_count = holders.len();
     for &mut (size, _, user) in users {
         let bias = match rounding {
@@ -199,14 +204,20 @@ fn share_out(
             "round" => size / 2,
             _ => size - 1,
         };
-        // Takes the j·R/l-th free position for j = 1 to l, and closes the gaps as it goes.
-        let mut next = 0;
-        for j in 1..=size {
-            let taken = (j * free_count + bias) / size - 1;
+        // Takes the j·R/l-th free position for j = 1 to l, without dividing each time.
+        let (stride, excess) = (free_count / size, free_count % size);
+        let (mut next, mut remainder) = (0, bias);
+        for earlier in 0..size {
+            let carry = usize::from(remainder + excess >= size);
+            remainder = remainder + excess - carry * size;
+            let taken = next + stride + carry - 1;
             holders[usize::from(free[taken])] = user;
-            free.copy_within(next..taken, next + 1 - j);
+            for start in (next..taken).step_by(PIECE) {
+                left[start - earlier..][..PIECE].copy_from_slice(&free[start..][..PIECE]);
+            }
             next = taken + 1;
         }
+        std::mem::swap(&mut free, &mut left);
         free_count -= size;
     }
     Ok(())

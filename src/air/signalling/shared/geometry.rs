@@ -29,7 +29,8 @@ pub struct Geometry {
     /// The places of all the channels in the tree.
     pub control_places: Vec<u16>,
     pub lowest_control_root: usize,
-    pub share_places: Vec<u16>,
+    /// Whether control or the DRCH share has each place, so that no LRCH does.
+    pub punctured: Vec<bool>,
     pub pcich: [Vec<Bin>; 2],
     pub dhich: Dhich,
     /// For each level, as many DSCCHs as fit.
@@ -72,14 +73,12 @@ impl Geometry {
             let (n, ks) = comb_indices(cell, resource)?;
             drch_places(cell, n, ks).for_each(|place| punctured[usize::from(place)] = true);
         }
-        let share_places =
-            (0..).zip(&punctured).filter(|(_, taken)| **taken).map(|(place, _)| place).collect();
+
         control_places.iter().for_each(|&place| punctured[usize::from(place)] = true);
         let last_leaf = if region.is_empty() { dhich.leaves.end } else { region.end } - 1;
         Ok(Self {
             control_places,
             lowest_control_root: ROOTS - 1 - last_leaf / leaves_per_root(cell),
-            share_places,
             pcich: bins(pcich_leaves),
             dhich,
             dscch: DSCCH_LEAVES.map(|size| {
@@ -87,6 +86,7 @@ impl Geometry {
                 starts.map(|start| bins(start..start + size)).collect()
             }),
             slots: slots(info, format, layout, &punctured)?,
+            punctured,
         })
     }
 }

@@ -178,8 +178,7 @@ impl Signalling for Shared {
             )));
         }
         if allocation.of_kind(LRCH).next().is_some() {
-            canvas.puncture(&geometry.control_places);
-            canvas.puncture(&geometry.share_places);
+            canvas.puncture_where(&geometry.punctured);
         }
         for (index, _) in Self::slots_of(geometry, allocation) {
             canvas.puncture(&geometry.slots[index].places[usize::from(first)]);
