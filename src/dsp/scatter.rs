@@ -74,7 +74,7 @@ pub fn gather_rising<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
 /// Judges by a sample, so that scattered bins are spared the tests.
 #[inline(always)]
 fn has_runs(bins: &[u16]) -> bool {
-    bins.as_chunks().0.iter().take(4).any(|bins| adjacent(bins).is_some())
+    bins.as_chunks().0.iter().take(4).filter_map(adjacent).count() >= 3
 }
 
 #[inline(always)]

@@ -87,10 +87,10 @@ impl Dhich {
 
 /// The orthonormal Walsh-Hadamard transform, which is its own inverse.
 fn walsh(levels: [f32; CHIPS]) -> [f32; CHIPS] {
-    std::array::from_fn(|chip| {
-        let signed = |(n, &level): (usize, &f32)| {
-            if (n & chip).count_ones() % 2 == 1 { -level } else { level }
-        };
-        levels.iter().enumerate().map(signed).sum::<f32>() / 4.0
-    })
+    let stage = |levels: [f32; CHIPS], distance: usize| {
+        std::array::from_fn(|n| {
+            levels[n ^ distance] + if n & distance == 0 { levels[n] } else { -levels[n] }
+        })
+    };
+    stage(stage(stage(stage(levels, 1), 2), 4), 8).map(|sum| sum / 4.0)
 }

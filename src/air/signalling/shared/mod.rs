@@ -15,7 +15,7 @@ use crate::air::master::Master;
 use crate::air::scrambling::{self, Sequence};
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
-use crate::coding::convolutional::{Code, Codec};
+use crate::coding::convolutional::{Code, Codec, level};
 use crate::coding::gold::Gold;
 use crate::dsp::{Complex32, vector};
 use crate::error::{Error, Result};
@@ -117,9 +117,11 @@ impl Shared {
         let bins = &self.geometry.pcich[usize::from(time.is_first())];
         scrambling::accumulate(self.gold(Sequence::Pcich, time, 0), bins, matched, 0, &mut soft);
         let scored = self.indicators.iter().map(|indicator| {
-            let score: f32 =
-                soft.iter().zip(indicator.coded).map(|(soft, level)| soft * level.signum()).sum();
-            (score, (indicator.localized, indicator.grants))
+            let symbols = [&soft, &indicator.coded].map(|parts| bytemuck::cast_slice(parts));
+            (
+                vector::correlate(symbols[0], symbols[1]).re / level(false),
+                (indicator.localized, indicator.grants),
+            )
         });
         let (score, value) = scored.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
         report.count(
