@@ -87,7 +87,7 @@ impl Codec {
     }
 
     /// Finds the likeliest message from the circular buffer's soft bits. Returns false if there was only
-    /// silence, which would decode to zeros with a good CRC.
+    /// silence or no number, which would decode to zeros with a good CRC.
     pub fn decode(&mut self, sums: &[f32], message: &mut Bits) -> bool {
         let total = magnitude(sums);
         let scale = 24.0 * sums.len() as f32 / total.max(f32::MIN_POSITIVE);
@@ -111,7 +111,7 @@ impl Codec {
                 }
             })
         });
-        total > 0.0
+        total.is_normal()
     }
 
     /// How well a message's codeword agrees with soft bits, weighted by their size: 1 if all agree.
@@ -159,6 +159,16 @@ mod tests {
                     codec.mother[output..].iter().step_by(generators.len()).take(codec.memory + 1);
                 assert_eq!(response.fold(0, |sum, &bit| 2 * sum + u32::from(bit)), taps);
             }
+        }
+    }
+
+    #[test]
+    fn what_holds_no_signal_is_not_heard() {
+        let mut codec = Codec::new(Code::TailBiting, 10);
+        for (value, heard) in
+            [(0.0, false), (f32::NAN, false), (f32::INFINITY, false), (1e-30, true)]
+        {
+            assert_eq!(codec.decode(&[value; 30], &mut Bits::default()), heard, "{value}");
         }
     }
 

@@ -58,7 +58,11 @@ pub struct Transmission {
 
 impl Transmission {
     fn shares_of(self, mut received: &[i16]) -> impl Iterator<Item = &[i16]> {
-        self.coded_shares().filter_map(move |count| received.split_off(..count))
+        self.coded_shares().map(move |count| {
+            let share;
+            (share, received) = received.split_at(count);
+            share
+        })
     }
 
     fn coded_shares(self) -> impl Iterator<Item = usize> {
@@ -211,6 +215,33 @@ mod tests {
                 assert_eq!(bytes, from_hex(fields[4]));
             }
         });
+    }
+
+    #[test]
+    fn a_failed_transmission_of_any_version_is_kept_for_the_next() {
+        let mut random = crate::dsp::random::Random::new(7);
+        let (mut encoder, mut decoder) = (TransportEncoder::default(), TransportDecoder::default());
+        for (bits, versions) in [120, 1600, 9000]
+            .into_iter()
+            .flat_map(|bits| [[0, 2], [1, 0], [2, 0], [3, 1]].map(|versions| (bits, versions)))
+        {
+            let size = TransportSize::at_most(bits).unwrap();
+            let (payload, mut coded, mut decoded) =
+                (random.bytes(size.payload_bytes()), Bits::default(), Vec::new());
+            let mut buffer = SoftBuffer::default();
+            // Each alone has fewer bits than the block.
+            let outcomes = versions.map(|redundancy_version| {
+                let transmission = Transmission {
+                    size,
+                    symbols: bits * 2 / 5,
+                    bits_per_symbol: 2,
+                    redundancy_version,
+                };
+                encoder.encode(transmission, &payload, &mut coded);
+                decoder.decode(transmission, &soft_bits(&coded), &mut buffer, &mut decoded)
+            });
+            assert_eq!((outcomes, decoded), ([false, true], payload), "{bits} bits, {versions:?}");
+        }
     }
 
     #[test]

@@ -165,7 +165,7 @@ impl Canvas {
     /// Like [`Self::puncture`] but faster for many places, with a flag for each place.
     pub(crate) fn puncture_where(&mut self, flags: &[bool]) {
         vectorized!(_ => for (owner, &flag) in self.owners.iter_mut().zip(flags) {
-        *owner = if flag & (*owner >= YIELDS) { RESERVED } else { *owner };
+            *owner = if flag & (*owner >= YIELDS) { RESERVED } else { *owner };
         })
     }
 

@@ -97,9 +97,9 @@ impl Equalizer {
         {
             tile.fill(noise.recip());
         }
-
         subframe.weights.resize(subframe.grid.len(), 0.0);
-        vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, &mut subframe.grid, &mut subframe.weights));
+        let RxSubframe { grid, weights, .. } = subframe;
+        vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, grid, weights));
     }
 }
 

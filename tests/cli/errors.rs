@@ -138,3 +138,14 @@ fn a_build_without_radios_says_how_to_get_them() {
         Folder::new().run(line).expect(2, &["libsoapysdr-dev", "--features soapy"]);
     }
 }
+
+#[test]
+fn a_loopback_refuses_keys_that_only_an_input_could_use() {
+    for (key, value) in
+        [("rx.rate", "10M"), ("rx.format", "cs8"), ("rx.channel", "1"), ("rx.duration", "1")]
+    {
+        Folder::new()
+            .run(&format!("run loopback --set {key}={value}"))
+            .expect(2, &[key, "loopback"]);
+    }
+}

@@ -28,7 +28,7 @@ impl Effort {
         let punctured = 5 * size.bits() > 3 * coded_bits;
         let warm_up_rows = match size.bits() {
             _ if punctured => [40, 40],
-            // A later warm-up starts from what the last one found. Halving it costs 0.01 dB.
+            // A later warm-up starts from what the last one found. Halving it costs 0.02 dB.
             ..=512 => [16, 8],
             _ => [16, 16],
         };

@@ -8,6 +8,7 @@ use crate::dsp::simd::vectorized;
 
 /// Soft bits are held to this, so that 16-bit path metrics cannot overflow.
 const SOFT_LIMIT: i16 = 511;
+const _: () = assert!(crate::dsp::qam::SOFT_LIMIT <= SOFT_LIMIT as f32);
 /// The buffer's first place. It leaves room for the first column's null entry.
 const FIRST_PLACE: usize = 1;
 

@@ -36,17 +36,21 @@ pub struct Inputs {
 impl Inputs {
     pub fn set(&mut self, values: &[Complex32]) {
         self.pairs.resize(values.len(), [0; 2]);
-        vectorized!(_ => {
-            // The bit patterns of magnitudes are ordered as the magnitudes are.
-            let parts = bytemuck::cast_slice::<_, u32>(values).iter();
-            let peak = f32::from_bits(parts.fold(0, |peak, part| peak.max(part & !(1 << 31))));
-            self.unit = (peak / FULL_SCALE).max(f32::MIN_POSITIVE);
-            let scale = self.unit.recip();
-            for (pairs, value) in self.pairs.iter_mut().zip(values) {
-                let [re, im, negated] = [value.re, value.im, -value.im].map(|part| round_to_16_bits(part * scale));
-                *pairs = [re | negated << 16, im | re << 16];
-            }
-        })
+        vectorized!(_ => self.quantize(values))
+    }
+
+    #[inline(always)]
+    fn quantize(&mut self, values: &[Complex32]) {
+        // The bit patterns of magnitudes are ordered as the magnitudes are.
+        let parts = bytemuck::cast_slice::<_, u32>(values).iter();
+        let peak = f32::from_bits(parts.fold(0, |peak, part| peak.max(part & !(1 << 31))));
+        self.unit = (peak / FULL_SCALE).max(f32::MIN_POSITIVE);
+        let scale = self.unit.recip();
+        for (pairs, value) in self.pairs.iter_mut().zip(values) {
+            let [re, im, negated] =
+                [value.re, value.im, -value.im].map(|part| round_to_16_bits(part * scale));
+            *pairs = [re | negated << 16, im | re << 16];
+        }
     }
 }
 
@@ -57,22 +61,25 @@ impl TileWeights {
 
     /// From each tooth's weight in each output.
     pub fn set(&mut self, weights: &[[Complex32; PADDED]]) {
-        vectorized!(_ => {
-            let (mut sums, mut peaks) = ([0.0f32; PADDED], [0.0f32; PADDED]);
-            for column in weights {
-                for ((sum, peak), weight) in sums.iter_mut().zip(&mut peaks).zip(column) {
-                    (*sum, *peak) = (*sum + weight.l1_norm(), peak.max(weight.l1_norm()));
-                }
+        let (mut sums, mut peaks) = ([0.0f32; PADDED], [0.0f32; PADDED]);
+        for column in weights {
+            for ((sum, peak), weight) in sums.iter_mut().zip(&mut peaks).zip(column) {
+                (*sum, *peak) = (*sum + weight.l1_norm(), peak.max(weight.l1_norm()));
             }
-            let units = sums.iter().zip(peaks).map(|(sum, peak)| (sum / LARGEST_WEIGHT_SUM).max(peak / FULL_SCALE));
-            self.unit = units.fold(f32::MIN_POSITIVE, f32::max);
-            let scale = self.unit.recip();
-            for (column, weights) in self.columns.iter_mut().zip(weights) {
-                for (out, part) in column.0.as_flattened_mut().iter_mut().zip(bytemuck::cast_slice::<_, f32>(weights)) {
-                    *out = round_to_16_bits(part * scale) as i16;
-                }
+        }
+        let units = sums
+            .iter()
+            .zip(peaks)
+            .map(|(sum, peak)| (sum / LARGEST_WEIGHT_SUM).max(peak / FULL_SCALE));
+        self.unit = units.fold(f32::MIN_POSITIVE, f32::max);
+        let scale = self.unit.recip();
+        for (column, weights) in self.columns.iter_mut().zip(weights) {
+            for (out, part) in
+                column.0.as_flattened_mut().iter_mut().zip(bytemuck::cast_slice::<_, f32>(weights))
+            {
+                *out = round_to_16_bits(part * scale) as i16;
             }
-        })
+        }
     }
 
     /// Filters the teeth from `first_tooth` on.
@@ -95,10 +102,11 @@ impl TileWeights {
             });
         }
         let mut padded = [[ZERO; Row::LEN]; PADDED / Row::LEN];
-        unrolled!(n in 5 => {
-            let [re, im] = unrolled!(part in 2 => sums[n][part].to_float::<f32x16<S>>() * self.unit * inputs.unit);
-            Split { re, im }.write(&mut padded[n]);
-        });
+        for ([re, im], padded) in sums.into_iter().zip(&mut padded) {
+            let re = re.to_float::<f32x16<S>>() * self.unit * inputs.unit;
+            let im = im.to_float::<f32x16<S>>() * self.unit * inputs.unit;
+            Split { re, im }.write(padded);
+        }
         out.copy_from_slice(&padded.as_flattened()[..TILE_SUBCARRIERS]);
     }
 }

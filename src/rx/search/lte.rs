@@ -124,9 +124,9 @@ fn decode(
         .collect();
     let (mut sums, mut message) = (vec![0.0; codec.mother_bits()], Bits::default());
     crate::dsp::vector::fold(&soft, start, &mut sums);
-    codec.decode(&sums, &mut message);
+    let heard = codec.decode(&sums, &mut message);
     // The best codeword for pure noise agrees by about 0.75.
-    if codec.agreement(&sums, &message) < 0.82 || crc16_mask(&message) != mask {
+    if !heard || codec.agreement(&sums, &message) < 0.82 || crc16_mask(&message) != mask {
         return None;
     }
     let &(resource_blocks, bandwidth_mhz) = BANDWIDTHS.get(message.field(0, 3) as usize)?;

@@ -73,7 +73,6 @@ impl Geometry {
             let (n, ks) = comb_indices(cell, resource)?;
             drch_places(cell, n, ks).for_each(|place| punctured[usize::from(place)] = true);
         }
-
         control_places.iter().for_each(|&place| punctured[usize::from(place)] = true);
         let last_leaf = if region.is_empty() { dhich.leaves.end } else { region.end } - 1;
         Ok(Self {
