@@ -18,21 +18,18 @@ const EXTRINSIC_LIMIT: i16 = 1364;
 pub struct Effort {
     iterations: usize,
     short_windows: bool,
-    /// In the first iteration, and in later ones.
-    warm_up_rows: [usize; 2],
+    warm_up_rows: usize,
 }
 
 impl Effort {
     pub fn new(iterations: usize, size: BlockSize, coded_bits: usize) -> Self {
         // With little parity left after puncturing, a window takes longer to learn its first state.
         let punctured = 5 * size.bits() > 3 * coded_bits;
-        let warm_up_rows = match size.bits() {
-            _ if punctured => [40, 40],
-            // A later warm-up starts from what the last one found. Halving it costs 0.02 dB.
-            ..=512 => [16, 8],
-            _ => [16, 16],
-        };
-        Self { iterations, short_windows: !punctured, warm_up_rows }
+        Self {
+            iterations,
+            short_windows: !punctured,
+            warm_up_rows: if punctured { 40 } else { 16 },
+        }
     }
 }
 
@@ -104,13 +101,8 @@ impl Decoder {
                 1 => work.fetch(circle, layout, soft, 2),
                 _ => {}
             }
-            let step = Step {
-                layout,
-                half,
-                warm_up_rows: effort.warm_up_rows[usize::from(half >= 2)],
-                next_warm_up_rows: effort.warm_up_rows[1],
-                tail: tails[half % 2],
-            };
+            let step =
+                Step { layout, half, warm_up_rows: effort.warm_up_rows, tail: tails[half % 2] };
             vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));
             accept(self.block())
         })
@@ -128,7 +120,6 @@ struct Step<'a> {
     /// The half iterations before this one.
     half: usize,
     warm_up_rows: usize,
-    next_warm_up_rows: usize,
     tail: [i16; 8],
 }
 
@@ -171,7 +162,7 @@ impl Workspace {
         step: Step,
         memory: &mut Memory,
     ) {
-        let Step { layout, half, warm_up_rows, next_warm_up_rows, tail } = step;
+        let Step { layout, half, warm_up_rows, tail } = step;
         let len = layout.stream_len();
         if half > 0 {
             self.hand_over::<S, Row>(s, len, half == 1);
@@ -190,18 +181,8 @@ impl Workspace {
             }
         };
         let (parity, forward_metrics) = (&self.parities[half % 2], &mut self.forward_metrics);
-        Pass {
-            layout,
-            warm_up_rows,
-            next_warm_up_rows,
-            input,
-            parity,
-            tail,
-            memory,
-            forward_metrics,
-            posterior,
-        }
-        .run::<S, Strip, LANES>(s);
+        Pass { layout, warm_up_rows, input, parity, tail, memory, forward_metrics, posterior }
+            .run::<S, Strip, LANES>(s);
         if half % 2 == 1 {
             for (row, values) in self.interleaved_posterior[..len].chunks_exact(LANES).enumerate() {
                 let target = usize::from(layout.source_rows[row]) * LANES;

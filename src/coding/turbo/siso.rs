@@ -38,7 +38,6 @@ pub struct Pass<'a> {
     pub layout: &'a Layout,
     /// Each window first runs over this much of its neighbour, to learn the state at their border.
     pub warm_up_rows: usize,
-    pub next_warm_up_rows: usize,
     /// Systematic plus a-priori soft bits.
     pub input: &'a [i16],
     pub parity: &'a [i16],
@@ -91,7 +90,7 @@ impl Pass<'_> {
         mut beta: [V; STATES],
     ) {
         let rows = self.layout.rows;
-        let warm_up = self.next_warm_up_rows.min(rows);
+        let warm_up = self.warm_up_rows.min(rows);
         let soft = rows_of::<LANES>(self.input, self.parity, 0..rows);
         let kept = &mut self.forward_metrics[..rows * STATES * V::LEN];
         for (row, (soft, kept)) in
