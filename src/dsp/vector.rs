@@ -27,6 +27,15 @@ pub fn energy(values: &[Complex32]) -> f32 {
     correlate(values, values).re
 }
 
+/// The largest magnitude of any real or imaginary part.
+pub fn peak(values: &[Complex32]) -> f32 {
+    let parts: &[f32] = bytemuck::cast_slice(values);
+    // The bit patterns of magnitudes are ordered as the magnitudes are.
+    f32::from_bits(
+        vectorized!(_ => parts.iter().fold(0, |peak, part| part.abs().to_bits().max(peak))),
+    )
+}
+
 /// out = a · conj(b), over slices of equal length.
 pub fn multiply_conjugate(a: &[Complex32], b: &[Complex32], out: &mut [Complex32]) {
     debug_assert!(a.len() == b.len() && a.len() == out.len());

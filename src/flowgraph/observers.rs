@@ -181,12 +181,10 @@ fn metadata_for(
             capture.metadata.as_ref().map_or_else(fresh, |metadata| metadata.json.clone());
         let data_path = &capture.paths[0];
         let is_archive = capture.metadata.is_some() && capture.paths.len() == 1;
-        is_astray = data_path.is_file()
-            && !is_archive
-            && !is_standard_stream(path)
-            && folder_of(data_path) != folder_of(path);
-        if data_path.is_file()
-            && !is_archive
+        let is_plain_file = data_path.is_file() && !is_archive;
+        is_astray =
+            is_plain_file && !is_standard_stream(path) && folder_of(data_path) != folder_of(path);
+        if is_plain_file
             && data_path.file_name() != path.with_extension(sigmf::DATA_EXTENSION).file_name()
         {
             metadata["global"]["core:dataset"] =

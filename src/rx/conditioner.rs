@@ -6,7 +6,7 @@ use fearless_simd::{f32x16, prelude::*};
 
 use super::SharedFindings;
 use crate::dsp::simd::{self, LANES, unrolled, vectorized};
-use crate::dsp::{Complex32, ZERO};
+use crate::dsp::{Complex32, ZERO, vector};
 use crate::error::Result;
 use crate::grid::SUBFRAME_S;
 use crate::stage::{Emit, Stage};
@@ -120,8 +120,7 @@ impl Conditioner {
             .filter(|sample| !sample.is_finite())
             .map(|sample| *sample = ZERO)
             .count();
-        let peak =
-            block.iter().map(|sample| sample.re.abs().max(sample.im.abs())).fold(0.0, f32::max);
+        let peak = vector::peak(block);
         if peak > 0.0 && !SAFE_POWER.contains(&moments(block, self.gain).power) {
             self.gain = (-peak.log2().round()).clamp(-126.0, 126.0).exp2();
             self.averaged_blocks = 0.0;
@@ -233,20 +232,15 @@ fn correct<S: Simd>(s: S, block: &mut [Complex32], gain: f32, dc: Complex32, ima
 
 /// A clipped signal piles up at its extreme value, whatever its format and scale. `rms` is without DC.
 fn count_clipped(block: &[Complex32], rms: f32) -> u64 {
-    let parts: &[f32] = bytemuck::cast_slice(block);
-    // The bit patterns of magnitudes are ordered as the magnitudes are.
-    let magnitude = |part: &f32| part.to_bits() & !(1 << 31);
-    vectorized!(_ => {
-        let peak = f32::from_bits(parts.iter().map(magnitude).max().unwrap_or(0));
-        let above = |share: f32| {
-            let limit = (share * peak).to_bits();
-            parts.iter().map(|part| u32::from(magnitude(part) > limit)).sum::<u32>()
-        };
-        if peak >= 2.5 * rms {
-            return 0;
-        }
-        // Noise of a few steps piles up too, but has no level just below its largest.
-        let count = above(0.99);
-        if count > 4 && above(0.8) > count { count.into() } else { 0 }
-    })
+    let (parts, peak): (&[f32], f32) = (bytemuck::cast_slice(block), vector::peak(block));
+    if peak >= 2.5 * rms {
+        return 0;
+    }
+    let above = |share: f32| {
+        let limit = share * peak;
+        vectorized!(_ => parts.iter().map(|part| u32::from(part.abs() > limit)).sum::<u32>())
+    };
+    // Noise of a few steps piles up too, but has no level just below its largest.
+    let count = above(0.99);
+    if count > 4 && above(0.8) > count { count.into() } else { 0 }
 }

@@ -25,7 +25,7 @@ struct Process {
 pub struct BlockDecoder {
     decoder: TransportDecoder,
     processes: Vec<Process>,
-    /// The latest comes last, and is still in the cache.
+    /// Buffers of blocks that are done with, kept for their storage.
     spare: Vec<SoftBuffer>,
 }
 

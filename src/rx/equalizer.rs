@@ -126,7 +126,7 @@ fn apply<S: Simd>(
         }
         let start = start.min(width - STEP);
         let scale = f32x16::from_slice(s, &inverse_noise[start..start + STEP]);
-        let known =
+        let known: [Split<S>; TAPS] =
             unrolled!(tap in 5 => Split::read(s, &snapshots[tap][start..].as_chunks().0[0]));
         let rows = grid.chunks_exact_mut(width).zip(weights.chunks_exact_mut(width));
         for ((row, weights), taps) in rows.zip(taps) {

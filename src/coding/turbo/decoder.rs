@@ -17,19 +17,13 @@ const EXTRINSIC_LIMIT: i16 = 1364;
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
     iterations: usize,
-    short_windows: bool,
-    warm_up_rows: usize,
+    /// With little parity left after puncturing, a window takes longer to learn its first state.
+    punctured: bool,
 }
 
 impl Effort {
     pub fn new(iterations: usize, size: BlockSize, coded_bits: usize) -> Self {
-        // With little parity left after puncturing, a window takes longer to learn its first state.
-        let punctured = 5 * size.bits() > 3 * coded_bits;
-        Self {
-            iterations,
-            short_windows: !punctured,
-            warm_up_rows: if punctured { 40 } else { 16 },
-        }
+        Self { iterations, punctured: 5 * size.bits() > 3 * coded_bits }
     }
 }
 
@@ -78,8 +72,7 @@ impl Default for Decoder {
 }
 
 impl Decoder {
-    /// Decodes a block. After each half iteration `accept`
-    /// sees the block and may stop the work. Returns whether it did.
+    /// After each half iteration `accept` sees the block and may stop the work. Returns whether it did.
     pub fn decode(
         &mut self,
         size: BlockSize,
@@ -87,10 +80,11 @@ impl Decoder {
         effort: Effort,
         mut accept: impl FnMut(&[u8]) -> bool,
     ) -> bool {
-        let (circle, layout) = (SoftCircle::of(size), Layout::of(size, effort.short_windows));
+        let (circle, layout) = (SoftCircle::of(size), Layout::of(size, !effort.punctured));
         let tails = [0, 6].map(|first| {
             tail_metrics(std::array::from_fn(|i| soft.at(circle.tail_places[first + i])))
         });
+        let warm_up_rows = if effort.punctured { 40 } else { 16 };
         self.block_bytes = size.bits() / 8;
         let mut memories = [Memory::BLANK; 2];
         (0..2 * effort.iterations).any(|half| {
@@ -101,8 +95,7 @@ impl Decoder {
                 1 => work.fetch(circle, layout, soft, 2),
                 _ => {}
             }
-            let step =
-                Step { layout, half, warm_up_rows: effort.warm_up_rows, tail: tails[half % 2] };
+            let step = Step { layout, half, warm_up_rows, tail: tails[half % 2] };
             vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));
             accept(self.block())
         })

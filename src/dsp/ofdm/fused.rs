@@ -17,7 +17,7 @@ pub struct Fused {
 impl Fused {
     /// The subcarriers take less than three quarters of the bins.
     pub fn new(size: usize, subcarriers: usize) -> Option<Self> {
-        let below = subcarriers / 2;
+        let (passes, below) = (Passes::new(size)?, subcarriers / 2);
         let subcarrier = |bin: usize| match bin {
             0 => None,
             _ if bin < size / 2 => {
@@ -34,7 +34,7 @@ impl Fused {
                 len: 1 + used.count(),
             })
         });
-        Some(Self { passes: Passes::new(size)?, runs: runs.collect() })
+        Some(Self { passes, runs: runs.collect() })
     }
 
     /// Swapping the parts before and after a forward transform makes it an inverse one.

@@ -7,7 +7,7 @@ mod fused;
 mod passes;
 
 use super::fft::{Fft, gather_subcarriers, spread_subcarriers};
-use super::{Complex32, ZERO, mixer, phasor, simd};
+use super::{Complex32, ZERO, mixer, phasor};
 use fused::Fused;
 
 /// What the receiver undoes in a symbol.
@@ -35,9 +35,7 @@ pub enum SymbolTransform {
 impl SymbolTransform {
     /// The FFT's size and the subcarriers are those of a cell.
     pub fn new(size: usize, subcarriers: usize) -> Self {
-        Fused::new(size, subcarriers)
-            .filter(|_| simd::is_wide())
-            .map_or_else(|| Self::plain(size), Self::Fused)
+        Fused::new(size, subcarriers).map_or_else(|| Self::plain(size), Self::Fused)
     }
 
     fn plain(size: usize) -> Self {
@@ -81,7 +79,7 @@ impl SymbolTransform {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::{random::Random, vector::energy};
+    use crate::dsp::{random::Random, simd, vector::energy};
 
     fn assert_close(found: &[Complex32], expected: &[Complex32], case: &str) {
         let error: f32 = found.iter().zip(expected).map(|(a, b)| (a - b).norm_sqr()).sum();

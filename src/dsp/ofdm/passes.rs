@@ -8,7 +8,7 @@
 use fearless_simd::{f32x4, f32x16, prelude::*};
 
 use super::butterflies::{dft2, dft4, dft8, dft12, dft16};
-use crate::dsp::simd::{riffle, unrolled, wide};
+use crate::dsp::simd::{is_wide, riffle, unrolled, wide};
 use crate::dsp::split::{Row, Split};
 use crate::dsp::{narrow, phasor};
 
@@ -25,8 +25,9 @@ pub struct Passes {
 }
 
 impl Passes {
+    /// `None` for another size, or without 512-bit vectors.
     pub fn new(size: usize) -> Option<Self> {
-        if ![256, 512, 1024, 1536, 2048].contains(&size) {
+        if !is_wide() || ![256, 512, 1024, 1536, 2048].contains(&size) {
             return None;
         }
         let rows = size / Row::LEN;

@@ -28,6 +28,17 @@ fn failed(action: impl std::fmt::Display, cause: &soapysdr::Error) -> Error {
     Error::new(ErrorKind::Radio, format!("cannot {action}: {}", cause.message.trim()))
 }
 
+fn not_started(cause: soapysdr::Error) -> String {
+    format!("would not start ({})", cause.message)
+}
+
+fn spawn(name: &str, pump: impl FnOnce() + Send + 'static) -> Result<std::thread::JoinHandle<()>> {
+    std::thread::Builder::new()
+        .name(name.into())
+        .spawn(pump)
+        .map_err(|cause| Error::io("start a thread", cause))
+}
+
 /// Without a `driver=` in `filter`, some drivers search the network.
 pub fn devices(filter: &str) -> Result<Vec<DeviceInfo>> {
     let found = soapysdr::enumerate(filter).map_err(|cause| failed("list the radios", &cause))?;

@@ -11,7 +11,7 @@ use soapysdr::{ErrorCode, TxStream};
 use super::{CALL_TIMEOUT_US, Link};
 use crate::capture::SampleSink;
 use crate::dsp::{Complex32, ZERO};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::radio::plan::Kind;
 use crate::tx::FULL_LOAD_DBFS;
 use crate::units::power_from_db;
@@ -65,9 +65,7 @@ impl RadioSink {
 
     fn start(&mut self) -> Result<()> {
         if let Some(pump) = self.idle.take() {
-            let thread =
-                std::thread::Builder::new().name("radio tx".into()).spawn(move || pump.run());
-            self.thread = Some(thread.map_err(|cause| Error::io("start a thread", cause))?);
+            self.thread = Some(super::spawn("radio tx", move || pump.run())?);
         }
         Ok(())
     }
@@ -136,11 +134,8 @@ struct Pump {
 impl Pump {
     /// Dropping the stream deactivates it.
     fn run(mut self) {
-        let outcome = self
-            .stream
-            .activate(None)
-            .map_err(|cause| format!("would not start ({})", cause.message))
-            .and_then(|()| self.pump());
+        let outcome =
+            self.stream.activate(None).map_err(super::not_started).and_then(|()| self.pump());
         outcome.unwrap_or_else(|cause| self.link.status.fail(&cause));
     }
 

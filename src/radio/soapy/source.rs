@@ -11,7 +11,7 @@ use soapysdr::RxStream;
 use super::{CALL_TIMEOUT_US, Link};
 use crate::capture::SampleSource;
 use crate::dsp::{Complex32, ZERO};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::radio::Counts;
 
 const NEWS_INTERVAL: Duration = Duration::from_secs(1);
@@ -79,9 +79,7 @@ impl SampleSource for RadioSource {
 
     fn read(&mut self, samples: &mut Vec<Complex32>) -> Result<bool> {
         if let Some(pump) = self.idle.take() {
-            let thread =
-                std::thread::Builder::new().name("radio rx".into()).spawn(move || pump.run());
-            self.thread = Some(thread.map_err(|cause| Error::io("start a thread", cause))?);
+            self.thread = Some(super::spawn("radio rx", move || pump.run())?);
         }
         if self.current.1 == self.current.0.len() {
             let Ok(buffer) = self.full.recv() else { return Ok(false) };
@@ -118,11 +116,8 @@ struct Pump {
 impl Pump {
     fn run(mut self) {
         self.link.start();
-        let outcome = self
-            .stream
-            .activate(None)
-            .map_err(|cause| format!("would not start ({})", cause.message))
-            .and_then(|()| self.pump());
+        let outcome =
+            self.stream.activate(None).map_err(super::not_started).and_then(|()| self.pump());
         outcome.unwrap_or_else(|cause| self.link.status.fail(&cause));
     }
 

@@ -5,7 +5,7 @@ use fearless_simd::{f32x16, i16x32, i32x16, prelude::*};
 
 use crate::dsp::simd::{unrolled, vectorized};
 use crate::dsp::split::{Row, Split};
-use crate::dsp::{Complex32, ZERO, round_to_16_bits};
+use crate::dsp::{Complex32, ZERO, round_to_16_bits, vector};
 use crate::grid::TILE_SUBCARRIERS;
 
 /// A tile, padded to whole vectors.
@@ -41,10 +41,7 @@ impl Inputs {
 
     #[inline(always)]
     fn quantize(&mut self, values: &[Complex32]) {
-        // The bit patterns of magnitudes are ordered as the magnitudes are.
-        let parts = bytemuck::cast_slice::<_, u32>(values).iter();
-        let peak = f32::from_bits(parts.fold(0, |peak, part| peak.max(part & !(1 << 31))));
-        self.unit = (peak / FULL_SCALE).max(f32::MIN_POSITIVE);
+        self.unit = (vector::peak(values) / FULL_SCALE).max(f32::MIN_POSITIVE);
         let scale = self.unit.recip();
         for (pairs, value) in self.pairs.iter_mut().zip(values) {
             let [re, im, negated] =

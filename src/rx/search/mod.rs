@@ -144,7 +144,7 @@ impl Searcher {
         let span = self.span();
         found.clear();
         for (band, (band_hz, tuner)) in self.bands.iter_mut().enumerate() {
-            tuner.fetch(history, span.clone()).clone_into(&mut self.window);
+            crate::dsp::vector::overwrite(&mut self.window, tuner.fetch(history, span.clone()));
             if self.watches.get_mut(band).is_some_and(|watch| !watch.is_due(&self.window)) {
                 continue;
             }
