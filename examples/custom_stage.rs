@@ -28,7 +28,8 @@ fn main() -> Result<()> {
         // The transmitter's RMS level is -15 dBFS.
         flowgraph.add_stage(Amplifier { saturation: 10f32.powf((back_off_db - 15.0) / 20.0) });
         if let Some(rx) = flowgraph.run()?.rx {
-            let (evm_percent, user) = (rx.evm_percent.unwrap_or_default(), &rx.users[0]);
+            let evm_percent = rx.evm_percent.unwrap_or_default();
+            let user = &rx.users[0];
             println!(
                 "{back_off_db:2} dB of back-off: EVM {evm_percent:4.1}%, {} of {} blocks",
                 user.blocks_ok, user.blocks

@@ -40,8 +40,8 @@ fn a_running_link_allocates_nothing() {
     let mut found = Vec::new();
     for name in ["rs-subchannel", "rs-pattern", "rs-split", "drch-lrch", "dvrb", "paper-d"] {
         let path = format!("{}/flowgraphs/{name}.toml", env!("CARGO_MANIFEST_DIR"));
-        let (mut flowgraph, (counts, heard)) =
-            (Flowgraph::from_file(path).unwrap(), sync_channel(2));
+        let mut flowgraph = Flowgraph::from_file(path).unwrap();
+        let (counts, heard) = sync_channel(2);
         flowgraph.set("threads", "1").unwrap().set("tx.frames", "115").unwrap();
         flowgraph.add_stage(Probe { subframes: 0, counts });
         let users = flowgraph.run().unwrap().rx.unwrap().users;

@@ -70,8 +70,8 @@ pub struct Grant {
 impl Grant {
     /// How a block of `size` is sent under this grant, in `symbols` bins.
     pub fn transmission(self, size: TransportSize, symbols: usize) -> Transmission {
-        let (bits_per_symbol, redundancy_version) =
-            (self.mcs.modulation.bits(), self.harq.redundancy_version());
+        let bits_per_symbol = self.mcs.modulation.bits();
+        let redundancy_version = self.harq.redundancy_version();
         Transmission { size, symbols, bits_per_symbol, redundancy_version }
     }
 }

@@ -166,7 +166,8 @@ impl Broadcast {
     }
 
     pub fn accumulate(&mut self, time: SubframeTime, matched: &[Complex32]) {
-        let (bins, (gold, start)) = (&self.bins[usize::from(time.is_first())], self.position(time));
+        let bins = &self.bins[usize::from(time.is_first())];
+        let (gold, start) = self.position(time);
         scrambling::accumulate(
             gold,
             bins,

@@ -112,7 +112,8 @@ impl Design {
         })?;
         let mut canvas = Canvas::new(&self.cell);
         let steps = (0..period).map(|index| {
-            let (mut checked, mut step) = (Allocation::default(), Allocation::default());
+            let mut checked = Allocation::default();
+            let mut step = Allocation::default();
             for (user, steps) in schedules.clone() {
                 let grant = Grant { user_id: user.id, mcs: user.mcs, ..Grant::default() };
                 steps[index % steps.len()]
@@ -129,7 +130,8 @@ impl Design {
                 }
             })?;
             for request in &checked.requests {
-                let (grant, resource) = (checked.grant_of(request), request.resource);
+                let grant = checked.grant_of(request);
+                let resource = request.resource;
                 // Each LRCH has an LSCCH of its own.
                 match self.family() == Family::Shared && resource.kind() == LRCH {
                     true => single_lrchs(resource).for_each(|single| step.add(grant, single)),
@@ -237,7 +239,8 @@ impl Design {
 
 /// Checks that the system information and every step of the schedule can be sent.
 fn fit(info: SystemInfo, steps: &[Allocation]) -> Result<Downlink> {
-    let (cell, bits) = (&info.cell, info.write().len());
+    let cell = &info.cell;
+    let bits = info.write().len();
     let layout = Layout::new(cell);
     let shared = info.family() == Family::Shared;
     let limit =
@@ -265,7 +268,8 @@ fn fit(info: SystemInfo, steps: &[Allocation]) -> Result<Downlink> {
         },
     };
     Broadcast::new(&master, &layout)?;
-    let (mut downlink, mut plan) = (Downlink::new(master, info)?, Plan::default());
+    let mut downlink = Downlink::new(master, info)?;
+    let mut plan = Plan::default();
     steps.iter().try_for_each(|step| downlink.plan_into(step, false, &mut plan))?;
     Ok(downlink)
 }

@@ -92,7 +92,8 @@ impl Downlink {
         };
         self.plan_into(allocation, first, Arc::make_mut(&mut entry.plan))?;
         entry.requests.clone_from(&allocation.requests);
-        (entry.first, entry.last_used) = (first, self.clock);
+        entry.first = first;
+        entry.last_used = self.clock;
         let plan = entry.plan.clone();
         self.cache.push(entry);
         Ok(plan)
@@ -100,7 +101,8 @@ impl Downlink {
 
     /// Every channel of a subframe but the pilots and the users' data.
     pub fn control_uses(&self, allocation: &Allocation, first: bool) -> Result<Vec<ControlUse>> {
-        let (cell, broadcast) = (&self.info.cell, Broadcast::new(&self.master, &self.layout)?);
+        let cell = &self.info.cell;
+        let broadcast = Broadcast::new(&self.master, &self.layout)?;
         let frame_bins = broadcast.bins(true).len()
             + (crate::grid::SUBFRAMES_PER_FRAME - 1) * broadcast.bins(false).len();
         let bins = broadcast.bins(first).to_vec();

@@ -158,13 +158,16 @@ impl MasterCodec {
         }
         let bandwidth = *Bandwidth::ALL.get(reader.field(3)?)?;
         let pilots = Pilots::NAMES.get(reader.field(2)?)?.1;
-        let (scheme_code, frame) = (reader.field(3)?, reader.field(FRAME_NUMBER_BITS)?);
-        let (segments, wide_broadcast, _spare) =
-            (reader.field(7)? + 1, reader.flag()?, reader.field(2)?);
+        let scheme_code = reader.field(3)?;
+        let frame = reader.field(FRAME_NUMBER_BITS)?;
+        let segments = reader.field(7)? + 1;
+        let wide_broadcast = reader.flag()?;
+        let _spare = reader.field(2)?;
         let sequence = (self.message.len() > LONG_BITS).then(|| {
             std::array::from_fn(|_| reader.field(SEQUENCE_ENTRY_BITS).unwrap_or(0) as u16)
         });
-        let (cell_id, cp) = (self.cell_id, self.cp);
+        let cell_id = self.cell_id;
+        let cp = self.cp;
         let master = Master {
             cell_id,
             cp,

@@ -15,7 +15,9 @@ pub fn pss(root: usize) -> [Complex32; SYNC_SUBCARRIERS] {
 }
 
 const fn m_sequence(taps: &[usize]) -> [f32; 31] {
-    let (mut x, mut levels, mut i) = ([0; 36], [0.0; 31], 0);
+    let mut x = [0; 36];
+    let mut levels = [0.0; 31];
+    let mut i = 0;
     x[4] = 1;
     while i < 31 {
         let mut tap = 0;
@@ -42,7 +44,8 @@ fn shifts(group: usize) -> [usize; 2] {
 
 /// The secondary signal. Only LTE sends the one for a frame's `second_half`.
 pub fn sss(cell_id: u16, second_half: bool) -> [f32; SYNC_SUBCARRIERS] {
-    let (group, sector) = (usize::from(cell_id / 3), usize::from(cell_id % 3));
+    let group = usize::from(cell_id / 3);
+    let sector = usize::from(cell_id % 3);
     let [m0, m1] = shifts(group);
     let (even, odd) = if second_half { (m1, m0) } else { (m0, m1) };
     std::array::from_fn(|index| {

@@ -45,7 +45,8 @@ impl SystemInfo {
         write_number(&mut bits, self.transmissions - 1);
         write_flag(&mut bits, self.fixed);
         write_number(&mut bits, self.users.len());
-        let (mut next_id, mut last_mcs) = (0, Mcs::default());
+        let mut next_id = 0;
+        let mut last_mcs = Mcs::default();
         for &(id, mcs) in &self.users {
             write_flag(&mut bits, id != next_id);
             if id != next_id {
@@ -57,7 +58,8 @@ impl SystemInfo {
                     mcs.write(&mut bits);
                 }
             }
-            (next_id, last_mcs) = (id.wrapping_add(1), mcs);
+            next_id = id.wrapping_add(1);
+            last_mcs = mcs;
         }
         self.format.write(self.scheme.resource_kinds(), &mut bits);
         bits
@@ -96,7 +98,9 @@ impl SystemInfo {
         let family = Family::of(scheme.name());
         let transmissions = reader.number(super::Harq::MOST_TRANSMISSIONS - 1)? + 1;
         let fixed = reader.flag()?;
-        let (mut users, mut next_id, mut mcs) = (Vec::new(), 0, Mcs::default());
+        let mut users = Vec::new();
+        let mut next_id = 0;
+        let mut mcs = Mcs::default();
         for _ in 0..reader.number(MOST_USERS)? {
             let id = if reader.flag()? { reader.field(16)? as u16 } else { next_id };
             if family != Family::Shared && reader.flag()? {
@@ -138,7 +142,8 @@ fn read_option(reader: &mut Reader, option: &SchemeOption) -> Option<OptionValue
         0 => OptionValue::Word(option.words.get(reader.number(largest)?)?),
         1 => OptionValue::Number(reader.number(largest)? as u32),
         _ => {
-            let (length, width) = (reader.number(largest)?, reader.number(31)? + 1);
+            let length = reader.number(largest)?;
+            let width = reader.number(31)? + 1;
             OptionValue::List(
                 (0..length).map(|_| Some(reader.field(width)? as u32)).collect::<Option<_>>()?,
             )

@@ -56,8 +56,8 @@ fn random_scheme(random: &mut Random, width: usize) -> (String, Vec<String>) {
             [name("pattern-l", width / 25), name("pattern-d", width / 25)].concat(),
         ),
         3 => {
-            let (pilots, control) =
-                (pick(random, &["fdm", "scattered"]), pick(random, &["auto", "paper", "strong"]));
+            let pilots = pick(random, &["fdm", "scattered"]);
+            let control = pick(random, &["auto", "paper", "strong"]);
             let sequence = if random.below(2) == 0 {
                 format!("sequence = {:?}", &shuffled(random, 2000)[..7])
             } else {
@@ -101,8 +101,9 @@ fn random_design(seed: u64) -> Design {
     let random = &mut Random::new(seed);
     let bandwidth = pick(random, &Bandwidth::ALL);
     let (options, mut resources) = random_scheme(random, bandwidth.subcarriers());
-    let (id, cp, repeats) =
-        (random.below(504), pick(random, &["short", "long"]), pick(random, &[0, 0, 0, 2]));
+    let id = random.below(504);
+    let cp = pick(random, &["short", "long"]);
+    let repeats = pick(random, &[0, 0, 0, 2]);
     let mut text = format!(
         "[cell]\nbandwidth = {}\nid = {id}\ncp = '{cp}'\nrepeats = {repeats}\n{options}\n",
         bandwidth.mhz()
@@ -151,8 +152,8 @@ fn downlink_from_the_air(design: &Design, frame: &[TxSubframe]) -> Downlink {
     else {
         panic!("no master block")
     };
-    let (mut broadcast, mut bits) =
-        (Broadcast::new(&master, &Layout::new(&master.cell())).unwrap(), Bits::default());
+    let mut broadcast = Broadcast::new(&master, &Layout::new(&master.cell())).unwrap();
+    let mut bits = Bits::default();
     frame.iter().for_each(|subframe| broadcast.accumulate(subframe.time, &subframe.grid));
     assert!(broadcast.decode(&mut bits, &mut ControlReport::default()));
     Downlink::new(master, SystemInfo::read(&bits, &master, &Schemes::default()).unwrap()).unwrap()
@@ -177,16 +178,16 @@ proptest! {
         prop_assume!(built.is_ok());
         let (mut downlink, steps) = built.unwrap();
         for (step, subframe) in steps.iter().flat_map(|step| [(step, 0), (step, 1)]) {
-            let (mut allocation, first) = (step.clone(), subframe == 0);
+let mut allocation = step.clone(); let first = subframe == 0;
             downlink.settle(SubframeTime::new(0, subframe), &mut allocation);
-            let (plan, layout) = (downlink.plan(&allocation, first).unwrap(), &downlink.layout);
+let plan = downlink.plan(&allocation, first).unwrap(); let layout = &downlink.layout;
             let users: Vec<_> = (0..allocation.grants.len()).map(|user| plan.user_bins(user)).collect();
             // In subframe 0 the control list holds the preamble and the master block.
             let control = downlink.control_uses(&allocation, first).unwrap().into_iter().flat_map(|entry| entry.bins);
             let mut all: Vec<_> = layout.pilots.iter().copied().filter(|&bin| layout.is_open(bin, first)).chain(control).chain(users.concat()).collect();
             all.sort_unstable();
             prop_assert!(all.windows(2).all(|pair| pair[0] < pair[1]) && users.iter().all(|bins| bins.is_sorted()));
-            let (mut grid, mut read) = (vec![ZERO; downlink.info.cell.bins()], Vec::new());
+let mut grid = vec![ZERO; downlink.info.cell.bins()]; let mut read = Vec::new();
             let sent: Vec<_> = users.iter().map(|bins| Random::new(bins.len() as u64 ^ seed).noise(bins.len())).collect();
             users.iter().zip(&sent).for_each(|(bins, symbols)| scatter(symbols, bins, &mut grid));
             for (bins, symbols) in users.iter().zip(&sent) {
@@ -203,7 +204,7 @@ proptest! {
         prop_assume!(built.is_ok());
         let (downlink, steps) = built.unwrap();
         let sent = two_frames(downlink, steps);
-        let (mut heard, mut allocation) = (downlink_from_the_air(&design, &sent[..20]), Allocation::default());
+let mut heard = downlink_from_the_air(&design, &sent[..20]); let mut allocation = Allocation::default();
         let weights = vec![1.0; design.cell.bins()];
         for (count, subframe) in sent.iter().enumerate() {
             heard.signalling.receive(subframe.time, Received { matched: &subframe.grid, weights: &weights }, &mut allocation, &mut ControlReport::default());
@@ -223,16 +224,16 @@ proptest! {
     fn corrupt_control_messages_never_panic(seed: u64) {
         let built = random_design(seed).build();
         prop_assume!(built.is_ok());
-        let ((downlink, steps), mut random) = (built.unwrap(), Random::new(seed));
-        let (true_bits, true_master) = (downlink.info.write(), downlink.master);
+let (downlink, steps) = built.unwrap(); let mut random = Random::new(seed);
+let true_bits = downlink.info.write(); let true_master = downlink.master;
         let sent = two_frames(downlink, steps);
         for round in 0..corruptions() {
-            let (mut bits, mut master) = (Bits::default(), true_master);
+let mut bits = Bits::default(); let mut master = true_master;
             let flips = [0; 3].map(|_| random.below(2 * true_bits.len()));
             true_bits.iter().enumerate().for_each(|(index, bit)| bits.push((bit ^ flips.contains(&index)).into(), 1));
             random.bytes(40).into_iter().for_each(|byte| bits.push(byte.into(), 8));
             if round % 4 == 0 {
-                (master.segments, master.scheme_code, master.wide_broadcast) = (1 + random.below(128), random.below(8), random.below(2) == 0);
+master.segments = 1 + random.below(128); master.scheme_code = random.below(8); master.wide_broadcast = random.below(2) == 0;
             }
             let broadcast = Broadcast::new(&master, &Layout::new(&master.cell()));
             let heard = broadcast.and_then(|_| Downlink::new(master, SystemInfo::read(&bits, &master, &Schemes::default())?));

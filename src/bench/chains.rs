@@ -59,7 +59,8 @@ impl Case {
 
     /// As a radio has it: shaped, and at a rate that is not the cell's own.
     pub fn on_radio(self) -> Self {
-        let (name, rate_hz) = (self.name.clone(), self.bandwidth.rate_hz() * 1.25);
+        let name = self.name.clone();
+        let rate_hz = self.bandwidth.rate_hz() * 1.25;
         self.with(&name, &format!("tx.rate = {rate_hz}"))
     }
 
@@ -211,7 +212,8 @@ pub fn first_lock() -> Result<Duration> {
     let mut case = Case::new("rs-pattern", Bandwidth::Mhz20, "qpsk-1/2", Some(3.0));
     case.toml = case.toml.replace("9e3", "-119e3");
     let started = Instant::now();
-    let (mut rig, mut total) = (Rig::cold(&case)?, started.elapsed());
+    let mut rig = Rig::cold(&case)?;
+    let mut total = started.elapsed();
     for _ in 0..WARM_UP_FRAMES * SUBFRAMES_PER_FRAME {
         total += rig.subframe()?;
         if rig.tally.users.iter().any(|user| user.blocks_ok > 0) {
@@ -223,10 +225,12 @@ pub fn first_lock() -> Result<Duration> {
 
 /// How long each stage of the real pipeline is busy, on one thread.
 pub fn stage_times(case: &Case, frames: usize) -> Result<StageTimes> {
-    let (mut signal, handle, mut left) =
-        (Signal::new(&case.toml)?, RunHandle::default(), 0..frames * SUBFRAMES_PER_FRAME);
+    let mut signal = Signal::new(&case.toml)?;
+    let handle = RunHandle::default();
+    let mut left = 0..frames * SUBFRAMES_PER_FRAME;
     let mut more = move || left.next().is_some();
-    let (cell, rate_hz) = (signal.transmitter.source.downlink().info.cell.clone(), signal.rate_hz);
+    let cell = signal.transmitter.source.downlink().info.cell.clone();
+    let rate_hz = signal.rate_hz;
     if !case.receives {
         let mut source = signal.transmitter.source;
         let subframes = Chain::from_source("bit source", 1, move |subframe| {
@@ -235,10 +239,9 @@ pub fn stage_times(case: &Case, frames: usize) -> Result<StageTimes> {
         return pipeline::transmit(subframes, &cell)
             .run(Threads::Count(1), &handle, &mut |_| Ok(()));
     }
-    let (samples, findings) = (
-        Chain::from_source("signal", 1, move |samples| signal.next(samples).map(|()| more())),
-        SharedFindings::default(),
-    );
+    let samples =
+        Chain::from_source("signal", 1, move |samples| signal.next(samples).map(|()| more()));
+    let findings = SharedFindings::default();
     let subframes = pipeline::receive_subframes(samples, SearchSettings::new(rate_hz), &findings);
     let mut tally = Tally::default();
     let mut times = pipeline::receive_blocks(subframes, Schemes::default(), None, &findings).run(

@@ -26,7 +26,8 @@ pub const TURBO_SIZES: [usize; 3] = [LARGEST, 512, 256];
 /// rustfft alone, on the 14 symbols of a millisecond, all in the cache.
 pub fn fft_floor(bandwidth: Bandwidth) -> Job {
     let size = bandwidth.fft_size();
-    let (mut fft, mut buffer) = (Fft::forward(size), vec![ZERO; 2 * size + 8]);
+    let mut fft = Fft::forward(size);
+    let mut buffer = vec![ZERO; 2 * size + 8];
     job(move || {
         // On a cache line's start, or the floor would depend on the allocator's luck.
         let start = buffer.as_ptr().align_offset(64).min(8);
@@ -36,7 +37,8 @@ pub fn fft_floor(bandwidth: Bandwidth) -> Job {
 }
 
 pub fn memcpy(bins: usize) -> Job {
-    let (from, mut to) = (Random::new(1).noise(bins), vec![ZERO; bins]);
+    let from = Random::new(1).noise(bins);
+    let mut to = vec![ZERO; bins];
     job(move || black_box(&mut to).copy_from_slice(black_box(&from)))
 }
 
@@ -51,7 +53,8 @@ fn block_size(bits: usize) -> BlockSize {
 
 /// Dematching and six full iterations at rate 1/3, with no early stop.
 pub fn turbo_decoder(bits: usize) -> Job {
-    let (size, mut decoder) = (block_size(bits), Decoder::default());
+    let size = block_size(bits);
+    let mut decoder = Decoder::default();
     let mut soft = vec![0; SoftCircle::of(size).buffer_len()];
     SoftCircle::of(size).accumulate(&soft_noise(3 * bits), 0, &mut soft);
     job(move || {
@@ -98,25 +101,29 @@ fn random_bits(count: usize) -> Bits {
 }
 
 fn qam_mapper(modulation: Modulation) -> Job {
-    let (bits, mut symbols) = (random_bits(BINS * modulation.bits()), vec![ZERO; BINS]);
+    let bits = random_bits(BINS * modulation.bits());
+    let mut symbols = vec![ZERO; BINS];
     job(move || qam::modulate(modulation, bits.words(), black_box(&mut symbols)))
 }
 
 fn soft_demapper(modulation: Modulation) -> Job {
-    let (matched, weights, mut soft) =
-        (Random::new(1).noise(BINS), vec![1.0; BINS], vec![0; BINS * modulation.bits()]);
+    let matched = Random::new(1).noise(BINS);
+    let weights = vec![1.0; BINS];
+    let mut soft = vec![0; BINS * modulation.bits()];
     job(move || qam::soft_bits(modulation, &matched, &weights, 16.0, black_box(&mut soft)))
 }
 
 fn viterbi(code: Code, bits: usize) -> Job {
-    let (mut codec, mut message) = (Codec::new(code, bits), Bits::default());
+    let mut codec = Codec::new(code, bits);
+    let mut message = Bits::default();
     let sums: Vec<f32> = soft_noise(codec.mother_bits()).into_iter().map(f32::from).collect();
     job(move || codec.decode(&sums, &mut message))
 }
 
 /// Subcarriers and samples for the widest cell.
 fn symbol() -> (SymbolTransform, Vec<Complex32>, Vec<Complex32>) {
-    let (size, width) = (Bandwidth::Mhz20.fft_size(), Bandwidth::Mhz20.subcarriers());
+    let size = Bandwidth::Mhz20.fft_size();
+    let width = Bandwidth::Mhz20.subcarriers();
     (SymbolTransform::new(size, width), Random::new(1).noise(width), Random::new(2).noise(size))
 }
 
@@ -128,16 +135,18 @@ const CODING: [Kernel; 7] = [
         job(move || CRC24A.checksum(black_box(&block)))
     }),
     ("turbo encoder and rate matching", LARGEST, || {
-        let (mut encoder, block, mut coded) =
-            (Encoder::default(), Random::new(1).bytes(LARGEST / 8), Bits::default());
+        let mut encoder = Encoder::default();
+        let block = Random::new(1).bytes(LARGEST / 8);
+        let mut coded = Bits::default();
         job(move || {
             coded.clear();
             encoder.encode(block_size(LARGEST), &block, 2 * LARGEST, 0, &mut coded);
         })
     }),
     ("rate dematching and half an iteration", LARGEST, || {
-        let (size, received, mut decoder) =
-            (block_size(LARGEST), soft_noise(2 * LARGEST), Decoder::default());
+        let size = block_size(LARGEST);
+        let received = soft_noise(2 * LARGEST);
+        let mut decoder = Decoder::default();
         let mut scratch = Vec::new();
         job(move || {
             let soft = SoftCircle::of(size).view(&received, 0, &mut scratch);
@@ -176,31 +185,30 @@ const SIGNALS: [Kernel; 7] = [
         })
     }),
     ("mixer", SAMPLES, || {
-        let (input, mut out) = (Random::new(1).noise(SAMPLES), vec![ZERO; SAMPLES]);
+        let input = Random::new(1).noise(SAMPLES);
+        let mut out = vec![ZERO; SAMPLES];
         job(move || mixer::mix(&input, Complex64::ONE, 0.01, black_box(&mut out)))
     }),
     ("resampler 20 to 15.36 Msps", SAMPLES, || {
-        let (interpolator, input, mut out) = (
-            Interpolator::new(20e6, 15.36e6, 4.6e6),
-            Random::new(1).noise(2 * SAMPLES),
-            vec![ZERO; SAMPLES],
-        );
+        let interpolator = Interpolator::new(20e6, 15.36e6, 4.6e6);
+        let input = Random::new(1).noise(2 * SAMPLES);
+        let mut out = vec![ZERO; SAMPLES];
         job(move || interpolator.interpolate(&input, 0, black_box(&mut out)))
     }),
     ("cs8 to floats", SAMPLES, || {
-        let (format, bytes, mut samples) =
-            (crate::capture::SampleFormat::CS8, Random::new(1).bytes(2 * SAMPLES), Vec::new());
+        let format = crate::capture::SampleFormat::CS8;
+        let bytes = Random::new(1).bytes(2 * SAMPLES);
+        let mut samples = Vec::new();
         job(move || format.decode(&bytes, black_box(&mut samples)))
     }),
     ("noise", SAMPLES, || {
-        let (mut random, mut samples) = (Random::new(1), vec![ZERO; SAMPLES]);
+        let mut random = Random::new(1);
+        let mut samples = vec![ZERO; SAMPLES];
         job(move || random.add_noise(black_box(&mut samples), 1.0))
     }),
     ("ETU fading at 7.68 Msps", SAMPLES, || {
-        let (mut multipath, mut samples) = (
-            Multipath::new(MODELS[4].1, Some(70.0), 0.0, 7.68e6, Random::new(1)),
-            vec![ZERO; SAMPLES],
-        );
+        let mut multipath = Multipath::new(MODELS[4].1, Some(70.0), 0.0, 7.68e6, Random::new(1));
+        let mut samples = vec![ZERO; SAMPLES];
         job(move || multipath.apply(black_box(&mut samples)))
     }),
 ];

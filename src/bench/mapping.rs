@@ -65,19 +65,18 @@ fn build(scheme: &str, bandwidth: Bandwidth) -> Result<(Downlink, Allocation)> {
 
 pub fn jobs(scheme: &str, bandwidth: Bandwidth) -> Result<JobSet> {
     let (mut downlink, mut allocation) = build(scheme, bandwidth)?;
-    let (users, grid_bins, mut plan) =
-        (allocation.grants.len(), downlink.info.cell.bins(), Plan::default());
+    let users = allocation.grants.len();
+    let grid_bins = downlink.info.cell.bins();
+    let mut plan = Plan::default();
     downlink.plan_into(&allocation, false, &mut plan)?;
     let symbols: Vec<_> =
         (0..users).map(|user| Random::new(1).noise(plan.user_bins(user).len())).collect();
     let bins = symbols.iter().map(Vec::len).sum();
-    let (map_plan, mut sent, demap_plan, received, mut read) = (
-        plan.clone(),
-        vec![ZERO; grid_bins],
-        plan.clone(),
-        Random::new(1).noise(grid_bins),
-        symbols.clone(),
-    );
+    let map_plan = plan.clone();
+    let mut sent = vec![ZERO; grid_bins];
+    let demap_plan = plan.clone();
+    let received = Random::new(1).noise(grid_bins);
+    let mut read = symbols.clone();
     let planning = job(move || {
         // Every user moves to another's resources, and no cache is asked.
         allocation

@@ -146,7 +146,8 @@ impl Surveyor<'_> {
         let mapping::JobSet { users, bins, mut jobs } = mapping::jobs(scheme, bandwidth)?;
         jobs.push(kernels::memcpy(bins));
         let floor_us = 1e3 * SUBFRAME_S * 1e6 * median_time(&mut kernels::fft_floor(bandwidth), 31);
-        let (mut warm, mut cold) = (vec![Vec::new(); jobs.len()], vec![Vec::new(); jobs.len()]);
+        let mut warm = vec![Vec::new(); jobs.len()];
+        let mut cold = vec![Vec::new(); jobs.len()];
         for _ in 0..self.count(50.0) {
             // The first two runs of each burst warm the caches.
             jobs.iter_mut().zip(&mut warm).for_each(|(job, times)| {
@@ -180,7 +181,8 @@ impl Surveyor<'_> {
 
     /// The median of some rounds, each of four frames, with the floor measured beside each.
     fn speed(&self, case: &Case) -> Result<Speed> {
-        let (mut job, mut floor) = (case.job()?, kernels::fft_floor(case.bandwidth));
+        let mut job = case.job()?;
+        let mut floor = kernels::fft_floor(case.bandwidth);
         let rounds = (0..self.count(7.0)).map(|_| {
             let (time, floor_s) = (0..4).fold((0.0, 0.0), |sums, _| {
                 (sums.0 + job().as_secs_f64(), sums.1 + median_time(&mut floor, 9))
@@ -189,7 +191,8 @@ impl Surveyor<'_> {
         });
         let (loads, floors): (Vec<f64>, Vec<f64>) = rounds.unzip();
         let load = median(loads);
-        let (name, bandwidth_mhz) = (case.name.clone(), case.bandwidth.mhz());
+        let name = case.name.clone();
+        let bandwidth_mhz = case.bandwidth.mhz();
         Ok(Speed {
             name,
             bandwidth_mhz,
@@ -200,8 +203,8 @@ impl Surveyor<'_> {
     }
 
     fn turbo(&self, block_bits: usize) -> TurboSpeed {
-        let (mut job, mut floor) =
-            (kernels::turbo_decoder(block_bits), kernels::fft_floor(Bandwidth::Mhz20));
+        let mut job = kernels::turbo_decoder(block_bits);
+        let mut floor = kernels::fft_floor(Bandwidth::Mhz20);
         let rounds = (0..self.count(15.0))
             .map(|_| (block_bits as f64 / median_time(&mut job, 101), median_time(&mut floor, 9)));
         let (rates, per_floor): (Vec<f64>, Vec<f64>) =
@@ -214,7 +217,8 @@ impl Surveyor<'_> {
     }
 
     fn direction(&self, case: &Case) -> Result<Direction> {
-        let (times, mut rig) = (chains::stage_times(case, self.count(200.0))?, Rig::new(case)?);
+        let times = chains::stage_times(case, self.count(200.0))?;
+        let mut rig = Rig::new(case)?;
         let total: f64 = times.iter().map(|stage| stage.1.as_secs_f64()).sum();
         Ok(Direction {
             name: format!("{}, {}", case.name, case.bandwidth),
@@ -261,7 +265,8 @@ pub fn survey(options: &SurveyOptions, handle: &RunHandle) -> Result<Survey> {
         .iter()
         .flat_map(|&scheme| options.bandwidths.iter().map(move |&bandwidth| (scheme, bandwidth)))
         .collect();
-    let (mut done, total) = (0.0, (cells.len() + cases.len() + 3) as f64);
+    let mut done = 0.0;
+    let total = (cells.len() + cases.len() + 3) as f64;
     let mut goes_on = || {
         handle.set_progress(done, Some(total));
         done += 1.0;

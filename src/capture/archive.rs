@@ -41,7 +41,8 @@ fn list(file: &File) -> io::Result<Vec<(PathBuf, Range<u64>)>> {
             )));
         }
         let entry = entry?;
-        let (path, start) = (entry.path()?.into_owned(), entry.raw_file_position());
+        let path = entry.path()?.into_owned();
+        let start = entry.raw_file_position();
         // macOS adds a `._` twin for each file.
         let is_twin = path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("._"));
         if entry.header().entry_type().is_file() && !is_twin {

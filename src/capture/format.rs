@@ -196,8 +196,9 @@ mod tests {
             ("fc64", &[0, 0, 0, 0, 0, 0, 0xe0, 0x3f, 0, 0, 0, 0, 0, 0, 0xf0, 0xbf]),
         ];
         for (name, bytes) in cases {
-            let (format, mut samples, mut written) =
-                (name.parse::<SampleFormat>().unwrap(), Vec::new(), Vec::new());
+            let format = name.parse::<SampleFormat>().unwrap();
+            let mut samples = Vec::new();
+            let mut written = Vec::new();
             format.decode(bytes, &mut samples);
             format.encode(&samples, &mut written);
             assert_eq!((samples, &written[..]), (vec![Complex32::new(0.5, -1.0)], bytes), "{name}");

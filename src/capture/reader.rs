@@ -53,7 +53,8 @@ impl SampleBytes {
         let Some((own, all, start)) = self.interleaving else {
             return self.append_all_channels(count, out);
         };
-        let (mut frames, end) = (std::mem::take(&mut self.all_channels), out.len() + count);
+        let mut frames = std::mem::take(&mut self.all_channels);
+        let end = out.len() + count;
         while out.len() < end {
             frames.clear();
             self.append_all_channels((end - out.len()).div_ceil(own).min(4096) * all, &mut frames)?;
@@ -182,7 +183,8 @@ impl CaptureReader {
         channel: Option<usize>,
     ) -> Result<()> {
         let own = metadata.description.format.map_or(1, SampleFormat::sample_bytes);
-        let (channels, all) = (metadata.channels, own * metadata.channels);
+        let channels = metadata.channels;
+        let all = own * metadata.channels;
         match channel {
             Some(channel) if channel >= channels => {
                 return Err(Error::config(format!("{} has channels 0 to {}, not {channel}", self.name, channels - 1)).at_key("rx.channel"));
@@ -247,8 +249,8 @@ impl CaptureReader {
 
     fn open_wav(&mut self, mut input: Input) -> Result<()> {
         let header = wav::read_header(&mut input).map_err(|error| error.within(&self.name))?;
-        (self.description, self.header_bytes) =
-            (header.description.or(self.description), header.data_start);
+        self.description = header.description.or(self.description);
+        self.header_bytes = header.data_start;
         if let Input::File(file, length) = &mut input {
             let tag_at = |offset: u64| {
                 let mut tag = [0; 4];

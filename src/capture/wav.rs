@@ -80,7 +80,9 @@ pub fn read_header(reader: &mut impl Read) -> Result<Header> {
 
 fn read_format(body: &[u8]) -> Result<(Option<SampleFormat>, Option<f64>)> {
     let field = |start: usize, len: usize| number(body, start, len).unwrap_or(0) as u32;
-    let (channels, rate_hz, bits) = (field(2, 2), field(4, 4), field(14, 2));
+    let channels = field(2, 2);
+    let rate_hz = field(4, 4);
+    let bits = field(14, 2);
     if channels != 2 {
         return Err(Error::input(format!(
             "the WAV file has {channels} channels, and I and Q need 2; record baseband, not audio"
@@ -123,7 +125,8 @@ pub fn true_data_bytes(
     let Some(surplus) = available.checked_sub(claimed).filter(|_| claimed > 0) else {
         return available;
     };
-    let (end, rest) = (available - surplus % (1 << 32), surplus % (1 << 32));
+    let end = available - surplus % (1 << 32);
+    let rest = surplus % (1 << 32);
     let is_chunk =
         |tag: [u8; 4]| tag.iter().all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte));
     if rest < MOST_HEADER_BYTES && tag_at(end.next_multiple_of(2)).is_some_and(is_chunk) {
@@ -139,7 +142,8 @@ mod tests {
 
     #[test]
     fn a_size_is_believed_only_with_reason() {
-        let (chunk, samples) = (|_| Some(*b"LIST"), |_| Some([0x12, 0xfe, 0x80, 0x03]));
+        let chunk = |_| Some(*b"LIST");
+        let samples = |_| Some([0x12, 0xfe, 0x80, 0x03]);
         assert_eq!(true_data_bytes(1000, 1060, chunk), 1000);
         assert_eq!(true_data_bytes(1000, 1060, samples), 1060);
         assert_eq!(true_data_bytes(0, 5000, chunk), 5000);

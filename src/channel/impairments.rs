@@ -71,10 +71,8 @@ impl FrontEnd {
         };
         for sample in samples {
             let mixed = *sample * self.next_oscillator();
-            let (i, q) = (
-                convert(mixed.re + dc.re),
-                convert(mixed.im * skew.re + mixed.re * skew.im + dc.im),
-            );
+            let i = convert(mixed.re + dc.re);
+            let q = convert(mixed.im * skew.re + mixed.re * skew.im + dc.im);
             *sample = if settings.swap_iq { Complex32::new(q, i) } else { Complex32::new(i, q) };
         }
     }

@@ -56,7 +56,8 @@ impl Channel {
     /// For a cell of `bandwidth`, at the transmitter's level.
     pub fn new(settings: &ChannelSettings, bandwidth: Bandwidth, rate_hz: f64) -> Result<Self> {
         let mut random = Random::new(settings.seed);
-        let (fading_random, front_end_random) = (random.fork(), random.fork());
+        let fading_random = random.fork();
+        let front_end_random = random.fork();
         let delay_samples = settings.delay_s * rate_hz;
         let fraction_s = (delay_samples - (delay_samples + 1e-6).floor()).max(0.0) / rate_hz;
         let multipath = (!settings.paths.is_empty() || fraction_s * rate_hz > 1e-6).then(|| {

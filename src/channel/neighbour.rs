@@ -41,8 +41,8 @@ impl NeighbourSettings {
         }
         let Some(load) = self.load else { return Ok(design) };
         let mut units: Vec<Resource> = unit_users(&*design.scheme, &design.cell)?.concat();
-        let (shared, mcs) =
-            (Family::of(design.scheme.name()) == Family::Shared, design.users[0].mcs);
+        let shared = Family::of(design.scheme.name()) == Family::Shared;
+        let mcs = design.users[0].mcs;
         let mut count = (load * units.len() as f64).round() as usize;
         // One DSCCH grants adjacent DRCHs only, and the last roots belong to control.
         if shared {

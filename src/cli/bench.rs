@@ -31,7 +31,8 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
-    let (known, handle) = (Schemes::default(), RunHandle::default());
+    let known = Schemes::default();
+    let handle = RunHandle::default();
     let schemes: Vec<_> =
         arguments.schemes.iter().map(|name| Ok(known.find(name)?.name())).collect::<Result<_>>()?;
     let bandwidths: Vec<_> =

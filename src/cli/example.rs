@@ -53,10 +53,8 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
         return Ok(true);
     };
     let name = name.trim_end_matches(".toml");
-    let (text, path) = (
-        choose("example", name, EXAMPLES)?,
-        arguments.output.unwrap_or_else(|| format!("{name}.toml").into()),
-    );
+    let text = choose("example", name, EXAMPLES)?;
+    let path = arguments.output.unwrap_or_else(|| format!("{name}.toml").into());
     OutputGuard::new(output.force).claim(&path)?.write_all(text.as_bytes())?;
     if !is_standard_stream(&path) {
         output.result(&json!({ "written": path.to_string_lossy() }), |_| {

@@ -60,8 +60,9 @@ pub fn run(mut flowgraph: Flowgraph) -> Result<Report> {
             "--monitor shows a receiver; add an [rx] table to the flowgraph",
         ));
     }
-    let (view, handle, (tell, news)) =
-        (flowgraph.watch(), flowgraph.handle(), crossbeam_channel::bounded(64));
+    let view = flowgraph.watch();
+    let handle = flowgraph.handle();
+    let (tell, news) = crossbeam_channel::bounded(64);
     // The radio's plan comes before the screen is taken over, and stays above the summary.
     handle.listen(move |text| {
         if TAKEN_OVER.load(Relaxed) { _ = tell.try_send(text.to_owned()) } else { remark(text) }
@@ -90,7 +91,9 @@ fn show(
     };
     let _takeover = Takeover::begin()?;
     let mut terminal = Terminal::new(CrosstermBackend::new(BufWriter::new(stderr())))?;
-    let (mut paused, mut latest_news, mut finished_at) = (false, String::new(), None);
+    let mut paused = false;
+    let mut latest_news = String::new();
+    let mut finished_at = None;
     loop {
         finished_at = finished_at.or(is_finished().then(Instant::now));
         if finished_at

@@ -54,10 +54,12 @@ pub fn with_progress<T>(handle: &RunHandle, unit: &str, work: impl FnOnce() -> T
         scope.spawn(move || {
             let is_running =
                 |wait: Duration| finished.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
-            let (started, mut bar) = (Instant::now(), None);
+            let started = Instant::now();
+            let mut bar = None;
             let is_terminal = std::io::stderr().is_terminal();
             while is_running(if is_terminal { REDRAW } else { LOG_INTERVAL }) {
-                let (done, total) = (handle.done_s(), handle.total_s());
+                let done = handle.done_s();
+                let total = handle.total_s();
                 let decimals = if unit.starts_with("s ") { 1 } else { 0 };
                 let of_total =
                     total.map_or(String::new(), |total| format!(" of {total:.decimals$}"));

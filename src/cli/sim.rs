@@ -88,7 +88,8 @@ fn claim(path: &Path, guard: &mut OutputGuard) -> Result<(OutputPath, Render)> {
 }
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
-    let (mut guard, handle) = (OutputGuard::new(output.force), RunHandle::default());
+    let mut guard = OutputGuard::new(output.force);
+    let handle = RunHandle::default();
     arguments.experiment.iter().chain(&arguments.merge).for_each(|input| guard.protect(input));
     let files: Vec<_> =
         arguments.outputs.iter().map(|path| claim(path, &mut guard)).collect::<Result<_>>()?;

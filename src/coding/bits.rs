@@ -112,7 +112,8 @@ impl Bits {
     /// Lets `write` append exactly `total` bits. For many bits this is faster than [`Self::push`].
     #[inline(always)]
     pub fn append(&mut self, total: usize, write: impl FnOnce(&mut Appender)) {
-        let (index, used) = (self.len / 64, self.len % 64);
+        let index = self.len / 64;
+        let used = self.len % 64;
         self.pad_to(self.len + total);
         let mut appender =
             Appender { word: self.words[index], words: &mut self.words, index, used };
@@ -162,11 +163,13 @@ impl<'a> Appender<'a> {
     #[inline(always)]
     pub fn push(&mut self, value: u64, count: usize) {
         let value = value & u64::MAX >> (64 - count);
-        let (filled, spilt) = (self.word | value << self.used, value >> 1 >> (63 - self.used));
+        let filled = self.word | value << self.used;
+        let spilt = value >> 1 >> (63 - self.used);
         self.words[self.index] = filled;
         let end = self.used + count;
         self.word = if end < 64 { filled } else { spilt };
-        (self.index, self.used) = (self.index + end / 64, end % 64);
+        self.index = self.index + end / 64;
+        self.used = end % 64;
     }
 }
 

@@ -93,13 +93,15 @@ impl Codec {
         let scale = 24.0 * sums.len() as f32 / total.max(f32::MIN_POSITIVE);
         let quantize = |sum: &f32| (sum * scale).clamp(-127.0, 127.0) as i16;
         let lead = if self.code == Code::TailBiting { WRAP_STEPS } else { 0 };
-        let (count, lead_len) = (sums.len(), lead * self.generators.len());
+        let count = sums.len();
+        let lead_len = lead * self.generators.len();
         self.quantized.resize(count + 2 * lead_len, 0);
         for (sum, &index) in sums.iter().zip(&self.order) {
             self.quantized[lead_len + index] = quantize(sum);
         }
         for step in 0..lead_len {
-            let (before, after) = (lead_len - 1 - step, lead_len + count + step);
+            let before = lead_len - 1 - step;
+            let after = lead_len + count + step;
             self.quantized[before] = self.quantized[before + count];
             self.quantized[after] = self.quantized[after - count];
         }
@@ -151,7 +153,8 @@ mod tests {
         for (code, generators) in
             [(Code::TailBiting, &[0o133, 0o171, 0o165][..]), (Code::Terminated, &[0o561, 0o753])]
         {
-            let (mut codec, mut message) = (Codec::new(code, 20), Bits::default());
+            let mut codec = Codec::new(code, 20);
+            let mut message = Bits::default();
             message.push(1, 20);
             codec.encode_mother(&message);
             for (output, &taps) in generators.iter().enumerate() {
@@ -183,7 +186,8 @@ mod tests {
         for code in [Code::TailBiting, Code::Terminated] {
             let mut codec = Codec::new(code, 10);
             for value in (0..1024).step_by(37) {
-                let (mut soft, mut sums) = ([0.0; 48], vec![0.0; codec.mother_bits()]);
+                let mut soft = [0.0; 48];
+                let mut sums = vec![0.0; codec.mother_bits()];
                 vector::repeat(codec.encode(&message_of(value)), 5, &mut soft);
                 vector::fold(
                     &soft.map(|level| level + 0.9 * FRAC_1_SQRT_2 * random.normal()),

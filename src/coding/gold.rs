@@ -14,7 +14,8 @@ const X2_TAPS: &[u32] = &[0, 1, 2, 3];
 
 /// Bits Nc to Nc + 127 of an m-sequence.
 fn start_window(seed: u32, taps: &[u32]) -> u128 {
-    let (mut register, mut window) = (seed, 0);
+    let mut register = seed;
+    let mut window = 0;
     for _ in 0..DISCARDED_BITS + 128 {
         window = window >> 1 | u128::from(register & 1) << 127;
         let feedback = taps.iter().fold(0, |sum, tap| sum ^ register >> tap) & 1;
@@ -54,27 +55,32 @@ impl Gold {
         // A sequence also obeys the fourth power of its polynomial, whose taps lie four times as
         // far apart: x(n + 124) depends on nothing later than x(n + 12).
         let advance = |window: u128, taps: &[u32]| {
-            let (low, high) = (window as u64, (window >> 64) as u64);
+            let low = window as u64;
+            let high = (window >> 64) as u64;
             // The halves are summed apart, as shifts across two words are slow.
             let from_low = taps.iter().fold(0, |sum, tap| sum ^ low >> (4 + 4 * tap));
             let from_high = taps.iter().fold(0, |sum, tap| sum ^ high << (60 - 4 * tap));
             u128::from(high) | u128::from(from_low ^ from_high) << 64
         };
         let word = (self.x1 ^ self.x2) as u64;
-        (self.x1, self.x2) = (advance(self.x1, X1_TAPS), advance(self.x2, X2_TAPS));
+        self.x1 = advance(self.x1, X1_TAPS);
+        self.x2 = advance(self.x2, X2_TAPS);
         word
     }
 
     /// The sequence in groups of `WIDTH` bits, the first in the lowest place.
     #[inline]
     pub fn groups<const WIDTH: u32>(mut self) -> impl Iterator<Item = usize> {
-        let (mut word, mut left) = (0, 0);
+        let mut word = 0;
+        let mut left = 0;
         std::iter::repeat_with(move || {
             if left == 0 {
-                (word, left) = (self.next_word(), 64 / WIDTH);
+                word = self.next_word();
+                left = 64 / WIDTH;
             }
             let group = word as usize % (1 << WIDTH);
-            (word, left) = (word >> WIDTH, left - 1);
+            word = word >> WIDTH;
+            left = left - 1;
             group
         })
     }
@@ -94,9 +100,12 @@ impl Gold {
         if count <= DEGREE + STEP {
             return (0..count).for_each(|index| take(index, &[self.next_word()]));
         }
-        let (mut x1, mut x2, mut sum) = ([0; DEGREE + PIECE], [0; DEGREE + PIECE], [0; PIECE]);
+        let mut x1 = [0; DEGREE + PIECE];
+        let mut x2 = [0; DEGREE + PIECE];
+        let mut sum = [0; PIECE];
         for (x1, x2) in x1.iter_mut().zip(&mut x2).take(DEGREE) {
-            (*x1, *x2) = (self.x1 as u64, self.x2 as u64);
+            *x1 = self.x1 as u64;
+            *x2 = self.x2 as u64;
             self.next_word();
         }
         for first in (0..count).step_by(PIECE) {
@@ -190,11 +199,13 @@ mod tests {
                 let mut soft = vec![5; count];
                 Gold::new(seed).descramble(&mut soft);
                 assert!(soft.iter().map(|&value| value < 0).eq(expected.clone()), "{level}");
-                let (mut gold, mut values) = (Gold::new(seed), vec![1.0; count]);
+                let mut gold = Gold::new(seed);
+                let mut values = vec![1.0; count];
                 values.chunks_mut(128).for_each(|piece| gold.negate(piece));
                 assert!(values.iter().map(|&value| value < 0.0).eq(expected.clone()), "{level}");
-                let (mut bits, mut bytes, mut filled) =
-                    (Bits::default(), Vec::new(), vec![0; count / 8]);
+                let mut bits = Bits::default();
+                let mut bytes = Vec::new();
+                let mut filled = vec![0; count / 8];
                 bits.pad_to(count);
                 Gold::new(seed).scramble(&mut bits);
                 assert!(bits.iter().eq(expected), "{level}");

@@ -129,8 +129,10 @@ impl TransportDecoder {
         payload: &mut Vec<u8>,
     ) -> bool {
         let Transmission { size, redundancy_version: rv, .. } = transmission;
-        let (circle, fresh) = (SoftCircle::of(size.block), buffer.size != Some(size));
-        let (crc, len) = (if size.blocks > 1 { &CRC24B } else { &CRC24A }, circle.buffer_len());
+        let circle = SoftCircle::of(size.block);
+        let fresh = buffer.size != Some(size);
+        let crc = if size.blocks > 1 { &CRC24B } else { &CRC24A };
+        let len = circle.buffer_len();
         let mut good = true;
         payload.clear();
         for (index, share) in transmission.shares_of(received).enumerate() {
@@ -192,7 +194,8 @@ mod tests {
                 let symbols = coded_bits / bits_per_symbol;
                 let transmission =
                     Transmission { size, symbols, bits_per_symbol, redundancy_version: rv as u8 };
-                let (mut coded, mut bytes) = (Bits::default(), Vec::new());
+                let mut coded = Bits::default();
+                let mut bytes = Vec::new();
                 TransportEncoder::default().encode(transmission, &from_hex(fields[4]), &mut coded);
                 coded.write_bytes(&mut bytes);
                 assert_eq!(bytes, from_hex(fields[5]), "{level}: {bits} bits, rv {rv}");
@@ -220,14 +223,16 @@ mod tests {
     #[test]
     fn a_failed_transmission_of_any_version_is_kept_for_the_next() {
         let mut random = crate::dsp::random::Random::new(7);
-        let (mut encoder, mut decoder) = (TransportEncoder::default(), TransportDecoder::default());
+        let mut encoder = TransportEncoder::default();
+        let mut decoder = TransportDecoder::default();
         for (bits, versions) in [120, 1600, 9000]
             .into_iter()
             .flat_map(|bits| [[0, 2], [1, 0], [2, 0], [3, 1]].map(|versions| (bits, versions)))
         {
             let size = TransportSize::at_most(bits).unwrap();
-            let (payload, mut coded, mut decoded) =
-                (random.bytes(size.payload_bytes()), Bits::default(), Vec::new());
+            let payload = random.bytes(size.payload_bytes());
+            let mut coded = Bits::default();
+            let mut decoded = Vec::new();
             let mut buffer = SoftBuffer::default();
             // Each alone has fewer bits than the block.
             let outcomes = versions.map(|redundancy_version| {
@@ -262,8 +267,10 @@ mod tests {
     #[test]
     fn every_size_decodes_without_noise_at_the_highest_rate() {
         let mut random = crate::dsp::random::Random::new(5);
-        let (mut encoder, mut decoder) = (TransportEncoder::default(), TransportDecoder::default());
-        let (mut coded, mut decoded) = (Bits::default(), Vec::new());
+        let mut encoder = TransportEncoder::default();
+        let mut decoder = TransportDecoder::default();
+        let mut coded = Bits::default();
+        let mut decoded = Vec::new();
         for symbols in 24..3700 {
             let size = TransportSize::at_most(2 * symbols * 5 / 6).unwrap();
             let transmission =
@@ -286,7 +293,8 @@ mod tests {
             let size = TransportSize::at_most(bits).unwrap();
             let transmission =
                 Transmission { size, symbols: bits, bits_per_symbol: 2, redundancy_version: 0 };
-            let (mut buffer, silence) = (SoftBuffer::default(), vec![0; 2 * bits]);
+            let mut buffer = SoftBuffer::default();
+            let silence = vec![0; 2 * bits];
             assert!(!TransportDecoder::default().decode(
                 transmission,
                 &silence,

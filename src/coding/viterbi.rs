@@ -49,7 +49,8 @@ impl Viterbi {
         let mut state =
             if terminated { 0 } else { (0..self.states).max_by_key(|&s| metrics[s]).unwrap_or(0) };
         for (step, choices) in self.choices.chunks_exact(vectors).enumerate().rev() {
-            let (butterfly, input) = (state / 2, state % 2);
+            let butterfly = state / 2;
+            let input = state % 2;
             report(step, input == 1);
             let upper = choices[butterfly / LANES][input] >> (butterfly % LANES) & 1;
             state = butterfly + upper as usize * (self.states / 2);
@@ -75,9 +76,10 @@ impl Viterbi {
                 for (signs, &value) in self.signs[vector * self.outputs..].iter().zip(soft) {
                     branch += i16x32::load_array_ref(s, signs) * value;
                 }
-                let (lower, upper) = (old[vector], old[vector + VECTORS]);
-                let (even, odd) =
-                    ([lower + branch, upper - branch], [lower - branch, upper + branch]);
+                let lower = old[vector];
+                let upper = old[vector + VECTORS];
+                let even = [lower + branch, upper - branch];
+                let odd = [lower - branch, upper + branch];
                 *choices = [
                     even[1].simd_gt(even[0]).to_bitmask() as u32,
                     odd[1].simd_gt(odd[0]).to_bitmask() as u32,

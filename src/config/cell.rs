@@ -62,8 +62,8 @@ pub fn read(top: &Section, schemes: &Schemes) -> Result<CellSettings> {
         .map(|(index, user)| read_user(user, index, mcs, &*scheme));
     let (mut users, mut files): (Vec<_>, Vec<_>) = users.collect::<Result<_>>()?;
     if users.is_empty() {
-        (users, files) =
-            (vec![UserDesign { id: 0, mcs, holding: Holding::Rest }], vec![UserFiles::default()]);
+        users = vec![UserDesign { id: 0, mcs, holding: Holding::Rest }];
+        files = vec![UserFiles::default()];
     }
     let transmissions = 1 + section
         .integer("repeats", 0..=Harq::MOST_TRANSMISSIONS as u64 - 1)?

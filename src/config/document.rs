@@ -93,13 +93,15 @@ impl Document {
 
     fn line_of(&self, key: &str) -> Option<usize> {
         let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
-        let (mut value, mut offset) = (&root, 0);
+        let mut value = &root;
+        let mut offset = 0;
         for part in key.split('.') {
             let child = match value {
                 DeValue::Array(items) => items.get(part.parse::<usize>().ok()?)?,
                 _ => value.get(part)?,
             };
-            (value, offset) = (child.get_ref(), child.span().start);
+            value = child.get_ref();
+            offset = child.span().start;
         }
         Some(line_at(&self.text, offset))
     }

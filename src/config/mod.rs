@@ -55,7 +55,8 @@ impl Settings {
             )?,
             None => top.integer("threads", 1..=1024)?.map(|count| Threads::Count(count as usize)),
         };
-        let (tx, rx) = (top.section("tx")?, top.section("rx")?);
+        let tx = top.section("tx")?;
+        let rx = top.section("rx")?;
         let cell = cell::read(&top, schemes)?;
         Ok(Self {
             threads: threads.unwrap_or_default(),

@@ -37,7 +37,8 @@ fn oscillate<S: Simd>(
     out: &mut [Complex32],
 ) {
     let first = first.as_chunks::<LANES>().0;
-    let (mut now, mut next) = (simd::load(s, &first[0]), simd::load(s, &first[1]));
+    let mut now = simd::load(s, &first[0]);
+    let mut next = simd::load(s, &first[1]);
     let advance = simd::splat(s, advance);
     let (input, input_rest) = input.as_chunks::<LANES>();
     let (out, out_rest) = out.as_chunks_mut::<LANES>();

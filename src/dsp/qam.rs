@@ -114,7 +114,8 @@ pub fn soft_bits(
     out: &mut [i16],
 ) {
     let a = modulation.half_spacing();
-    let (gain, weight_gain) = (4.0 * a * scale, 8.0 * a * a * scale);
+    let gain = 4.0 * a * scale;
+    let weight_gain = 8.0 * a * a * scale;
     // A symbol's I and Q soft bits lie side by side, and are written as one word.
     let pair = |i: f32, q: f32| (quantize(i) | quantize(q) << 16).to_le_bytes();
     let pairs: &mut [[u8; 4]] = bytemuck::cast_slice_mut(out);
@@ -122,24 +123,24 @@ pub fn soft_bits(
     // Each bit's soft value is piecewise linear, and steepens by one at each point passed.
     let steepen = |x: f32, knee: f32| x - clamp(x, knee);
     vectorized!(_ => match modulation {
-        Modulation::Qpsk => for (out, u) in pairs.iter_mut().zip(matched) {
-            *out = pair(u.re * gain, u.im * gain);
-        },
-        Modulation::Qam16 => for ((out, u), w) in pairs.as_chunks_mut().0.iter_mut().zip(matched).zip(weights) {
-            let (i, q, w) = (u.re * gain, u.im * gain, w * weight_gain);
-            *out = [pair(i + steepen(i, w), q + steepen(q, w)), pair(w - i.abs(), w - q.abs())];
-        },
-        Modulation::Qam64 => for ((out, u), w) in pairs.as_chunks_mut().0.iter_mut().zip(matched).zip(weights) {
-            let (i, q, w) = (u.re * gain, u.im * gain, w * weight_gain);
-            let sign = |x: f32| x + steepen(x, w) + steepen(x, 2.0 * w) + steepen(x, 3.0 * w);
-            let (i_ring, q_ring) = (2.0 * w - i.abs(), 2.0 * w - q.abs());
-            *out = [
-                pair(sign(i), sign(q)),
-                pair(i_ring + steepen(i_ring, w), q_ring + steepen(q_ring, w)),
-                pair(w - i_ring.abs(), w - q_ring.abs()),
-            ];
-        },
-    });
+            Modulation::Qpsk => for (out, u) in pairs.iter_mut().zip(matched) {
+                *out = pair(u.re * gain, u.im * gain);
+            },
+            Modulation::Qam16 => for ((out, u), w) in pairs.as_chunks_mut().0.iter_mut().zip(matched).zip(weights) {
+    let i = u.re * gain; let q = u.im * gain; let w = w * weight_gain;
+                *out = [pair(i + steepen(i, w), q + steepen(q, w)), pair(w - i.abs(), w - q.abs())];
+            },
+            Modulation::Qam64 => for ((out, u), w) in pairs.as_chunks_mut().0.iter_mut().zip(matched).zip(weights) {
+    let i = u.re * gain; let q = u.im * gain; let w = w * weight_gain;
+                let sign = |x: f32| x + steepen(x, w) + steepen(x, 2.0 * w) + steepen(x, 3.0 * w);
+    let i_ring = 2.0 * w - i.abs(); let q_ring = 2.0 * w - q.abs();
+                *out = [
+                    pair(sign(i), sign(q)),
+                    pair(i_ring + steepen(i_ring, w), q_ring + steepen(q_ring, w)),
+                    pair(w - i_ring.abs(), w - q_ring.abs()),
+                ];
+            },
+        });
 }
 
 /// Unlike `f32::clamp` this compiles to two instructions, and turns NaN into a number.

@@ -174,7 +174,8 @@ mod tests {
 
     fn resample(interpolator: &Interpolator, input: &[Complex32], cut: usize) -> Vec<Complex32> {
         let mut resampler = Resampler::new(interpolator.clone());
-        let (mut out, mut buffer) = (Vec::new(), Vec::new());
+        let mut out = Vec::new();
+        let mut buffer = Vec::new();
         for piece in input.chunks(cut) {
             buffer = piece.to_vec();
             resampler.process(&mut buffer);

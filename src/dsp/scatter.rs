@@ -26,7 +26,8 @@ pub fn gather<T: Copy + Default>(grid: &[T], bins: &[u16], values: &mut Vec<T>) 
 /// Like [`gather`], for as many `values` as bins.
 #[inline(always)]
 pub fn gather_into<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
-    let ((groups, rest), (values, last)) = (bins.as_chunks::<GROUP>(), values.as_chunks_mut());
+    let (groups, rest) = bins.as_chunks::<GROUP>();
+    let (values, last) = values.as_chunks_mut();
     for (values, bins) in values.iter_mut().zip(groups) {
         *values = unrolled!(i in 8 => grid[usize::from(bins[i])]);
     }
@@ -39,8 +40,8 @@ pub fn scatter_rising<T: Copy>(values: &[T], bins: &[u16], grid: &mut [T]) {
     if !has_runs(bins) {
         return scatter(values, bins, grid);
     }
-    let ((runs, last_bins), (values, last)) =
-        (bins.as_chunks::<GROUP>(), values.as_chunks::<GROUP>());
+    let (runs, last_bins) = bins.as_chunks::<GROUP>();
+    let (values, last) = values.as_chunks::<GROUP>();
     vectorized!(_ => {
         for (values, bins) in values.iter().zip(runs) {
             match adjacent(bins) {
@@ -58,8 +59,8 @@ pub fn gather_rising<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
     if !has_runs(bins) {
         return gather_into(grid, bins, values);
     }
-    let ((runs, last_bins), (values, last)) =
-        (bins.as_chunks::<GROUP>(), values.as_chunks_mut::<GROUP>());
+    let (runs, last_bins) = bins.as_chunks::<GROUP>();
+    let (values, last) = values.as_chunks_mut::<GROUP>();
     vectorized!(_ => {
         for (values, bins) in values.iter_mut().zip(runs) {
             match adjacent(bins) {
@@ -92,7 +93,8 @@ mod tests {
         let bins: Vec<u16> =
             (0..400).filter(|bin| bin % 97 != 5 && (*bin < 300 || bin % 3 == 0)).collect();
         crate::dsp::simd::for_each_level(|level| {
-            let (mut grid, mut read) = (vec![u16::MAX; 400], vec![0; bins.len()]);
+            let mut grid = vec![u16::MAX; 400];
+            let mut read = vec![0; bins.len()];
             scatter_rising(&bins, &bins, &mut grid);
             assert!(
                 (0..400)

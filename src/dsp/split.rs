@@ -44,7 +44,8 @@ impl Row {
         // Taylor series for half the angle, which is then doubled.
         let half = (turns - (turns + 12_582_912.0 - 12_582_912.0)) * PI;
         let square = half * half;
-        let (mut sinc, mut cos) = (f32x16::splat(s, 0.0), f32x16::splat(s, 1.0 / 479_001_600.0));
+        let mut sinc = f32x16::splat(s, 0.0);
+        let mut cos = f32x16::splat(s, 1.0 / 479_001_600.0);
         for (odd, even) in [
             (-39_916_800.0, -3_628_800.0),
             (362_880.0, 40_320.0),
@@ -53,8 +54,8 @@ impl Row {
             (-6.0, -2.0),
             (1.0, 1.0),
         ] {
-            (sinc, cos) =
-                (sinc.mul_add(square, f32::recip(odd)), cos.mul_add(square, f32::recip(even)));
+            sinc = sinc.mul_add(square, f32::recip(odd));
+            cos = cos.mul_add(square, f32::recip(even));
         }
         let twice_sin = sinc * half * (2.0 * gain);
         Self {

@@ -8,17 +8,18 @@ use super::simd::{self, LANES, vectorized};
 /// Σ a · conj(b), over slices of equal length.
 pub fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
     debug_assert_eq!(a.len(), b.len());
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let (a, a_rest) = a.as_chunks::<LANES>();
+    let (b, b_rest) = b.as_chunks::<LANES>();
     let bulk = vectorized!(s => {
-        // The straight and the crossed products, in two sets so that no sum waits for its last term.
-        let mut sums = [[f32x16::splat(s, 0.0); 2]; 2];
-        for (a, b) in a.iter().zip(b) {
-            let (a, b, [straight, crossed]) = (simd::load(s, a), simd::load(s, b), sums[0]);
-            sums = [sums[1], [a.mul_add(b, straight), simd::swap_parts(a).mul_add(b, crossed)]];
-        }
-        let (straight, crossed) = (simd::total(sums[0][0] + sums[1][0]), simd::total(sums[0][1] + sums[1][1]));
-        Complex32::new(straight.re + straight.im, crossed.re - crossed.im)
-    });
+            // The straight and the crossed products, in two sets so that no sum waits for its last term.
+            let mut sums = [[f32x16::splat(s, 0.0); 2]; 2];
+            for (a, b) in a.iter().zip(b) {
+    let a = simd::load(s, a); let b = simd::load(s, b); let [straight, crossed] = sums[0];
+                sums = [sums[1], [a.mul_add(b, straight), simd::swap_parts(a).mul_add(b, crossed)]];
+            }
+    let straight = simd::total(sums[0][0] + sums[1][0]); let crossed = simd::total(sums[0][1] + sums[1][1]);
+            Complex32::new(straight.re + straight.im, crossed.re - crossed.im)
+        });
     a_rest.iter().zip(b_rest).fold(bulk, |sum, (a, b)| sum + a * b.conj())
 }
 
@@ -39,7 +40,8 @@ pub fn peak(values: &[Complex32]) -> f32 {
 /// out = a · conj(b), over slices of equal length.
 pub fn multiply_conjugate(a: &[Complex32], b: &[Complex32], out: &mut [Complex32]) {
     debug_assert!(a.len() == b.len() && a.len() == out.len());
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let (a, a_rest) = a.as_chunks::<LANES>();
+    let (b, b_rest) = b.as_chunks::<LANES>();
     let (out, out_rest) = out.as_chunks_mut::<LANES>();
     vectorized!(s => for ((a, b), out) in a.iter().zip(b).zip(out) {
         simd::store(simd::multiply_conjugate(simd::load(s, a), simd::load(s, b)), out);
@@ -70,9 +72,9 @@ pub fn repeat(cycle: &[f32], start: usize, mut out: &mut [f32]) {
 pub fn fold(mut values: &[f32], start: usize, sums: &mut [f32]) {
     let mut start = start % sums.len();
     vectorized!(_ => while !values.is_empty() {
-        sums[start..].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
-        (values, start) = (&values[values.len().min(sums.len() - start)..], 0);
-    })
+            sums[start..].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+    values = &values[values.len().min(sums.len() - start)..]; start = 0;
+        })
 }
 
 /// out = values · gain
@@ -92,7 +94,8 @@ mod tests {
     #[test]
     fn every_instruction_set_matches_plain_arithmetic() {
         let mut random = Random::new(1);
-        let (a, b) = (random.noise(77), random.noise(77));
+        let a = random.noise(77);
+        let b = random.noise(77);
         let plain: Vec<_> = a.iter().zip(&b).map(|(a, b)| a * b.conj()).collect();
         simd::for_each_level(|level| {
             let mut out = vec![ZERO; 77];

@@ -43,7 +43,8 @@ pub fn of_tuning(inverted: bool, cfo_hz: f64, search: &SearchSettings) -> Vec<Wa
         warnings.push(Warning::new("inverted_spectrum", message));
     }
     if cfo_hz.abs() > 0.9 * search.cfo_range_hz.max(15e3) {
-        let (offset, range) = (show_hz(cfo_hz), show_hz(search.cfo_range_hz));
+        let offset = show_hz(cfo_hz);
+        let range = show_hz(search.cfo_range_hz);
         let message = format!(
             "the frequency offset of {offset} is near the search limit of ±{range}; retune, or widen the search with --cfo-range"
         );
@@ -221,7 +222,8 @@ fn of_width(tally: &Tally, search: &SearchSettings) -> Option<Warning> {
     let bandwidth = tally.lock.as_ref()?.cell.bandwidth;
     let needed_hz = 2.0 * (bandwidth.half_width_hz() + search.offset_hz.abs());
     let mean = |powers: &[f32]| powers.iter().sum::<f32>() / powers.len() as f32;
-    let (response, edge) = (&tally.response, tally.response.len() / 20);
+    let response = &tally.response;
+    let edge = tally.response.len() / 20;
     let filtered = edge > 0
         && mean(&response[..edge]).max(mean(&response[response.len() - edge..]))
             < FILTERED_EDGE * mean(response);
@@ -275,10 +277,9 @@ fn of_losses(tally: &Tally, snr_db: f64) -> Option<Warning> {
         .iter()
         .filter(|user| is_lossy(user.blocks, user.blocks_ok))
         .max_by_key(|user| user.blocks - user.blocks_ok)?;
-    let (mcs, lost) = (
-        user.mcs?,
-        format!("user {} lost {} of {} blocks", user.id, user.blocks - user.blocks_ok, user.blocks),
-    );
+    let mcs = user.mcs?;
+    let lost =
+        format!("user {} lost {} of {} blocks", user.id, user.blocks - user.blocks_ok, user.blocks);
     let needed_db = mcs.threshold_db();
     Some(match snr_db < needed_db + 3.0 {
         true => Warning::new(

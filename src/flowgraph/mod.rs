@@ -195,8 +195,9 @@ impl Flowgraph {
 
     fn execute(&mut self, mut settings: Settings) -> Result<Report> {
         let mut plugs = std::mem::take(&mut self.plugs);
-        let (mut guard, handle, threads) =
-            (OutputGuard::new(self.force), &self.handle, settings.threads);
+        let mut guard = OutputGuard::new(self.force);
+        let handle = &self.handle;
+        let threads = settings.threads;
         let on_air = settings.tx.radio.is_some();
         if let Some(rx) = settings.rx.as_mut().filter(|_| on_air) {
             rx.bandwidth = rx.bandwidth.or(Some(settings.cell.design.cell.bandwidth));
@@ -232,7 +233,8 @@ impl Flowgraph {
         let receiver = heard.zip(settings.rx.as_ref()).map(|((samples, source), rx)| {
             Ok((samples, Receiver::new(&settings, rx, source, &mut plugs, handle, &mut guard)?))
         });
-        let (receiver, schemes) = (receiver.transpose()?, self.schemes.clone());
+        let receiver = receiver.transpose()?;
+        let schemes = self.schemes.clone();
         let receive = move || {
             receiver.map(|(samples, receiver)| receiver.run(samples, schemes, threads)).transpose()
         };

@@ -57,8 +57,8 @@ pub fn first_cell(
     search: SearchSettings,
     most_frames: f64,
 ) -> Option<HeardCell> {
-    let (mut conditioner, mut scanner) =
-        (Conditioner::new(search.rate_hz, SharedFindings::default()), Scanner::new(search));
+    let mut conditioner = Conditioner::new(search.rate_hz, SharedFindings::default());
+    let mut scanner = Scanner::new(search);
     let blocks = head.chunks(block_samples(search.rate_hz) * format.sample_bytes());
     let mut samples = Vec::new();
     for bytes in blocks.take((most_frames * FRAME_S / crate::grid::SUBFRAME_S) as usize) {
@@ -113,8 +113,9 @@ fn likely_rates() -> impl Iterator<Item = f64> {
 
 /// Its magnitude, by lag. Tones and DC are cut down first, as they repeat at every lag.
 fn autocorrelation(head: &[u8], format: SampleFormat) -> Vec<f32> {
-    let (mut fft, mut samples, mut spectrum) =
-        (Fft::forward(CHUNK_SAMPLES), Vec::new(), vec![ZERO; CHUNK_SAMPLES]);
+    let mut fft = Fft::forward(CHUNK_SAMPLES);
+    let mut samples = Vec::new();
+    let mut spectrum = vec![ZERO; CHUNK_SAMPLES];
     let chunks = head.chunks(CHUNK_SAMPLES * format.sample_bytes());
     for bytes in chunks.clone().step_by(chunks.len().div_ceil(MOST_CHUNKS).max(1)) {
         format.decode(bytes, &mut samples);

@@ -86,7 +86,8 @@ impl<'a> Receiver<'a> {
         schemes: Schemes,
         threads: Threads,
     ) -> Result<RxReport> {
-        let (findings, handle) = (SharedFindings::default(), self.handle.clone());
+        let findings = SharedFindings::default();
+        let handle = self.handle.clone();
         let only_user = self.settings.user.filter(|_| self.settings.only);
         let subframes = pipeline::receive_subframes(
             self.observers.tap(samples, &handle),
@@ -158,7 +159,8 @@ impl<'a> Receiver<'a> {
     }
 
     fn report(&self, files: BTreeMap<u16, FileOutcome>, findings: &SharedFindings) -> RxReport {
-        let (tally, findings) = (&self.tally, findings.lock());
+        let tally = &self.tally;
+        let findings = findings.lock();
         let mut report = summarize(tally, &files);
         report.users.retain(|user| !self.settings.only || self.settings.user == Some(user.id));
         report.input = self.source.report.clone();

@@ -18,7 +18,8 @@ const LISTEN_S: f64 = 0.25;
 const RADIO_PATIENCE_S: f64 = 2.0;
 
 pub fn scan(source: Source, settings: &RxSettings, handle: &RunHandle) -> Result<ScanReport> {
-    let (search, findings) = (source.search, SharedFindings::default());
+    let search = source.search;
+    let findings = SharedFindings::default();
     let mut scanner = Scanner::new(search);
     let samples =
         source.chain().then("conditioner", 1, Conditioner::new(search.rate_hz, findings.clone()));
@@ -30,7 +31,8 @@ pub fn scan(source: Source, settings: &RxSettings, handle: &RunHandle) -> Result
         }
         Ok(())
     })?;
-    let (mut heard, findings) = (scanner.finish(), findings.lock());
+    let mut heard = scanner.finish();
+    let findings = findings.lock();
     heard.retain(|cell| search.cell_id.is_none_or(|id| id == cell.first.cell_id));
     let mut report = ScanReport {
         cells: Vec::new(),

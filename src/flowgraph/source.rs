@@ -74,7 +74,8 @@ impl Source {
         total_s: Option<f64>,
         handle: &RunHandle,
     ) -> Result<Self> {
-        let (rate_hz, search) = (report.sample_rate_hz, rx.search(report.sample_rate_hz)?);
+        let rate_hz = report.sample_rate_hz;
+        let search = rx.search(report.sample_rate_hz)?;
         let most_samples =
             rx.duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
         let is_endless = total_s.is_none();
@@ -144,8 +145,8 @@ impl Source {
     fn open_radio(settings: &RadioSettings, rx: &RxSettings, handle: &RunHandle) -> Result<Self> {
         let (source, status) = radio::open_source(settings, rx.bandwidth, rx.offset_hz, handle)?;
         let plan = &status.plan;
-        let (name, frequency_hz) =
-            (plan.name.clone(), Some(settings.frequency_hz - plan.offset_hz));
+        let name = plan.name.clone();
+        let frequency_hz = Some(settings.frequency_hz - plan.offset_hz);
         let report = InputReport {
             sample_rate_hz: check_rate(plan.rate_hz, &name)?,
             name,
@@ -227,7 +228,8 @@ impl Source {
 
 fn check_rate(rate_hz: f64, name: &str) -> Result<f64> {
     if !RATES_HZ.contains(&rate_hz) {
-        let (least, most) = (show_rate(*RATES_HZ.start()), show_rate(*RATES_HZ.end()));
+        let least = show_rate(*RATES_HZ.start());
+        let most = show_rate(*RATES_HZ.end());
         let said =
             if rate_hz.abs() < 1e12 { show_rate(rate_hz) } else { format!("{rate_hz:e} sps") };
         return Err(Error::input(format!(
@@ -279,7 +281,8 @@ fn settle(
     rx: &RxSettings,
     warnings: &mut Vec<Warning>,
 ) -> Result<(SampleFormat, f64)> {
-    let (known, name) = (rx.samples.or(reader.description), reader.name.clone());
+    let known = rx.samples.or(reader.description);
+    let name = reader.name.clone();
     let rate_hz = known.rate_hz.map(|rate_hz| check_rate(rate_hz, &name)).transpose()?;
     if reader.peek(16)?.len() < known.format.map_or(1, SampleFormat::sample_bytes) {
         return Err(Error::input(format!(

@@ -44,10 +44,12 @@ impl Transmitter {
         handle: &RunHandle,
         guard: &mut OutputGuard,
     ) -> Result<(Self, Samples)> {
-        let (tx, mut design) = (&settings.tx, settings.cell.design.clone());
+        let tx = &settings.tx;
+        let mut design = settings.cell.design.clone();
         design.own_acks = plugs.acks.is_some();
         let (downlink, steps) = design.build()?;
-        let (cell, native_hz) = (&design.cell, design.cell.bandwidth.rate_hz());
+        let cell = &design.cell;
+        let native_hz = design.cell.bandwidth.rate_hz();
         let (payloads, file_bytes) = open_payloads(settings, plugs.payload.take(), handle, guard)?;
         let has_files = payloads.iter().any(|payload| matches!(payload, Payload::File(_)));
         let mut source = BitSource::new(downlink, steps, payloads, plugs.acks.take())?;
@@ -56,8 +58,9 @@ impl Transmitter {
             .into_iter()
             .map(|message| Warning::new("weak_format", message))
             .collect();
-        let (mut fills_disk, mut rate_hz, mut radio) =
-            (false, tx.samples.rate_hz.unwrap_or(native_hz), None);
+        let mut fills_disk = false;
+        let mut rate_hz = tx.samples.rate_hz.unwrap_or(native_hz);
+        let mut radio = None;
         let sink = match (plugs.sink.take(), &tx.radio, &tx.output) {
             (Some(sink), ..) => Some(sink),
             (None, Some(settings), _) => {
@@ -68,7 +71,8 @@ impl Transmitter {
                     tx.level_dbfs,
                     handle,
                 )?;
-                (rate_hz, radio) = (status.plan.rate_hz, Some(status));
+                rate_hz = status.plan.rate_hz;
+                radio = Some(status);
                 Some(sink)
             }
             (None, None, Some(path)) => {
@@ -112,7 +116,8 @@ impl Transmitter {
                 None => Length::Frames(DEFAULT_FRAMES),
             };
         let source = Arc::new(Mutex::new(source));
-        let (shared, run) = (source.clone(), handle.clone());
+        let shared = source.clone();
+        let run = handle.clone();
         let subframes = Chain::from_source("bit source", 3, move |subframe| {
             next_subframe(&mut lock(&shared), length, &run, subframe)
         });
@@ -130,7 +135,8 @@ impl Transmitter {
     /// Adds the stage that writes the samples out, if they are wanted.
     pub(super) fn tap_output(&self, samples: Samples) -> Samples {
         let Some(sink) = self.sink.clone() else { return samples };
-        let (handle, mut wanted) = (self.handle.clone(), true);
+        let handle = self.handle.clone();
+        let mut wanted = true;
         samples.step("output", 20, move |samples| {
             wanted = wanted && lock(&sink).write(samples)?;
             if !wanted {

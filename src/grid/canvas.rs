@@ -112,7 +112,8 @@ impl Canvas {
 
     #[cold]
     fn overlap(&self, request: &Request, owner: u16) -> Error {
-        let (id, resource) = (self.id_of(request.user), request.resource);
+        let id = self.id_of(request.user);
+        let resource = request.resource;
         Error::config(if owner == request.user {
             format!("user {id} holds part of `{resource}` twice; name each resource once")
         } else {
@@ -125,7 +126,8 @@ impl Canvas {
 
     #[cold]
     fn outside(&self, request: &Request, symbol: usize, positions: Range<usize>) -> Error {
-        let (symbols, width) = (self.owners.len() / self.width, self.width);
+        let symbols = self.owners.len() / self.width;
+        let width = self.width;
         let message = format!(
             "`{}` claims positions {positions:?} of symbol {symbol}, but the cell has {symbols} data symbols of {width} positions",
             request.resource

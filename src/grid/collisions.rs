@@ -119,8 +119,9 @@ impl Study<'_> {
             self.users[index].iter().map(move |&resource| Request { user, resource })
         });
         let cell = Cell { id, ..self.cell.clone() };
-        let (mut canvas, mut plan, mut owners) =
-            (Canvas::new(&cell), Plan::default(), vec![None; cell.bins()]);
+        let mut canvas = Canvas::new(&cell);
+        let mut plan = Plan::default();
+        let mut owners = vec![None; cell.bins()];
         canvas.clear(active.iter().map(|&index| index as u16));
         self.scheme.assign(&cell, &requests.collect::<Vec<_>>(), &mut canvas)?;
         plan.rebuild(&mut canvas, active.len(), &Layout::new(&cell), false);
@@ -149,7 +150,8 @@ impl Study<'_> {
                 shared.iter().flatten().for_each(|bins| overlap.add(bins.div_ceil(unit_bins)));
             }
         }
-        let (own, mut adjacency) = (&maps[0], Distribution::default());
+        let own = &maps[0];
+        let mut adjacency = Distribution::default();
         let beside = own
             .owners
             .chunks(self.cell.subcarriers())

@@ -56,10 +56,13 @@ impl Layout {
         let width = cell.subcarriers();
         let master_subcarriers =
             width / 2 - MASTER_SUBCARRIERS / 2..width / 2 + MASTER_SUBCARRIERS / 2;
-        let (mut pilots, mut reference_control, mut data) = (Vec::new(), Vec::new(), Vec::new());
+        let mut pilots = Vec::new();
+        let mut reference_control = Vec::new();
+        let mut data = Vec::new();
         let mut taken_in_first = Vec::new();
         for bin in 0..cell.bins() {
-            let (symbol, subcarrier) = (bin / width, bin % width);
+            let symbol = bin / width;
+            let subcarrier = bin % width;
             let list = if cell.pilots.contains(cell.id, symbol, subcarrier) {
                 &mut pilots
             } else if symbol < cell.first_data_symbol() {

@@ -58,7 +58,8 @@ impl Resource {
     pub(crate) fn field_below(&self, index: usize, count: usize) -> Result<Range<usize>> {
         let indices = self.field(index);
         if indices.end > count {
-            let (asked, last) = (indices.end - 1, count.saturating_sub(1));
+            let asked = indices.end - 1;
+            let last = count.saturating_sub(1);
             return Err(Error::config(format!(
                 "`{self}` is out of range: it asks for index {asked}, and this cell has 0 to {last}"
             )));
@@ -119,7 +120,8 @@ pub fn merge_ranges(resources: &mut Vec<Resource>, field: usize) {
     let rest = |resource: &Resource| resource.with_field(field, 0..1);
     resources.sort_by_key(|resource| (rest(resource), resource.field(field).start));
     resources.dedup_by(|later, earlier| {
-        let (a, b) = (earlier.field(field), later.field(field));
+        let a = earlier.field(field);
+        let b = later.field(field);
         let touching = rest(earlier) == rest(later) && b.start <= a.end;
         if touching {
             *earlier = earlier.with_field(field, a.start..a.end.max(b.end));

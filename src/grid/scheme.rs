@@ -43,7 +43,8 @@ pub trait Scheme: Send + Sync {
 
 /// For schemes whose resources are `kind:index`: every one that `taken` leaves free.
 pub fn free_indices(scheme: &dyn Scheme, cell: &Cell, taken: &[Request]) -> Result<Vec<Resource>> {
-    let (mut canvas, mut occupied) = (Canvas::new(cell), Canvas::new(cell));
+    let mut canvas = Canvas::new(cell);
+    let mut occupied = Canvas::new(cell);
     scheme.assign(cell, taken, &mut occupied)?;
     let mut free = Vec::new();
     for kind in scheme.resource_kinds() {

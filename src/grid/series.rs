@@ -43,10 +43,13 @@ const PRINTED_FOR_25: [&[u32]; 6] = [
 
 /// Our stand-in for the short series: the discrete logarithms to base 2 of 1 to 36, modulo 37.
 const LOGARITHMS_MOD_37: [u32; 36] = {
-    let (mut series, mut power, mut exponent) = ([0; 36], 1, 0);
+    let mut series = [0; 36];
+    let mut power = 1;
+    let mut exponent = 0;
     while exponent < 36 {
         series[power - 1] = exponent;
-        (power, exponent) = (2 * power % 37, exponent + 1);
+        power = 2 * power % 37;
+        exponent = exponent + 1;
     }
     series
 };
@@ -76,7 +79,8 @@ impl Series {
             Ok(_) => printed,
             Err(_) => own_series(cell, group_width)?,
         };
-        let (mut labels, len) = ([0; LONGEST], basic.len());
+        let mut labels = [0; LONGEST];
+        let len = basic.len();
         let shift = usize::from(cell.id) % len;
         for (label, &entry) in labels.iter_mut().zip(basic) {
             let sum = entry as usize + shift;

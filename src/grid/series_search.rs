@@ -23,7 +23,8 @@ struct Scorer {
 
 impl Scorer {
     fn cost(&mut self, series: &[u32]) -> f64 {
-        let (n, mut cost) = (series.len(), 0.0);
+        let n = series.len();
+        let mut cost = 0.0;
         for apart in 1..n {
             self.differences.clear();
             self.differences.extend(
@@ -78,14 +79,16 @@ pub fn search(
     distances
         .iter()
         .for_each(|distance| scorer.cell_pairs[distance.rem_euclid(n as i32) as usize] += 1.0);
-    let (mut random, mut cost) = (Random::new(seed), scorer.cost(&series));
+    let mut random = Random::new(seed);
+    let mut cost = scorer.cost(&series);
     let mut best = (cost, series.clone());
     for done in (0..tries).take_while(|_| !handle.is_stopped()) {
         handle.set_progress(done as f64, Some(tries as f64));
-        let (a, b) = (random.below(n), random.below(n));
+        let a = random.below(n);
+        let b = random.below(n);
         series.swap(a, b);
-        let (new_cost, temperature) =
-            (scorer.cost(&series), 0.6 / n as f64 * (1.0 - done as f64 / tries as f64));
+        let new_cost = scorer.cost(&series);
+        let temperature = 0.6 / n as f64 * (1.0 - done as f64 / tries as f64);
         if new_cost > cost * (1.0 - temperature * random.uniform().ln()) {
             series.swap(a, b);
             continue;

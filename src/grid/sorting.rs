@@ -47,8 +47,8 @@ fn sieve<S: Simd>(
     bins: &mut [Bin],
     ends: &mut Vec<u32>,
 ) {
-    let ((marks, last_marks), (data, last_data)) =
-        (marks.as_chunks::<LANES>(), data.as_chunks::<LANES>());
+    let (marks, last_marks) = marks.as_chunks::<LANES>();
+    let (data, last_data) = data.as_chunks::<LANES>();
     let mut end = 0;
     for user in 0..users {
         for (marks, data) in marks.iter().zip(data) {
@@ -88,7 +88,8 @@ impl Buckets {
         for user in 0..=users {
             self.cursors.push(std::array::from_fn(|strip| self.start(user, strip) as u32));
         }
-        let (bins, cursors) = (&mut self.bins[..], &mut self.cursors[..users + 1]);
+        let bins = &mut self.bins[..];
+        let cursors = &mut self.cursors[..users + 1];
         let mut put = |strip: usize, mark: u16, bin: Bin| {
             let cursor = &mut cursors[Canvas::user_of(mark).min(users)][strip];
             bins[*cursor as usize] = bin;
@@ -129,8 +130,9 @@ mod tests {
             pilots: Pilots::Tdm,
             options: Default::default(),
         };
-        let (data, mut canvas, mut random) =
-            (Layout::new(&cell).data, Canvas::new(&cell), Random::new(1));
+        let data = Layout::new(&cell).data;
+        let mut canvas = Canvas::new(&cell);
+        let mut random = Random::new(1);
         for users in [0, 1, 7, MOST_SIEVED_USERS, 80] {
             let marks: Vec<u16> = data
                 .iter()
@@ -144,7 +146,8 @@ mod tests {
                     .map(|(&bin, _)| bin)
             };
             simd::for_each_level(|level| {
-                let (mut bins, mut ends) = (vec![1; 3], vec![1]);
+                let mut bins = vec![1; 3];
+                let mut ends = vec![1];
                 sort_by_owner(&mut canvas, &data, users, &mut bins, &mut ends);
                 assert!(bins.into_iter().eq((0..users).flat_map(owned)), "{level} {users}");
                 let expected = (1..=users).map(|count| (0..count).flat_map(owned).count() as u32);

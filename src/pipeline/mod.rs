@@ -218,7 +218,8 @@ mod tests {
             if stage == faulty && item == 100 { fail() } else { Ok(()) }
         };
         let source = Chain::from_source("count", 1, move |item| {
-            (*item, count) = (count, count + 1);
+            *item = count;
+            count = count + 1;
             check(0, *item).map(|()| true)
         });
         (1..=3).fold(source, |chain, stage| chain.step("check", 1, move |item| check(stage, *item)))

@@ -93,7 +93,8 @@ fn lowest_from(ranges: &[RangeInclusive<f64>], least: f64) -> Option<f64> {
 impl Abilities {
     /// A rate that holds ±`reach_hz`, a whole multiple of the cell's own if that can be.
     fn rate_for(&self, bandwidth: Bandwidth, reach_hz: f64) -> Option<f64> {
-        let (own_hz, least_hz) = (bandwidth.rate_hz(), reach_hz / USABLE);
+        let own_hz = bandwidth.rate_hz();
+        let least_hz = reach_hz / USABLE;
         let multiple_from = |least_hz: f64| own_hz * (least_hz / own_hz).ceil();
         let rate_hz = match self.kind {
             Kind::HackRf => {
@@ -224,7 +225,8 @@ impl Abilities {
 
     /// A HackRF's overall gain silently switches its amplifier on, so it is always set by element.
     fn gain(&self, given: &Gain) -> Result<Gain> {
-        let (least, most) = (*self.gain_db.start(), *self.gain_db.end());
+        let least = *self.gain_db.start();
+        let most = *self.gain_db.end();
         let hackrf = |elements: &[(&str, f64)], given: &[(String, f64)]| {
             let kept = elements.iter().filter(|(name, _)| {
                 !given.iter().any(|(other, _)| other.eq_ignore_ascii_case(name))
@@ -308,7 +310,8 @@ impl fmt::Display for Plan {
                     .join(", ")
             )?,
         }
-        let (lead_in_ms, flush_ms) = (1e3 * self.lead_in_s, 1e3 * self.flush_s);
+        let lead_in_ms = 1e3 * self.lead_in_s;
+        let flush_ms = 1e3 * self.flush_s;
         self.level_dbfs.map_or(Ok(()), |level| write!(f, "\n  level {level} dBFS RMS, spectrum shaped, peaks limited; zeros for {lead_in_ms:.0} ms before and {flush_ms:.0} ms after"))
     }
 }

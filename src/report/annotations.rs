@@ -27,8 +27,9 @@ pub struct Annotations(Vec<Span>);
 impl Annotations {
     pub fn add(&mut self, subframe: &RxSubframe) {
         let Some(lock) = &subframe.lock else { return };
-        let (frame, start_s, (blocks, good)) =
-            (subframe.time.frame(), subframe.measurement.start_s, subframe.block_counts());
+        let frame = subframe.time.frame();
+        let start_s = subframe.measurement.start_s;
+        let (blocks, good) = subframe.block_counts();
         let full = self.0.len() == MOST_ANNOTATIONS;
         match self
             .0

@@ -47,13 +47,11 @@ pub fn text(survey: &Survey) -> String {
         );
     }
     for direction in &survey.pipeline {
-        let (latency, rows) = (
-            &direction.latency,
-            direction
-                .stages
-                .iter()
-                .map(|(name, percent)| vec![(*name).to_owned(), format!("{percent:.1}")]),
-        );
+        let latency = &direction.latency;
+        let rows = direction
+            .stages
+            .iter()
+            .map(|(name, percent)| vec![(*name).to_owned(), format!("{percent:.1}")]);
         let waiting = if direction.look_ahead_us > 0.0 {
             format!(", after waiting {} µs for later pilots", direction.look_ahead_us)
         } else {

@@ -195,8 +195,8 @@ fn tick(value: &f64) -> String {
 }
 
 fn extent(values: impl Iterator<Item = f64> + Clone, log: bool, margin: f64) -> Range<f64> {
-    let (low, high) =
-        (values.clone().reduce(f64::min).unwrap_or(1.0), values.reduce(f64::max).unwrap_or(1.0));
+    let low = values.clone().reduce(f64::min).unwrap_or(1.0);
+    let high = values.reduce(f64::max).unwrap_or(1.0);
     if log {
         let factor = (high / low).max(10.0).powf(margin);
         return (low / factor).min(high / 10.0)..high * factor;

@@ -25,11 +25,12 @@ impl MeasurementCsv {
     }
 
     pub fn add(&mut self, subframe: &RxSubframe) -> Result<()> {
-        let (m, (blocks, good)) = (&subframe.measurement, subframe.block_counts());
-        let (cell_id, time) =
-            (subframe.lock.as_ref().map_or(0, |lock| lock.cell.id), subframe.time);
-        let (snr_db, spread_us) =
-            (db_from_power((m.signal / m.noise).into()), 1e6 * m.delay_spread_s);
+        let m = &subframe.measurement;
+        let (blocks, good) = subframe.block_counts();
+        let cell_id = subframe.lock.as_ref().map_or(0, |lock| lock.cell.id);
+        let time = subframe.time;
+        let snr_db = db_from_power((m.signal / m.noise).into());
+        let spread_us = 1e6 * m.delay_spread_s;
         let place = format_args!("{:.7},{cell_id},{},{}", m.start_s, time.frame(), time.subframe());
         writeln!(
             self.writer,

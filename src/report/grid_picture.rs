@@ -131,7 +131,8 @@ fn overhead(view: &GridView) -> String {
 pub fn terminal(view: &GridView, columns: usize, coloured: bool) -> String {
     let (legend, owners) = paint(view);
     let styled = |entry: &Entry, count: usize| {
-        let ([r, g, b], text) = (entry.colour, entry.mark.to_string().repeat(count));
+        let [r, g, b] = entry.colour;
+        let text = entry.mark.to_string().repeat(count);
         let ink = if u32::from(r) + u32::from(g) + u32::from(b) > 410 { 30 } else { 97 };
         if coloured { format!("\x1b[{ink};48;2;{r};{g};{b}m{text}\x1b[0m") } else { text }
     };
@@ -162,13 +163,15 @@ pub fn terminal(view: &GridView, columns: usize, coloured: bool) -> String {
 pub fn svg(view: &GridView) -> String {
     let (legend, owners) = paint(view);
     let band = view.subcarriers.min(150);
-    let (bin_width, band_height) = (1050 / band, view.symbols * ROW_HEIGHT + 30);
+    let bin_width = 1050 / band;
+    let band_height = view.symbols * ROW_HEIGHT + 30;
     let legend_top = 62 + view.subcarriers / band * band_height;
     let height = legend_top + legend.len().div_ceil(LEGEND_COLUMNS) * 20 + 30;
     let text = |x: usize, y: usize, style: &str, text: &str| {
         format!("<text x=\"{x}\" y=\"{y}\"{style}>{}</text>\n", escape(text))
     };
-    let (mut paths, mut labels) = (vec![String::new(); legend.len()], String::new());
+    let mut paths = vec![String::new(); legend.len()];
+    let mut labels = String::new();
     for start in (0..view.subcarriers).step_by(band) {
         let top = 72 + start / band * band_height;
         for tick in (0..band).step_by(15) {
@@ -180,7 +183,8 @@ pub fn svg(view: &GridView) -> String {
             );
         }
         for (symbol, row) in owners.iter().enumerate() {
-            let (mut x, y) = (LEFT, top + symbol * ROW_HEIGHT);
+            let mut x = LEFT;
+            let y = top + symbol * ROW_HEIGHT;
             labels += &text(LEFT - 14, y + 10, " font-size=\"10\"", &symbol.to_string());
             for run in row[start..start + band].chunk_by(|a, b| a == b) {
                 let width = run.len() * bin_width;
@@ -202,8 +206,8 @@ pub fn svg(view: &GridView) -> String {
     for (index, (Entry { colour: [r, g, b], label, .. }, path)) in
         legend.iter().zip(paths).enumerate()
     {
-        let (x, y) =
-            (LEFT + index % LEGEND_COLUMNS * 355, legend_top + index / LEGEND_COLUMNS * 20);
+        let x = LEFT + index % LEGEND_COLUMNS * 355;
+        let y = legend_top + index / LEGEND_COLUMNS * 20;
         svg += &format!(
             "<path fill=\"rgb({r},{g},{b})\" d=\"{path}M{x} {y}h14v14h-14z\"><title>{}</title></path>\n",
             escape(label)

@@ -59,7 +59,8 @@ impl GridView {
         allocation: &Allocation,
         time: SubframeTime,
     ) -> Result<Self> {
-        let (first, width) = (time.is_first(), downlink.info.cell.subcarriers());
+        let first = time.is_first();
+        let width = downlink.info.cell.subcarriers();
         let places = |bins: &[Bin]| {
             let mut places: Vec<Place> = bins
                 .iter()

@@ -72,8 +72,8 @@ fn status_lines(Snapshot { report, current, .. }: &Snapshot) -> Vec<Line<'static
     });
     match current.zip(report.cell.as_ref()) {
         Some((current, cell)) => {
-            let (evm, clock) =
-                (report.evm_percent.unwrap_or_default(), report.clock_ppm.unwrap_or_default());
+            let evm = report.evm_percent.unwrap_or_default();
+            let clock = report.clock_ppm.unwrap_or_default();
             let measured = format!(
                 "SNR {:.1} dB   offset {:+.0} Hz   clock {clock:+.1} ppm   EVM {evm:.1}%",
                 current.snr_db(),

@@ -66,8 +66,8 @@ fn cell_figures(trace: &Trace) -> String {
         size: (400, 400),
         ..Chart::new("Constellation (last symbols)", "I", "Q", clouds)
     };
-    let (width, total) =
-        (trace.response.len() as f64, f64::from(crate::dsp::vector::energy(&trace.response)));
+    let width = trace.response.len() as f64;
+    let total = f64::from(crate::dsp::vector::energy(&trace.response));
     let gains = trace.response.iter().enumerate().map(|(k, gain)| {
         (
             (k as f64 - width / 2.0) * SUBCARRIER_SPACING_HZ / 1e6,
@@ -118,18 +118,17 @@ fn waterfall(spectrum: &Spectrum, duration_s: f64) -> Option<String> {
     let low = sorted[sorted.len() / 50].clamp(high - 70.0, high - 15.0);
     let pixels = levels.iter().flat_map(|level| {
         let place = ((level - low) / (high - low)).clamp(0.0, 0.9999) * (HEAT.len() - 1) as f64;
-        let (below, above) = (HEAT[place as usize], HEAT[place as usize + 1]);
+        let below = HEAT[place as usize];
+        let above = HEAT[place as usize + 1];
         [0, 1, 2].map(|part| (below[part] + (above[part] - below[part]) * place.fract()) as u8)
     });
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, BINS as u32, (levels.len() / BINS) as u32);
     encoder.set_color(png::ColorType::Rgb);
     encoder.write_header().ok()?.write_image_data(&pixels.collect::<Vec<u8>>()).ok()?;
-    let (image, edge_mhz, end_ms) = (
-        base64::engine::general_purpose::STANDARD.encode(bytes),
-        spectrum.rate_hz / 2e6,
-        1e3 * duration_s,
-    );
+    let image = base64::engine::general_purpose::STANDARD.encode(bytes);
+    let edge_mhz = spectrum.rate_hz / 2e6;
+    let end_ms = 1e3 * duration_s;
     Some(format!(
         r#"<svg width="560" height="300" font-family="sans-serif" font-size="12" text-anchor="middle">
 <text x="310" y="30" font-size="15">Waterfall, {low:.0} (dark) to {high:.0} dBFS (yellow)</text>

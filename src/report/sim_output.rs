@@ -140,7 +140,8 @@ fn chart(results: &Results, metric: Metric) -> Chart {
     });
     let first = variants.clone().next().filter(|_| !numeric).unwrap_or_default();
     let values = || results.points.iter().filter_map(|point| point.value.as_f64());
-    let (least, most) = (values().fold(f64::MAX, f64::min), values().fold(0.0, f64::max));
+    let least = values().fold(f64::MAX, f64::min);
+    let most = values().fold(0.0, f64::max);
     Chart {
         log_x: numeric && least > 0.0 && most > 30.0 * least && !results.sweep_key.ends_with("_db"),
         log_y: metric != Metric::Throughput,

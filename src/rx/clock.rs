@@ -50,7 +50,8 @@ impl Clock {
     /// Ends the pulling in. `change` is how much of the channel changed in each subframe, which
     /// is what made it inexact; the less exact, the more a good crystal is the better guess.
     pub fn start_steering(&mut self, change: f64) {
-        let (pulled, usual) = (0.003 + 30.0 * change, (USUAL_ERROR * self.frame_samples).powi(2));
+        let pulled = 0.003 + 30.0 * change;
+        let usual = (USUAL_ERROR * self.frame_samples).powi(2);
         self.error *= usual / (usual + pulled);
         self.covariance[2] = usual * pulled / (usual + pulled);
         self.restart();

@@ -222,8 +222,8 @@ fn add_terms<S: Simd>(sums: &mut [f32x16<S>; 3], x: f32x16<S>) {
 /// Makes each x into y - image · conj(y), where y = x · gain - dc.
 #[inline(always)]
 fn correct<S: Simd>(s: S, block: &mut [Complex32], gain: f32, dc: Complex32, image: Complex32) {
-    let (dc, straight) =
-        (simd::splat(s, dc), simd::splat(s, Complex32::new(1.0 - image.re, 1.0 + image.re)));
+    let dc = simd::splat(s, dc);
+    let straight = simd::splat(s, Complex32::new(1.0 - image.re, 1.0 + image.re));
     for samples in block.as_chunks_mut().0 {
         let y = simd::load(s, samples).mul_sub(gain, dc);
         simd::store(y.mul_add(straight, simd::swap_parts(y) * -image.im), samples);

@@ -58,7 +58,8 @@ impl ControlDecoder {
         self.broadcast = broadcast.and_then(|outcome| self.note_obstacle(outcome));
         self.knowledge
             .take_if(|known| lock.as_ref().is_none_or(|lock| lock.master != known.downlink.master));
-        (self.lock, self.confirmed) = (lock, false);
+        self.lock = lock;
+        self.confirmed = false;
     }
 
     fn note_obstacle<T>(&self, outcome: Result<T>) -> Option<T> {
@@ -90,7 +91,8 @@ impl ControlDecoder {
     /// Lists the subframe's blocks.
     fn decode_grants(&mut self, subframe: &mut RxSubframe) {
         subframe.blocks.clear();
-        (subframe.info, subframe.plan) = (None, None);
+        subframe.info = None;
+        subframe.plan = None;
         let Some(Knowledge { info, downlink, .. }) = &mut self.knowledge else { return };
         subframe.info = Some(info.clone());
         let received = Received { matched: &subframe.grid, weights: &subframe.weights };
@@ -106,7 +108,8 @@ impl ControlDecoder {
         for (user, &grant) in subframe.allocation.grants.iter().enumerate() {
             if subframe.plan.is_some() && self.only_user.is_none_or(|id| id == grant.user_id) {
                 let block = subframe.blocks.push_used();
-                (block.user, block.grant) = (user, grant);
+                block.user = user;
+                block.grant = grant;
             }
         }
     }

@@ -31,24 +31,30 @@ pub struct BlockDecoder {
 
 impl BlockDecoder {
     pub fn decode(&mut self, subframe: &mut RxSubframe) {
-        let (time, lock) = (subframe.time, subframe.lock_number());
+        let time = subframe.time;
+        let lock = subframe.lock_number();
         for block in subframe.blocks.iter_mut() {
-            let (grant, symbols) = (block.grant, block.matched.len());
+            let grant = block.grant;
+            let symbols = block.matched.len();
             let index = self.process_index(grant, time);
             let process = &mut self.processes[index];
-            let (last, now) = (process.last_grant.harq, grant.harq);
+            let last = process.last_grant.harq;
+            let now = grant.harq;
             let continues = process.lock == lock
                 && (process.last_grant.user_id, last.process, last.toggle)
                     == (grant.user_id, now.process, now.toggle)
                 && last.attempt < now.attempt
                 && time.since(process.last_time) < STALE_SUBFRAMES;
             if !continues {
-                (process.size, process.decoded) =
-                    (grant.mcs.transport_size(symbols, time.is_first()), false);
+                process.size = grant.mcs.transport_size(symbols, time.is_first());
+                process.decoded = false;
                 self.spare.extend(process.buffer.take());
             }
-            (process.last_grant, process.last_time, process.lock) = (grant, time, lock);
-            (block.is_new, block.good) = (!continues && process.size.is_some(), false);
+            process.last_grant = grant;
+            process.last_time = time;
+            process.lock = lock;
+            block.is_new = !continues && process.size.is_some();
+            block.good = false;
             block.payload.clear();
             if let Some(size) = process.size.filter(|_| !process.decoded) {
                 let buffer = process.buffer.get_or_insert_with(|| {

@@ -39,8 +39,8 @@ impl DirectReceiver {
         cell_id: Option<u16>,
         knowledge: Option<Knowledge>,
     ) -> Self {
-        let (search, findings) =
-            (SearchSettings { cell_id, ..SearchSettings::new(rate_hz) }, SharedFindings::default());
+        let search = SearchSettings { cell_id, ..SearchSettings::new(rate_hz) };
+        let findings = SharedFindings::default();
         Self {
             conditioner: Conditioner::new(rate_hz, findings.clone()),
             synchronizer: match &knowledge {

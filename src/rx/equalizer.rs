@@ -49,7 +49,8 @@ impl Equalizer {
         newest.epoch = None;
         if let Some(input) = input {
             overwrite(&mut newest.snapshot, &input.snapshot);
-            (newest.epoch, newest.present) = (Some(input.gain_epoch), input.measurement.present);
+            newest.epoch = Some(input.gain_epoch);
+            newest.present = input.measurement.present;
             self.waiting.push_back(std::mem::replace(input, self.spare.pop().unwrap_or_default()));
         }
         let Some(mut due) = self.taps[REACH].epoch.and_then(|_| self.waiting.pop_front()) else {

@@ -46,7 +46,8 @@ impl History {
         range: Range<i64>,
         scratch: &'a mut Vec<Complex32>,
     ) -> &'a [Complex32] {
-        let (first, len) = (range.start.max(self.range.start), (range.end - range.start) as usize);
+        let first = range.start.max(self.range.start);
+        let len = (range.end - range.start) as usize;
         let skipped =
             self.blocks.partition_point(|(start, block)| start + block.len() as i64 <= first);
         scratch.clear();
@@ -72,7 +73,8 @@ mod tests {
 
     #[test]
     fn views_are_right_across_blocks_and_beyond_both_ends() {
-        let (mut history, mut scratch) = (History::default(), Vec::new());
+        let mut history = History::default();
+        let mut scratch = Vec::new();
         for block in 0..20 {
             let mut samples: Vec<_> =
                 (7 * block..7 * block + 7).map(|n| Complex32::from(n as f32 + 1.0)).collect();

@@ -78,10 +78,12 @@ impl Loops {
     }
 
     pub fn update(&mut self, snapshot: &[Complex32], quality: &SnapshotQuality) {
-        let (own_energy, width) = (energy(snapshot), snapshot.len() as f32);
+        let own_energy = energy(snapshot);
+        let width = snapshot.len() as f32;
         self.power.add(own_energy / width, STATISTICS_MEMORY);
         self.snapshot_noise.add(quality.snapshot_noise, STATISTICS_MEMORY);
-        let (latest, half) = (&self.snapshots[0].0, snapshot.len() / 2);
+        let latest = &self.snapshots[0].0;
+        let half = snapshot.len() / 2;
         let halves = (self.unbroken > 0).then(|| {
             [
                 correlate(&snapshot[..half], &latest[..half]),

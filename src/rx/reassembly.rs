@@ -157,8 +157,8 @@ impl Reassembler {
         if end <= self.frontier {
             return Ok(());
         }
-        let (start, data) =
-            (offset.max(self.frontier), &data[self.frontier.saturating_sub(offset) as usize..]);
+        let start = offset.max(self.frontier);
+        let data = &data[self.frontier.saturating_sub(offset) as usize..];
         let in_order = start == self.frontier;
         if !in_order && self.spool.is_none() && matches!(self.destination, Destination::Stream(_)) {
             self.spool = Some(tempfile::tempfile()?);
@@ -216,10 +216,11 @@ impl Reassembler {
 
     fn pass_on_stored(&mut self, until: u64) -> io::Result<()> {
         while self.frontier < until {
-            let (frontier, mut data) =
-                (self.frontier, vec![0; COPY_BYTES.min((until - self.frontier) as usize)]);
+            let frontier = self.frontier;
+            let mut data = vec![0; COPY_BYTES.min((until - self.frontier) as usize)];
             let Some(file) = self.store() else {
-                (self.frontier, self.unhashed) = (until, true);
+                self.frontier = until;
+                self.unhashed = true;
                 break;
             };
             file.seek(SeekFrom::Start(frontier))?;
@@ -240,7 +241,8 @@ impl Reassembler {
             if let Destination::Stream(stream) = &mut self.destination {
                 io::copy(&mut io::repeat(0).take(next.start - self.frontier), stream)?;
             }
-            (self.frontier, self.unhashed) = (next.start, true);
+            self.frontier = next.start;
+            self.unhashed = true;
             self.pass_on_stored(next.end)?;
         }
         Ok(())
@@ -300,7 +302,8 @@ mod tests {
             if as_stream { Destination::Stream(Box::new(twin)) } else { Destination::File(twin) };
         let mut reassembler = Reassembler::new(String::new(), destination, 10_000);
         blocks.iter().for_each(|block| reassembler.push(block).unwrap());
-        let (outcome, mut bytes) = (reassembler.finish().unwrap(), Vec::new());
+        let outcome = reassembler.finish().unwrap();
+        let mut bytes = Vec::new();
         file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
         (outcome, bytes)
     }
@@ -310,8 +313,8 @@ mod tests {
         let mut random = Random::new(7);
         for round in 0..200 {
             let data = random.bytes(300);
-            let (mut blocks, mut heard) =
-                (vec![block(300, Content::End(&Sha256::digest(&data).into()))], [false; 300]);
+            let mut blocks = vec![block(300, Content::End(&Sha256::digest(&data).into()))];
+            let mut heard = [false; 300];
             for _ in 0..round / 2 {
                 let start = random.below(320).saturating_sub(20);
                 let piece = start..(start + 1 + random.below(60)).min(300);

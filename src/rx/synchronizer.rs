@@ -56,7 +56,9 @@ impl Synchronizer {
     /// For experiments with perfect sync: follows a cell whose frame 0 begins at `start_s`, with
     /// no offsets, and never loses it.
     pub fn knowing(settings: SearchSettings, master: Master, start_s: f64) -> Self {
-        let (cell_id, cp, identity) = (master.cell_id, master.cp, Identity::Unknown);
+        let cell_id = master.cell_id;
+        let cp = master.cp;
+        let identity = Identity::Unknown;
         let found = Found {
             cell_id,
             cp,
@@ -148,7 +150,8 @@ impl Synchronizer {
             let expected = tracker.next(&self.history, &mut self.subframe);
             let past_anchor = start_s > *anchor_s + SUBFRAME_S / 2.0;
             if self.subframe.measurement.present {
-                (*absent, self.resume_s) = (0, start_s + SUBFRAME_S / 2.0);
+                *absent = 0;
+                self.resume_s = start_s + SUBFRAME_S / 2.0;
             } else {
                 *absent += 1;
             }

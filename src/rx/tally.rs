@@ -140,10 +140,8 @@ impl Tally {
     /// At a lock's first sure subframe: counts what was sent since the previous lock's last.
     fn bridge_gap(&mut self, subframe: &RxSubframe) {
         let earlier = self.doubtful.len() - 1;
-        let (time, start_s) = (
-            subframe.time.plus(-(earlier as i64)),
-            subframe.measurement.start_s - earlier as f64 * SUBFRAME_S,
-        );
+        let time = subframe.time.plus(-(earlier as i64));
+        let start_s = subframe.measurement.start_s - earlier as f64 * SUBFRAME_S;
         self.first.get_or_insert((time, start_s));
         let (Some(before), Some((last_time, last))) =
             (std::mem::replace(&mut self.lock, subframe.lock.clone()), self.last)
@@ -195,10 +193,8 @@ impl Tally {
         }
         report.pages.iter().flatten().for_each(|&id| *self.pages.entry(id).or_default() += 1);
         for &word in report.acks.iter().flatten() {
-            (self.acks, self.nacks) = (
-                self.acks + u64::from(word.count_ones()),
-                self.nacks + u64::from(word.count_zeros()),
-            );
+            self.acks = self.acks + u64::from(word.count_ones());
+            self.nacks = self.nacks + u64::from(word.count_zeros());
             if self.first_ack_words.len() < KEPT_ACK_WORDS {
                 self.first_ack_words.push(word);
             }
@@ -216,7 +212,8 @@ impl Tally {
         if block.good {
             let (kind, counter) = read_block_header(header);
             user.carries_file |= kind != BlockKind::Prbs;
-            (user.blocks_ok, user.bytes) = (user.blocks_ok + 1, user.bytes + body.len() as u64);
+            user.blocks_ok = user.blocks_ok + 1;
+            user.bytes = user.bytes + body.len() as u64;
             // The counter corrects the count, by up to half its range, for grants never heard.
             if let Some((last_counter, blocks_then)) = user.last_good {
                 let counted = user.blocks - blocks_then;

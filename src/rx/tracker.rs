@@ -76,8 +76,10 @@ impl Tracker {
         frame: usize,
         settings: &SearchSettings,
     ) -> Self {
-        let (cell, bandwidth) = (master.cell(), master.bandwidth);
-        let (known, size) = (KnownSymbols::new(master), bandwidth.fft_size());
+        let cell = master.cell();
+        let bandwidth = master.bandwidth;
+        let known = KnownSymbols::new(master);
+        let size = bandwidth.fft_size();
         let pass_hz = bandwidth.half_width_hz() + found.cfo_hz.abs();
         Self {
             tuner: Tuner::new(settings.rate_hz, bandwidth.rate_hz(), found.band_hz, pass_hz),
@@ -140,7 +142,8 @@ impl Tracker {
     /// once to measure the channel and, by the next preamble, the clock. So the very first block
     /// is received as well as any.
     pub fn train(&mut self, history: &History, scratch: &mut RxSubframe) {
-        let (time, start) = (self.time, self.start);
+        let time = self.time;
+        let start = self.start;
         for (pass, subframes) in
             [SUBFRAMES_PER_FRAME, self.training_subframes()].into_iter().enumerate()
         {
@@ -153,7 +156,8 @@ impl Tracker {
                 }
             }
             self.variation = self.loops.variation();
-            (self.time, self.start) = (time, start);
+            self.time = time;
+            self.start = start;
             self.loops.interrupt();
             if pass == 0 { self.loops.end_pulling() } else { self.loops.clock.restart() }
         }
@@ -185,8 +189,9 @@ impl Tracker {
         let present = quality.present && expected;
         subframe.control.count(Channel::Cpich, present);
         self.follow_noise(&quality, present, &mut subframe.tile_noise);
-        (subframe.lock, subframe.time, subframe.gain_epoch) =
-            (Some(self.lock.clone()), self.time, self.gain_epoch);
+        subframe.lock = Some(self.lock.clone());
+        subframe.time = self.time;
+        subframe.gain_epoch = self.gain_epoch;
         let start_s = self.start_s();
         match present {
             true => self.loops.update(&subframe.snapshot, &quality),
@@ -206,14 +211,15 @@ impl Tracker {
         self.phase_turns = (self.phase_turns
             + self.loops.cfo_hz * advance / self.lock.cell.bandwidth.rate_hz())
         .fract();
-        (self.start, self.time) = (self.start + advance, self.time.plus(1));
+        self.start = self.start + advance;
+        self.time = self.time.plus(1);
         expected
     }
 
     fn demodulate(&mut self, history: &History, grid: &mut Vec<Complex32>) {
         let cell = &self.lock.cell;
-        let (size, step_turns) =
-            (cell.bandwidth.fft_size(), -self.loops.cfo_hz / cell.bandwidth.rate_hz());
+        let size = cell.bandwidth.fft_size();
+        let step_turns = -self.loops.cfo_hz / cell.bandwidth.rate_hz();
         grid.resize(cell.bins(), ZERO);
         for (symbol, row) in grid.chunks_exact_mut(cell.subcarriers()).enumerate() {
             let body = self.start
@@ -240,8 +246,8 @@ impl Tracker {
         let slope_turns = self.profile.strongest_delay() as f64 / cell.bandwidth.fft_size() as f64;
         let mut centre: Centre = [[ZERO; MASTER_SUBCARRIERS]; _];
         for (row, out) in grid.chunks_exact(cell.subcarriers()).zip(&mut centre) {
-            let (row, half) =
-                (&row[self.known.layout().master_subcarriers.clone()], MASTER_SUBCARRIERS / 2);
+            let row = &row[self.known.layout().master_subcarriers.clone()];
+            let half = MASTER_SUBCARRIERS / 2;
             mix(&row[..half], phasor(-slope_turns * half as f64), slope_turns, &mut out[..half]);
             mix(&row[half..], phasor(slope_turns), slope_turns, &mut out[half..]);
         }

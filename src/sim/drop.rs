@@ -82,8 +82,8 @@ pub fn check(setup: &Setup) -> Result<()> {
 /// Every point of an experiment draws the same channels and noise for drop `number`, which makes
 /// the differences between points more exact than the points themselves.
 pub fn run(setup: &Setup, seed: u64, number: usize) -> Result<Counts> {
-    let (mut transmitter, mut random) =
-        (DirectTransmitter::new(&setup.design)?, Random::stream(seed, number as u64));
+    let mut transmitter = DirectTransmitter::new(&setup.design)?;
+    let mut random = Random::stream(seed, number as u64);
     let (downlink, first_step) = transmitter.source.planning();
     let links = setup
         .design
@@ -104,7 +104,8 @@ pub fn run(setup: &Setup, seed: u64, number: usize) -> Result<Counts> {
     let repeats = setup.scheduler.as_ref().map_or(setup.design.transmissions - 1, |settings| {
         (settings.transmissions - 1) * Harq::PROCESSES
     });
-    let (mut sent, mut samples) = (Vec::new(), Vec::new());
+    let mut sent = Vec::new();
+    let mut samples = Vec::new();
     for now in 0..(counted.end + repeats).next_multiple_of(SUBFRAMES_PER_FRAME) {
         scheduler
             .iter_mut()

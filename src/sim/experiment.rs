@@ -217,7 +217,8 @@ fn read_setup(document: &Document, variant: &str, value: &Value) -> Result<Setup
         )
         .at_key(format!("user.{index}")));
     }
-    let (mut design, channel) = (settings.cell.design, settings.channel.unwrap_or_default());
+    let mut design = settings.cell.design;
+    let channel = settings.channel.unwrap_or_default();
     let receiver = sim.choice("receiver", &ReceiverKind::NAMES)?.unwrap_or(ReceiverKind::Real);
     let faults = channel.impairments;
     if (receiver == ReceiverKind::PerfectChannel && faults.linewidth_hz > 0.0)

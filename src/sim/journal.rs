@@ -70,7 +70,8 @@ impl Journal {
             .open(&path)
             .map_err(|cause| failed(&cause))?;
         file.try_lock().map_err(|cause| failed(&cause))?;
-        let (header, mut text) = (format!("{HEADER}{fingerprint}\n"), String::new());
+        let header = format!("{HEADER}{fingerprint}\n");
+        let mut text = String::new();
         file.read_to_string(&mut text).map_err(|cause| failed(&cause))?;
         if !text.is_empty() && !text.starts_with(&header) {
             return Err(failed(

@@ -237,7 +237,8 @@ fn thresholds(points: &[Point]) -> Vec<Threshold> {
     let crossing = |pair: &[Point]| {
         let [above, below] =
             [&pair[0], &pair[1]].map(|point| point.bler.max(0.5 / point.blocks as f64).ln());
-        let (from, to) = (pair[0].value.as_f64()?, pair[1].value.as_f64()?);
+        let from = pair[0].value.as_f64()?;
+        let to = pair[1].value.as_f64()?;
         let value = from + (to - from) * (above - TARGET_BLER.ln()) / (above - below);
         (above > TARGET_BLER.ln() && below <= TARGET_BLER.ln()).then(|| Threshold {
             variant: pair[0].variant.clone(),

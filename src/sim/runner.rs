@@ -45,8 +45,8 @@ impl Tally<'_> {
     fn add(&mut self, counts: Counts) {
         self.drops.push(counts);
         // Even a drop without blocks uses up budget, so that a point always ends.
-        (self.blocks, self.errors) =
-            (self.blocks + counts.blocks.max(1), self.errors + counts.block_errors);
+        self.blocks = self.blocks + counts.blocks.max(1);
+        self.errors = self.errors + counts.block_errors;
     }
 
     /// One or more once the point is finished.
@@ -63,7 +63,8 @@ pub fn run(experiment: &Experiment, options: &RunOptions, handle: &RunHandle) ->
     let resumed_drops = progress.values().map(Vec::len).sum();
     let Shard { index, count } = options.shard.unwrap_or(Shard { index: 1, count: 1 });
     let own = experiment.setups.iter().enumerate().skip(index - 1).step_by(count);
-    let (total, mut points) = (own.len(), Vec::new());
+    let total = own.len();
+    let mut points = Vec::new();
     for (index, setup) in own {
         let mut tally = Tally { setup, drops: Vec::new(), blocks: 0, errors: 0 };
         progress.remove(&index).into_iter().flatten().for_each(|counts| tally.add(counts));
@@ -110,14 +111,16 @@ fn in_order(
     compute: impl Fn(usize) -> Result<Counts> + Sync,
     mut take: impl FnMut(Counts) -> Result<bool>,
 ) -> Result<()> {
-    let (next, (sender, finished)) = (AtomicUsize::new(first), crossbeam_channel::bounded(0));
+    let next = AtomicUsize::new(first);
+    let (sender, finished) = crossbeam_channel::bounded(0);
     std::thread::scope(|scope| {
         for sender in std::iter::repeat_n(sender, threads) {
-            let (next, compute) = (&next, &compute);
+            let next = &next;
+            let compute = &compute;
             scope.spawn(move || {
                 loop {
-                    let (number, (reply, answer)) =
-                        (next.fetch_add(1, Relaxed), crossbeam_channel::bounded(1));
+                    let number = next.fetch_add(1, Relaxed);
+                    let (reply, answer) = crossbeam_channel::bounded(1);
                     // Waiting for the answer keeps a worker from starting a drop that is not needed.
                     if sender.send((number, compute(number), reply)).is_err()
                         || answer.recv().is_err()
@@ -127,7 +130,8 @@ fn in_order(
                 }
             });
         }
-        let (mut due, mut early) = (first, BTreeMap::new());
+        let mut due = first;
+        let mut early = BTreeMap::new();
         for (number, counts, reply) in finished {
             early.insert(number, counts);
             while let Some(counts) = early.remove(&due) {

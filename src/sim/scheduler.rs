@@ -95,7 +95,8 @@ impl SchedulerSettings {
             .users
             .iter()
             .all(|user| !matches!(&user.holding, Holding::Schedule(steps) if steps.len() > 1));
-        let (units, count) = (self.units(), design.users.len());
+        let units = self.units();
+        let count = design.users.len();
         match self.policy {
             Policy::Fixed if fixed => return Ok(()),
             Policy::Fixed => {
@@ -175,10 +176,8 @@ impl Scheduler {
                 apart.add(Grant { user_id, ..Grant::default() }, other.resource)
             });
             let plan = downlink.plan(&apart, false)?;
-            let (bins, owner) = (
-                plan.user_bins(index),
-                downlink.info.user_index(first_step.grant_of(request).user_id).unwrap_or(0),
-            );
+            let bins = plan.user_bins(index);
+            let owner = downlink.info.user_index(first_step.grant_of(request).user_id).unwrap_or(0);
             Ok(Unit {
                 resource: request.resource,
                 owner,
@@ -287,7 +286,8 @@ impl Scheduler {
         units: impl Iterator<Item = usize> + Clone,
         slot: usize,
     ) -> Grant {
-        let (user, last) = (&self.users[index], self.users[index].processes[slot].grant);
+        let user = &self.users[index];
+        let last = self.users[index].processes[slot].grant;
         if user.processes[slot].busy {
             return Grant { harq: Harq { attempt: last.harq.attempt + 1, ..last.harq }, ..last };
         }

@@ -47,7 +47,8 @@ pub fn proportion(drops: &[(u64, u64)], surely_independent: f64) -> Interval {
     if trials == 0.0 {
         return Interval { value: 0.0, low: 0.0, high: 1.0 };
     }
-    let (p, count) = (errors / trials, drops.len() as f64);
+    let p = errors / trials;
+    let count = drops.len() as f64;
     let squares: f64 =
         drops.iter().map(|&(errors, trials)| (errors as f64 - p * trials as f64).powi(2)).sum();
     let n = match squares > 0.0 {
@@ -58,8 +59,8 @@ pub fn proportion(drops: &[(u64, u64)], surely_independent: f64) -> Interval {
         false => surely_independent,
     };
     let n = n.min(trials);
-    let (centre, half_width) =
-        (p + Z * Z / (2.0 * n), Z * (p * (1.0 - p) / n + Z * Z / (4.0 * n * n)).sqrt());
+    let centre = p + Z * Z / (2.0 * n);
+    let half_width = Z * (p * (1.0 - p) / n + Z * Z / (4.0 * n * n)).sqrt();
     let scale = 1.0 + Z * Z / n;
     Interval {
         value: p,

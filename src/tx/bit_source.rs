@@ -89,8 +89,8 @@ impl BitSource {
 
     /// Refuses users who could never be sent a block. Returns warnings about the others.
     pub fn check_blocks(&mut self) -> Result<Vec<String>> {
-        let (mut plan, mut warnings) =
-            (Plan::default(), Vec::from_iter(self.downlink.signalling.weakness()));
+        let mut plan = Plan::default();
+        let mut warnings = Vec::from_iter(self.downlink.signalling.weakness());
         let mut served = vec![false; self.senders.len()];
         for (index, step) in self.steps.iter().enumerate() {
             self.downlink.plan_into(step, false, &mut plan)?;
@@ -98,7 +98,9 @@ impl BitSource {
             let recurs = index % SUBFRAMES_PER_FRAME != 0
                 || !self.steps.len().is_multiple_of(SUBFRAMES_PER_FRAME);
             for (user, grant) in step.grants.iter().enumerate() {
-                let (id, mcs, bins) = (grant.user_id, grant.mcs, plan.user_bins(user).len());
+                let id = grant.user_id;
+                let mcs = grant.mcs;
+                let bins = plan.user_bins(user).len();
                 if bins < mcs.fewest_bins() {
                     let fewest = mcs.fewest_bins();
                     return Err(Error::config(format!(
@@ -162,7 +164,9 @@ impl BitSource {
     /// Makes the next subframe from a scheduler's allocation, which [`Downlink::settle`] has seen.
     pub fn next_with(&mut self, allocation: &Allocation, subframe: &mut TxSubframe) -> Result<()> {
         let time = self.time();
-        (subframe.cell_id, subframe.time, subframe.plan) = (self.downlink.info.cell.id, time, None);
+        subframe.cell_id = self.downlink.info.cell.id;
+        subframe.time = time;
+        subframe.plan = None;
         let plan = self.downlink.plan(allocation, time.is_first())?;
         subframe.blocks.clear();
         for (user, &grant) in allocation.grants.iter().enumerate() {
@@ -183,8 +187,9 @@ impl BitSource {
             }
             if !payload.is_empty() {
                 let block = subframe.blocks.push_used();
-                (block.user, block.grant, block.transmission) =
-                    (user, grant, grant.transmission(*size, symbols));
+                block.user = user;
+                block.grant = grant;
+                block.transmission = grant.transmission(*size, symbols);
                 block.payload.clone_from(payload);
             }
         }
@@ -208,7 +213,8 @@ impl BitSource {
                 .set_pages((first..first + count).map(|turn| self.pages[turn % self.pages.len()]));
         }
         self.broadcast.transmit(time, &mut subframe.grid);
-        let (mut words, channels) = ([0; MOST_DHICH], self.downlink.info.format.dhich_count());
+        let mut words = [0; MOST_DHICH];
+        let channels = self.downlink.info.format.dhich_count();
         if let Some(source) = self.acks.as_mut().filter(|_| !time.is_first()) {
             (0..channels).for_each(|index| words[index] = source(self.subframes, index));
         }

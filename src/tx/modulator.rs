@@ -21,7 +21,8 @@ pub struct Modulator {
 
 impl Modulator {
     pub fn new(cell: &Cell) -> Self {
-        let (bandwidth, size) = (cell.bandwidth, cell.bandwidth.fft_size());
+        let bandwidth = cell.bandwidth;
+        let size = cell.bandwidth.fft_size();
         let gain = Self::subcarrier_power(bandwidth).sqrt() as f32;
         Self {
             bandwidth,
@@ -42,10 +43,8 @@ impl Modulator {
         let size = self.bandwidth.fft_size();
         samples.resize(self.bandwidth.subframe_samples(), ZERO);
         for (symbol, subcarriers) in grid.chunks_exact(self.bandwidth.subcarriers()).enumerate() {
-            let (start, prefix) = (
-                self.cp.body_start(self.bandwidth, symbol),
-                self.cp.samples(self.bandwidth, symbol),
-            );
+            let start = self.cp.body_start(self.bandwidth, symbol);
+            let prefix = self.cp.samples(self.bandwidth, symbol);
             self.transform.modulate(subcarriers, self.gain, &mut samples[start..start + size]);
             samples.copy_within(start + size - prefix..start + size, start - prefix);
         }

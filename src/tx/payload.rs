@@ -107,7 +107,9 @@ impl FileSource {
     fn next_record(&mut self, body_bytes: usize) -> io::Result<()> {
         if let Some(file) = self.looped.as_mut().filter(|_| self.ends == END_RECORD_COPIES) {
             file.rewind()?;
-            (self.offset, self.hasher, self.ends) = (0, Sha256::new(), 0);
+            self.offset = 0;
+            self.hasher = Sha256::new();
+            self.ends = 0;
         }
         self.data.clear();
         if self.ends == 0 {
@@ -115,7 +117,8 @@ impl FileSource {
                 - Record::data_header_bytes(self.offset);
             self.reader.by_ref().take(room as u64).read_to_end(&mut self.data)?;
         }
-        let (looped, offset) = (self.looped.is_some(), self.offset);
+        let looped = self.looped.is_some();
+        let offset = self.offset;
         if self.data.is_empty() {
             self.ends = self.ends.saturating_add(1);
             let digest = self.hasher.clone().finalize().into();

@@ -80,9 +80,10 @@ impl Air {
     pub fn carry(self, sent: &[Complex32]) -> Vec<Complex32> {
         let occupied_hz = self.mhz / 1.25 * 75.0 * 15e3;
         let noise_power = power(sent) * self.rate_hz / occupied_hz / 10f64.powf(self.snr_db / 10.0);
-        let (echo, echo_samples) =
-            (Complex64::from_polar(self.echo_gain, 1.0), 2.3e-6 * self.rate_hz);
-        let (mut dice, speed) = (Dice(self.rate_hz as u64), 1.0 + self.clock_ppm * 1e-6);
+        let echo = Complex64::from_polar(self.echo_gain, 1.0);
+        let echo_samples = 2.3e-6 * self.rate_hz;
+        let mut dice = Dice(self.rate_hz as u64);
+        let speed = 1.0 + self.clock_ppm * 1e-6;
         let exact = self.delay_samples == 0.0 && self.echo_gain == 0.0 && self.clock_ppm == 0.0;
         let heard =
             (0..(sent.len() as f64 / speed + self.delay_samples).ceil() as usize).map(|n| {

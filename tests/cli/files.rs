@@ -178,10 +178,8 @@ fn wav_is_read_as_sdr_programs_write_it() {
     let folder = Folder::new();
     let parts = parts(&folder);
     let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
-    let (binary, xml) = (
-        [&[1; 32][..], &433_000_000u32.to_le_bytes()].concat(),
-        utf16("<?xml version=\"1.0\"?><D RadioCenterFreq=\"433000000\"/>"),
-    );
+    let binary = [&[1; 32][..], &433_000_000u32.to_le_bytes()].concat();
+    let xml = utf16("<?xml version=\"1.0\"?><D RadioCenterFreq=\"433000000\"/>");
     for (datatype, format, extra) in [
         ("cu8", (1, 8), chunk("auxi", 36, &binary)),
         ("ci16", (1, 16), chunk("auxi", xml.len() as u32, &xml)),
@@ -190,11 +188,10 @@ fn wav_is_read_as_sdr_programs_write_it() {
         ("cf32", (3, 32), Vec::new()),
         ("cf64", (3, 64), Vec::new()),
     ] {
-        let (data, name) = (
-            encode(&parts, datatype),
-            if extra.starts_with(b"auxi") { "a.wav" } else { "baseband_433000000Hz_1.wav" },
-        );
-        let (format, size) = ((format.0, format.1, 1_920_000), data.len() as u32);
+        let data = encode(&parts, datatype);
+        let name = if extra.starts_with(b"auxi") { "a.wav" } else { "baseband_433000000Hz_1.wav" };
+        let format = (format.0, format.1, 1_920_000);
+        let size = data.len() as u32;
         let ds64 = chunk(
             "ds64",
             28,
@@ -281,13 +278,12 @@ fn hostile_metadata_is_refused_with_its_cause() {
 /// Mutates valid files at random. `GRIDWAVE_FUZZ_ROUNDS` makes it a long search.
 #[test]
 fn damaged_files_never_panic_and_every_refusal_has_a_message() {
-    let (folder, mut dice) = (Folder::new(), Dice(11));
-    let (data, meta) = (
-        dice.bytes(600),
-        metadata("ci16_le")
-            .to_string()
-            .replace("\"mine:note\":[1]", "\"core:num_channels\":2,\"core:offset\":0"),
-    );
+    let folder = Folder::new();
+    let mut dice = Dice(11);
+    let data = dice.bytes(600);
+    let meta = metadata("ci16_le")
+        .to_string()
+        .replace("\"mine:note\":[1]", "\"core:num_channels\":2,\"core:offset\":0");
     folder.write("f.sigmf-data", &data);
     let flowgraph = "tx.frames=1\ncell={bandwidth=1.25,scheme='dvrb',shift=3,pool=[0,2],hopping='both'}\nuser=[{schedule=['dvrb:10','lvrb:1']}]\nchannel={snr_db=9,model='etu'}";
     let seeds = [
@@ -304,10 +300,8 @@ fn damaged_files_never_panic_and_every_refusal_has_a_message() {
         for _ in 0..=dice.below(3) {
             let digits: Vec<usize> =
                 (0..bytes.len()).filter(|&i| bytes[i].is_ascii_digit() && i > 12).collect();
-            let (at, digit) = (
-                dice.below(bytes.len()),
-                digits.get(dice.below(digits.len())).copied().unwrap_or(0),
-            );
+            let at = dice.below(bytes.len());
+            let digit = digits.get(dice.below(digits.len())).copied().unwrap_or(0);
             match dice.below(6) {
                 0 => bytes[at] = dice.below(256) as u8,
                 1 => bytes.truncate(at + 1),

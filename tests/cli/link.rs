@@ -28,7 +28,8 @@ fn a_file_returns_bit_for_bit_at_every_bandwidth_through_an_independent_channel(
             .expect(0, &[])
             .json();
         assert!(folder.read("out") == file, "{mhz} MHz");
-        let (cell, user) = (&report["cell"], &report["users"][0]);
+        let cell = &report["cell"];
+        let user = &report["users"][0];
         assert_eq!(
             (&cell["id"], number(&cell["bandwidth_mhz"]), &cell["cp"]),
             (&(100 * index + 1).into(), mhz, &cp.into())
@@ -83,7 +84,8 @@ fn each_user_gets_its_own_file() {
 
 #[test]
 fn an_incomplete_file_lists_its_holes_and_keeps_the_rest() {
-    let (folder, file) = (Folder::new(), Dice(5).bytes(30_000));
+    let folder = Folder::new();
+    let file = Dice(5).bytes(30_000);
     folder.write("in", &file);
     let mut samples = folder.transmit("--input in");
     samples[100_000..130_000].fill(0.0.into());
@@ -91,7 +93,8 @@ fn an_incomplete_file_lists_its_holes_and_keeps_the_rest() {
     let outcome = folder
         .receive(&samples, "--rate 7.68M --output out")
         .expect(1, &["incomplete", "missing bytes", "to the end"]);
-    let (report, out) = (&outcome.json()["users"][0]["file"], folder.read("out"));
+    let report = &outcome.json()["users"][0]["file"];
+    let out = folder.read("out");
     let [start, end] = [0, 1].map(|edge| number(&report["missing"][0][edge]) as usize);
     assert!(
         report["complete"] == false
@@ -107,7 +110,8 @@ fn an_incomplete_file_lists_its_holes_and_keeps_the_rest() {
 
 #[test]
 fn a_looped_file_is_completed_from_later_rounds_when_the_capture_starts_in_the_middle() {
-    let (folder, file) = (Folder::new(), Dice(6).bytes(10_000));
+    let folder = Folder::new();
+    let file = Dice(6).bytes(10_000);
     folder.write("in", &file);
     let mut samples = folder.transmit("--input in --repeat --frames 9");
     samples[230_000..260_000].fill(0.0.into());

@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 fn scan(name: &str) -> Option<Value> {
-    let (recording, folder) = (optional("GRIDWAVE_RECORDINGS")?.join(name), Folder::new());
+    let recording = optional("GRIDWAVE_RECORDINGS")?.join(name);
+    let folder = Folder::new();
     std::fs::copy(recording, folder.path(name)).unwrap();
     folder.run(&format!("rx {name}")).expect(1, &["real LTE"]);
     let cells = folder.json(&format!("scan {name}"))["cells"].clone();

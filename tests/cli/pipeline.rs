@@ -48,7 +48,8 @@ fn reception_is_the_same_wherever_the_input_is_cut_and_however_stages_are_groupe
     let mut samples = Air { cfo_hz: 31e3, snr_db: 1.3, ..Air::quiet(2.5, 5e6) }.carry(&sent);
     samples.drain(170_000..181_234);
     let receive = |longest, threads| {
-        let (mut flowgraph, payload) = (Flowgraph::new(), Collector::default());
+        let mut flowgraph = Flowgraph::new();
+        let payload = Collector::default();
         flowgraph
             .read_samples(Cutter { samples: samples.clone().into_iter(), longest, dice: Dice(1) })
             .receive_payload(payload.clone());

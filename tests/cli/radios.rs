@@ -188,7 +188,8 @@ fn the_shipped_flowgraphs_run_both_ways_at_once_and_apart() {
             "--set {end}.device={device},air=air,patient=1 --set {end}.frequency=2.45G --set {end}.timeout=200 --set {end}.buffer=3"
         )
     };
-    let (usrp, hackrf) = (lab(), lab());
+    let usrp = lab();
+    let hackrf = lab();
     let both = usrp.json(&format!(
         "run @/flowgraphs/usrp.toml {} {} --set rx.duration=0.3",
         end("tx", B2XX),

@@ -151,10 +151,9 @@ fn a_gap_costs_little_more_than_its_length_and_is_counted() {
 #[test]
 fn a_restarted_transmitter_is_found_again_and_the_quiet_is_not_counted_as_loss() {
     let folder = Folder::new();
-    let (first, second) = (
-        folder.transmit("--frames 3"),
-        folder.transmit("--frames 2 --bandwidth 2.5 --rate 7.68M --scheme dvrb --cell-id 9"),
-    );
+    let first = folder.transmit("--frames 3");
+    let second =
+        folder.transmit("--frames 2 --bandwidth 2.5 --rate 7.68M --scheme dvrb --cell-id 9");
     let quiet = vec![Complex32::ZERO; 123_456];
     for (parts, blocks) in [
         ([&quiet[..], &first, &quiet, &second, &quiet], 100),

@@ -111,10 +111,8 @@ fn grants_outlast_the_data_and_missed_ones_are_counted() {
             report.users[0].blocks,
         )
     };
-    let (combs, bands) = (
-        "cell.scheme=drch-lrch user.0.schedule=['drch:17:0-9','drch:17:1-10']",
-        "cell.scheme=drch-lrch user.0.schedule=['lrch:2:0','lrch:2:1']",
-    );
+    let combs = "cell.scheme=drch-lrch user.0.schedule=['drch:17:0-9','drch:17:1-10']";
+    let bands = "cell.scheme=drch-lrch user.0.schedule=['lrch:2:0','lrch:2:1']";
     let pool = "cell.scheme=dvrb user.0.schedule=['dvrb:300','dvrb:400']";
     for keys in [combs, bands, pool, &format!("{pool} cell.signalling=inline")] {
         assert!(missed(keys).0 < 0.01, "{keys}: {}", missed(keys).0);

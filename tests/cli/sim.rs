@@ -126,7 +126,8 @@ fn threads_and_merged_shards_give_identical_results() {
 
 #[test]
 fn a_killed_run_resumes_to_the_same_results() {
-    let (folder, line) = (Folder::new(), format!("{SMALL} --checkpoint progress --threads 1"));
+    let folder = Folder::new();
+    let line = format!("{SMALL} --checkpoint progress --threads 1");
     let mut child = folder.command(&line).stdout(Stdio::null()).spawn().unwrap();
     let mut kept = Vec::new();
     // Keeps the checkpoint as it was in mid-run, cut in the middle of a line.

@@ -172,7 +172,7 @@ pub fn loopback(keys: &str) -> (f64, RxReport) {
         flowgraph.set(key, value).unwrap();
     }
     let report = flowgraph.run().unwrap_or_else(|error| panic!("{keys}: {error}"));
-    let (sent, rx) =
-        (report.tx.unwrap().users.iter().map(|user| user.blocks).sum::<u64>(), report.rx.unwrap());
+    let sent = report.tx.unwrap().users.iter().map(|user| user.blocks).sum::<u64>();
+    let rx = report.rx.unwrap();
     (1.0 - rx.users.iter().map(|user| user.blocks_ok).sum::<u64>() as f64 / sent as f64, rx)
 }

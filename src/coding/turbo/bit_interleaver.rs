@@ -29,7 +29,8 @@ impl BitInterleaver {
     }
 
     fn new(size: BlockSize) -> Self {
-        let (rows, order) = (size.bits() / WINDOWS, Vec::from_iter(size.interleaver()));
+        let rows = size.bits() / WINDOWS;
+        let order = Vec::from_iter(size.interleaver());
         let mut kinds: Vec<[usize; WINDOWS]> = Vec::new();
         let moves = (0..rows).map(|row| {
             let kind = std::array::from_fn(|window| order[window * rows + row] / rows);
@@ -48,7 +49,8 @@ impl BitInterleaver {
 
     pub fn apply(&self, input: &Bits, out: &mut Bits) {
         let rows = self.moves.len();
-        let (mut natural, mut moved) = ([0; MOST_ROWS], [0; MOST_ROWS]);
+        let mut natural = [0; MOST_ROWS];
+        let mut moved = [0; MOST_ROWS];
         vectorized!(s => for (first, bytes) in (0..rows).step_by(64).zip(natural.as_chunks_mut::<64>().0) {
             let mut sum = u8x64::splat(s, 0);
             for window in 0..WINDOWS {
@@ -79,7 +81,8 @@ mod tests {
     #[test]
     fn every_size_follows_the_polynomial() {
         let mut random = crate::dsp::random::Random::new(2);
-        let (mut input, mut out) = (Bits::default(), Bits::default());
+        let mut input = Bits::default();
+        let mut out = Bits::default();
         crate::dsp::simd::for_each_level(|level| {
             for size in (0..SIZE_COUNT).map(BlockSize) {
                 input.set_bytes(&random.bytes(size.bits() / 8));

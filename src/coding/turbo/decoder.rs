@@ -80,7 +80,8 @@ impl Decoder {
         effort: Effort,
         mut accept: impl FnMut(&[u8]) -> bool,
     ) -> bool {
-        let (circle, layout) = (SoftCircle::of(size), Layout::of(size, !effort.punctured));
+        let circle = SoftCircle::of(size);
+        let layout = Layout::of(size, !effort.punctured);
         let tails = [0, 6].map(|first| {
             tail_metrics(std::array::from_fn(|i| soft.at(circle.tail_places[first + i])))
         });
@@ -173,7 +174,8 @@ impl Workspace {
                 (&self.interleaved_input, &mut self.interleaved_posterior)
             }
         };
-        let (parity, forward_metrics) = (&self.parities[half % 2], &mut self.forward_metrics);
+        let parity = &self.parities[half % 2];
+        let forward_metrics = &mut self.forward_metrics;
         Pass { layout, warm_up_rows, input, parity, tail, memory, forward_metrics, posterior }
             .run::<S, Strip, LANES>(s);
         if half % 2 == 1 {

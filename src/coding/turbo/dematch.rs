@@ -89,8 +89,8 @@ fn read_soft<S: Simd>(s: S, soft: Soft, place: usize) -> i16x32<S> {
 #[inline(always)]
 fn partial_line(soft: Soft, place: usize) -> [i16; LINE_LEN] {
     let mut line = [0; LINE_LEN];
-    let (skipped, start) =
-        (soft.first_place.saturating_sub(place), place.saturating_sub(soft.first_place));
+    let skipped = soft.first_place.saturating_sub(place);
+    let start = place.saturating_sub(soft.first_place);
     let len = (LINE_LEN - skipped).min(soft.values.len() - start);
     line[skipped..][..len].copy_from_slice(&soft.values[start..][..len]);
     line
@@ -99,8 +99,8 @@ fn partial_line(soft: Soft, place: usize) -> [i16; LINE_LEN] {
 /// Each line becomes a column of `out`, whose rows lie `stride` apart.
 #[inline(always)]
 fn write_transposed<S: Simd>(lines: [i16x32<S>; LINES], stride: usize, out: &mut [i16]) {
-    let (pairs, out) =
-        (riffle(riffle(riffle(riffle(lines)))), &mut out[..(LINE_LEN - 1) * stride + LINES]);
+    let pairs = riffle(riffle(riffle(riffle(lines))));
+    let out = &mut out[..(LINE_LEN - 1) * stride + LINES];
     unrolled!(pair in 16 => {
         let (even, odd) = pairs[pair].split();
         even.store_slice(&mut out[2 * pair * stride..][..LINES]);
@@ -115,7 +115,8 @@ mod tests {
 
     #[test]
     fn every_bit_of_every_size_reaches_its_window() {
-        let (mut matrix, mut streams) = ([0; MATRIX_LEN], [[0; LARGEST_BLOCK_BITS]; 3]);
+        let mut matrix = [0; MATRIX_LEN];
+        let mut streams = [[0; LARGEST_BLOCK_BITS]; 3];
         crate::dsp::simd::for_each_level(|level| {
             for size in (0..SIZE_COUNT).map(BlockSize) {
                 let circle = SoftCircle::of(size);

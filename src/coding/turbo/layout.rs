@@ -40,7 +40,8 @@ impl Layout {
 
     fn new(size: BlockSize, windows: usize) -> Self {
         let bits = size.bits();
-        let (lanes, rows) = (windows.max(8), bits / windows);
+        let lanes = windows.max(8);
+        let rows = bits / windows;
         let mut layout = Self {
             windows,
             lanes,
@@ -52,7 +53,9 @@ impl Layout {
                 .then(|| std::array::from_fn(|_| vec![0; rows * lanes])),
         };
         for (target, source) in size.interleaver().enumerate() {
-            let (row, to, from) = (target % rows, target / rows, source / rows);
+            let row = target % rows;
+            let to = target / rows;
+            let from = source / rows;
             layout.source_rows[row] = (source % rows) as u16;
             for byte in 0..2 {
                 layout.interleave[2 * (row * lanes + to) + byte] = (2 * from + byte) as u8;

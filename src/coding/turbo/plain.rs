@@ -14,7 +14,8 @@ pub fn decode(size: BlockSize, received: &[i16], iterations: usize) -> Vec<u8> {
     }
     let tail: Vec<f32> = (0..12).map(|n| streams[n % 3][k + n / 3]).collect();
     let orders: [Vec<usize>; 2] = [(0..k).collect(), size.interleaver().collect()];
-    let (mut prior, mut posterior) = (vec![0.0; k], vec![0.0; k]);
+    let mut prior = vec![0.0; k];
+    let mut posterior = vec![0.0; k];
     for which in (0..2).cycle().take(2 * iterations) {
         let order = &orders[which];
         let mut steps: Vec<[f32; 2]> = (0..k)
@@ -36,7 +37,8 @@ fn max_log_map(steps: &[[f32; 2]]) -> Vec<f32> {
     at_rest[0] = 0.0;
     let branches = |[systematic, parity]: [f32; 2]| {
         (0..16).map(move |branch| {
-            let (from, input) = (branch / 2, branch % 2);
+            let from = branch / 2;
+            let input = branch % 2;
             let (to, parity_bit) = trellis(from, input);
             (from, input, to, -systematic * input as f32 - parity * parity_bit as f32)
         })
@@ -49,14 +51,17 @@ fn max_log_map(steps: &[[f32; 2]]) -> Vec<f32> {
         }
         alphas.push(next);
     }
-    let (mut beta, mut posterior) = (at_rest, vec![0.0; steps.len()]);
+    let mut beta = at_rest;
+    let mut posterior = vec![0.0; steps.len()];
     for (i, &step) in steps.iter().enumerate().rev() {
-        let (mut earlier, mut best) = ([f32::NEG_INFINITY; 8], [f32::NEG_INFINITY; 2]);
+        let mut earlier = [f32::NEG_INFINITY; 8];
+        let mut best = [f32::NEG_INFINITY; 2];
         for (from, input, to, metric) in branches(step) {
             earlier[from] = earlier[from].max(metric + beta[to]);
             best[input] = best[input].max(alphas[i][from] + metric + beta[to]);
         }
-        (beta, posterior[i]) = (earlier, best[0] - best[1]);
+        beta = earlier;
+        posterior[i] = best[0] - best[1];
     }
     posterior
 }

@@ -52,7 +52,8 @@ impl Shape {
     #[inline(always)]
     fn fill_rows(self, stream: &Bits, ahead: usize, rows: &mut Vec<u64>) {
         // There are 4 to 28 dummies, so neither shift is by 0 or 64.
-        let (words, shift) = (stream.words(), self.dummies - ahead);
+        let words = stream.words();
+        let shift = self.dummies - ahead;
         rows.clear();
         rows.resize(self.rows.next_multiple_of(64) / 2, 0);
         rows[0] = words[0] << shift;
@@ -113,7 +114,8 @@ impl CircularBuffer {
             let bands = if place < COLUMNS { &self.systematic } else { &self.parity };
             let column = permuted_column(place % COLUMNS);
             let entries = shape.entries(place);
-            let (mut next, last) = (entries.start, entries.end.min(entries.start + left));
+            let mut next = entries.start;
+            let last = entries.end.min(entries.start + left);
             left -= last.saturating_sub(next);
             while next < last {
                 let taken = (64 - next % 64).min(last - next);

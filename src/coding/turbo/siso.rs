@@ -58,15 +58,14 @@ impl Pass<'_> {
         for lane in (0..LANES).step_by(V::LEN) {
             let mut alpha: [V; STATES] = load(s, &self.memory.forward, lane);
             let mut beta: [V; STATES] = load(s, &self.memory.backward, lane);
-            let (first, last) = (
-                rows_of::<LANES>(self.input, self.parity, 0..warm_up),
-                rows_of::<LANES>(self.input, self.parity, rows - warm_up..rows),
-            );
+            let first = rows_of::<LANES>(self.input, self.parity, 0..warm_up);
+            let last = rows_of::<LANES>(self.input, self.parity, rows - warm_up..rows);
             for (step, (late, early)) in last.zip(first.rev()).enumerate() {
                 alpha = forward(alpha, Branches::read(s, late, lane));
                 beta = backward(beta, Branches::read(s, early, lane)).0;
                 if step % RECENTRE_ROWS == RECENTRE_ROWS - 1 {
-                    (alpha, beta) = (recentre(alpha), recentre(beta));
+                    alpha = recentre(alpha);
+                    beta = recentre(beta);
                 }
             }
             store(recentre(alpha), &mut starts, lane + 1);
@@ -217,14 +216,14 @@ fn store<S: Simd, V: SimdInt<S, Element = i16>>(
 /// For each state, the metric of the one path that leads from it through the tail: x, z, x, z, x, z.
 pub fn tail_metrics(tail: [i16; 6]) -> [i16; STATES] {
     let metrics = unrolled!(start in 8 => {
-        let (mut state, mut metric) = (start, 0);
-        for &[systematic, parity] in tail.as_chunks().0 {
-            let input = terminating_input(state);
-            let (next, parity_bit) = trellis(state, input);
-            metric += systematic * (1 - input as i16) + parity * (1 - parity_bit as i16);
-            state = next;
-        }
-        metric
-    });
+    let mut state = start; let mut metric = 0;
+            for &[systematic, parity] in tail.as_chunks().0 {
+                let input = terminating_input(state);
+                let (next, parity_bit) = trellis(state, input);
+                metric += systematic * (1 - input as i16) + parity * (1 - parity_bit as i16);
+                state = next;
+            }
+            metric
+        });
     metrics.map(|metric| metric - metrics[0])
 }

@@ -48,7 +48,8 @@ impl SoftCircle {
     }
 
     fn new(size: BlockSize) -> Self {
-        let (shape, mut next) = (Shape::new(size.bits() + TAIL_BITS), FIRST_PLACE);
+        let shape = Shape::new(size.bits() + TAIL_BITS);
+        let mut next = FIRST_PLACE;
         let origins = std::array::from_fn(|column| {
             next += shape.entries(column).len();
             next - shape.entries(column).end
@@ -111,7 +112,8 @@ impl SoftCircle {
             vectorized!(_ => for (sum, value) in sums.iter_mut().zip(lap) {
                 *sum = sum.saturating_add(*value).clamp(-SOFT_LIMIT, SOFT_LIMIT);
             });
-            (received, start) = (rest, FIRST_PLACE);
+            received = rest;
+            start = FIRST_PLACE;
         }
     }
 }

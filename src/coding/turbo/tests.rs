@@ -36,7 +36,8 @@ fn size(bits: usize) -> BlockSize {
 
 #[test]
 fn every_block_size_decodes_with_saturated_soft_bits_and_errors() {
-    let (mut random, mut decoder) = (Random::new(1), Decoder::default());
+    let mut random = Random::new(1);
+    let mut decoder = Decoder::default();
     assert_eq!(QPP.len(), SIZE_COUNT);
     for size in (0..SIZE_COUNT).map(BlockSize) {
         let (block, mut received) = transmit(&mut random, size, 3 * size.bits(), 40.0);
@@ -48,11 +49,13 @@ fn every_block_size_decodes_with_saturated_soft_bits_and_errors() {
 
 #[test]
 fn every_instruction_set_agrees_with_the_plain_decoder_and_with_the_others() {
-    let (mut random, mut decoder) = (Random::new(2), Decoder::default());
+    let mut random = Random::new(2);
+    let mut decoder = Decoder::default();
     for size in [40, 88, 200, 512, 1008, 2112, 6144].map(size) {
         let (_, noisy) = transmit(&mut random, size, 2 * size.bits(), 3.5);
         let (_, hopeless) = transmit(&mut random, size, 2 * size.bits(), -1.0);
-        let (expected, mut wrong) = (plain::decode(size, &noisy, 6), None);
+        let expected = plain::decode(size, &noisy, 6);
+        let mut wrong = None;
         simd::for_each_level(|level| {
             assert_eq!(decode(&mut decoder, size, &noisy, &[]), expected, "{level}");
             let block = decode(&mut decoder, size, &hopeless, &[]);
@@ -63,11 +66,13 @@ fn every_instruction_set_agrees_with_the_plain_decoder_and_with_the_others() {
 
 #[test]
 fn windows_cost_next_to_nothing_against_the_plain_decoder() {
-    let (mut random, mut decoder) = (Random::new(3), Decoder::default());
+    let mut random = Random::new(3);
+    let mut decoder = Decoder::default();
     for (bits, coded_bits, eb_n0_db) in
         [(64, 192, 1.5), (256, 512, 1.6), (768, 1024, 2.8), (2048, 2458, 3.2)]
     {
-        let (mut fast, mut plain) = (0.0, 0.0);
+        let mut fast = 0.0;
+        let mut plain = 0.0;
         for _ in 0..300 {
             let (block, received) = transmit(&mut random, size(bits), coded_bits, eb_n0_db);
             fast += f64::from(decode(&mut decoder, size(bits), &received, &block) != block);
@@ -84,7 +89,8 @@ fn windows_cost_next_to_nothing_against_the_plain_decoder() {
 /// AFF3CT's 16-bit max-log-MAP reference: K = 6144, rate 1/3, 6 iterations.
 #[test]
 fn block_errors_are_within_a_tenth_of_a_decibel_of_the_reference_curve() {
-    let (mut random, mut decoder) = (Random::new(4), Decoder::default());
+    let mut random = Random::new(4);
+    let mut decoder = Decoder::default();
     // Each limit is the reference's error rate 0.1 dB lower down.
     for (eb_n0_db, limit, blocks) in [(0.6, 0.215, 400), (0.7, 0.043, 1000), (0.8, 0.0046, 3000)] {
         let errors = (0..blocks).filter(|_| {

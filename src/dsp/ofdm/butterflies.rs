@@ -15,21 +15,26 @@ pub fn dft2<S: Simd>([a, b]: [Split<S>; 2]) -> [Split<S>; 2] {
 #[inline(always)]
 fn dft3<S: Simd>([a, b, c]: [Split<S>; 3]) -> [Split<S>; 3] {
     const SIN_THIRD: f32 = 0.866_025_4;
-    let (middle, turned) = (a.add_scaled(-0.5, b + c), (b - c).quarter_back());
+    let middle = a.add_scaled(-0.5, b + c);
+    let turned = (b - c).quarter_back();
     [a + (b + c), middle.add_scaled(SIN_THIRD, turned), middle.add_scaled(-SIN_THIRD, turned)]
 }
 
 #[inline(always)]
 pub fn dft4<S: Simd>([a, b, c, d]: [Split<S>; 4]) -> [Split<S>; 4] {
-    let (even, odd, turned) = (dft2([a, c]), b + d, (b - d).quarter_back());
+    let even = dft2([a, c]);
+    let odd = b + d;
+    let turned = (b - d).quarter_back();
     [even[0] + odd, even[1] + turned, even[0] - odd, even[1] - turned]
 }
 
 #[inline(always)]
 pub fn dft8<S: Simd>(x: [Split<S>; 8]) -> [Split<S>; 8] {
-    let (even, odd) = (dft4([x[0], x[2], x[4], x[6]]), dft4([x[1], x[3], x[5], x[7]]));
+    let even = dft4([x[0], x[2], x[4], x[6]]);
+    let odd = dft4([x[1], x[3], x[5], x[7]]);
     // The eighth turns lack their scale, which the sums supply.
-    let (first, third) = (odd[1] + odd[1].quarter_back(), odd[3].quarter_back() - odd[3]);
+    let first = odd[1] + odd[1].quarter_back();
+    let third = odd[3].quarter_back() - odd[3];
     [
         even[0] + odd[0],
         even[1].add_scaled(FRAC_1_SQRT_2, first),

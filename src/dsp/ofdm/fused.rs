@@ -17,7 +17,8 @@ pub struct Fused {
 impl Fused {
     /// The subcarriers take less than three quarters of the bins.
     pub fn new(size: usize, subcarriers: usize) -> Option<Self> {
-        let (passes, below) = (Passes::new(size)?, subcarriers / 2);
+        let passes = Passes::new(size)?;
+        let below = subcarriers / 2;
         let subcarrier = |bin: usize| match bin {
             0 => None,
             _ if bin < size / 2 => {
@@ -39,7 +40,8 @@ impl Fused {
 
     /// Swapping the parts before and after a forward transform makes it an inverse one.
     pub fn modulate(&mut self, subcarriers: &[Complex32], gain: f32, samples: &mut [Complex32]) {
-        let (runs, rows) = (&self.runs[..], self.runs.len());
+        let runs = &self.runs[..];
+        let rows = self.runs.len();
         wide!(s => self.passes.first(#[inline(always)] |part, row| {
             if matches!(part, 3 | 4) {
                 return Row::default().load(s);

@@ -91,18 +91,21 @@ mod tests {
         let mut random = Random::new(1);
         simd::for_each_level(|level| {
             for multiple in [1, 2, 4, 8, 12, 16] {
-                let (size, width, case) =
-                    (128 * multiple, 75 * multiple, format!("{level} {multiple}"));
-                let (mut fast, mut plain) =
-                    (SymbolTransform::new(size, width), SymbolTransform::plain(size));
-                let (sent, mut expected, mut found) =
-                    (random.noise(width), random.noise(size), random.noise(size));
+                let size = 128 * multiple;
+                let width = 75 * multiple;
+                let case = format!("{level} {multiple}");
+                let mut fast = SymbolTransform::new(size, width);
+                let mut plain = SymbolTransform::plain(size);
+                let sent = random.noise(width);
+                let mut expected = random.noise(size);
+                let mut found = random.noise(size);
                 plain.modulate(&sent, 0.3, &mut expected);
                 fast.modulate(&sent, 0.3, &mut found);
                 assert_close(&found, &expected, &case);
                 for (step_turns, delay_samples) in [(0.0, 0.0), (-0.0625, 43.3), (0.0123, -2.6)] {
-                    let (samples, mut expected, mut found) =
-                        (random.noise(size), random.noise(width), random.noise(width));
+                    let samples = random.noise(size);
+                    let mut expected = random.noise(width);
+                    let mut found = random.noise(width);
                     let correction =
                         Correction { gain: 0.5, start_turns: 1234.7, step_turns, delay_samples };
                     plain.demodulate(&samples, correction, &mut expected);

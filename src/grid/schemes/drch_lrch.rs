@@ -62,7 +62,8 @@ impl Scheme for DrchLrch {
 
 /// S, the cell's comb offset in each symbol.
 pub fn sequence(cell: &Cell) -> Result<[usize; MOST_SYMBOLS]> {
-    let (id, width) = (usize::from(cell.id), cell.data_subcarriers());
+    let id = usize::from(cell.id);
+    let width = cell.data_subcarriers();
     match cell.options.list("sequence")? {
         Some([]) => {
             Err(Error::config("the sequence needs at least one entry").at_key("cell.sequence"))
@@ -90,7 +91,8 @@ pub fn comb_indices(cell: &Cell, resource: &Resource) -> Result<(usize, Range<us
     if resource.fields().len() != 2 || resource.field(0).len() != 1 {
         return Err(resource.misshapen("drch:17:2 or drch:17:0-3"));
     }
-    let (n, width) = (resource.field(0).start, cell.data_subcarriers());
+    let n = resource.field(0).start;
+    let width = cell.data_subcarriers();
     if !width.is_multiple_of(n) {
         return Err(Error::config(format!(
             "in `{resource}`, {n} does not divide the {width} data subcarriers at {}; 17, 34 and 68 always do",
@@ -102,8 +104,9 @@ pub fn comb_indices(cell: &Cell, resource: &Resource) -> Result<(usize, Range<us
 
 /// The symbols and positions of `lrch:N:k` or `lrch:N:k:m`.
 pub fn sub_band(cell: &Cell, resource: &Resource) -> Result<(Range<usize>, Range<usize>)> {
-    let (n, width, symbols) =
-        (resource.field(0).start, cell.data_subcarriers(), cell.data_symbols());
+    let n = resource.field(0).start;
+    let width = cell.data_subcarriers();
+    let symbols = cell.data_symbols();
     if resource.fields().len() < 2 || resource.field(0).len() != 1 {
         return Err(resource.misshapen("lrch:8:2, lrch:8:0-3 or lrch:8:2:0"));
     }

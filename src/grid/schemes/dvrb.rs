@@ -48,7 +48,8 @@ impl Scheme for Dvrb {
                 .try_for_each(|symbol| canvas.claim(request, symbol, band.clone()))?;
         }
         let len = pool.subcarriers();
-        let (mut holders, mut hopped) = ([FREE; MOST_SUBCARRIERS], [FREE; MOST_SUBCARRIERS]);
+        let mut holders = [FREE; MOST_SUBCARRIERS];
+        let mut hopped = [FREE; MOST_SUBCARRIERS];
         share_out(cell, requests, canvas, &mut holders[..len])?;
         let hopping = cell.options.word("hopping")?.unwrap_or("none");
         let shift = cell.options.number("shift")?.unwrap_or(1);
@@ -163,7 +164,8 @@ fn share_out(
 ) -> Result<()> {
     let rounding = cell.options.word("rounding")?.unwrap_or("ceil");
     let mut users = [(0, 0, FREE); MOST_DISTRIBUTED + 1];
-    let (mut count, mut left) = (0, holders.len());
+    let mut count = 0;
+    let mut left = holders.len();
     for (request, size) in distributed(requests) {
         let resource = request.resource;
         let fault = if resource.fields().len() != 1 || resource.field(0).len() != 1 || size == 0 {
@@ -177,7 +179,8 @@ fn share_out(
             Error::config(format!("a subframe has at most {MOST_DISTRIBUTED} distributed users"))
         } else {
             users[count] = (size, count, request.user);
-            (count, left) = (count + 1, left - size);
+            count = count + 1;
+            left = left - size;
             continue;
         };
         return Err(canvas.blame(request)(fault));
@@ -205,8 +208,10 @@ fn share_out(
             _ => size - 1,
         };
         // Takes the j·R/l-th free position for j = 1 to l, without dividing each time.
-        let (stride, excess) = (free_count / size, free_count % size);
-        let (mut next, mut remainder) = (0, bias);
+        let stride = free_count / size;
+        let excess = free_count % size;
+        let mut next = 0;
+        let mut remainder = bias;
         for earlier in 0..size {
             let carry = usize::from(remainder + excess >= size);
             remainder = remainder + excess - carry * size;

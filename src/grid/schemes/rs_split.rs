@@ -25,7 +25,8 @@ impl Scheme for RsSplit {
     }
 
     fn assign(&self, cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<()> {
-        let (series, hop) = (Series::new(cell, PATTERN_SUBCARRIERS)?, hop(cell)?);
+        let series = Series::new(cell, PATTERN_SUBCARRIERS)?;
+        let hop = hop(cell)?;
         for request in requests {
             let localized = request.resource.kind() == LOCALIZED;
             let count = if localized { series.group_width } else { series.len };

@@ -10,12 +10,15 @@ use crate::grid::{Canvas, Layout, Plan, Request, Schemes, parse_resources};
 fn positions(cell: &str, users: &[&str]) -> Vec<Vec<Vec<usize>>> {
     let document = Document::parse(&format!("cell = {{ {cell} }}"), "test").unwrap();
     let design = Settings::read(&document.table, &Schemes::default()).unwrap().cell.design;
-    let (cell, scheme) = (design.cell, design.scheme);
+    let cell = design.cell;
+    let scheme = design.scheme;
     let resources = |text| parse_resources(text, "", scheme.resource_kinds()).unwrap();
     let requests = (0..).zip(users).flat_map(|(user, text)| {
         resources(text).into_iter().map(move |resource| Request { user, resource })
     });
-    let (mut canvas, mut plan, layout) = (Canvas::new(&cell), Plan::default(), Layout::new(&cell));
+    let mut canvas = Canvas::new(&cell);
+    let mut plan = Plan::default();
+    let layout = Layout::new(&cell);
     scheme.assign(&cell, &requests.collect::<Vec<_>>(), &mut canvas).unwrap();
     plan.rebuild(&mut canvas, users.len(), &layout, false);
     let by_symbol = |user| {

@@ -51,7 +51,8 @@ pub fn devices(filter: &str) -> Result<Vec<DeviceInfo>> {
 /// On a half-duplex radio, a read during a transmission silently turns the radio round.
 pub fn check_duplex(both: Option<(&RadioSettings, &RadioSettings)>) -> Result<()> {
     let Some((tx, rx)) = both else { return Ok(()) };
-    let (sender, listener) = (Radio::open(tx, Direction::Tx)?, Radio::open(rx, Direction::Rx)?);
+    let sender = Radio::open(tx, Direction::Tx)?;
+    let listener = Radio::open(rx, Direction::Rx)?;
     let identity = |radio: &Radio| {
         radio
             .device
@@ -134,7 +135,8 @@ impl Link {
         handle: &RunHandle,
     ) -> Self {
         handle.announce(&status.plan.to_string());
-        let (mtu, rate_hz) = (mtu.unwrap_or(1024).clamp(1, 1 << 20), status.plan.rate_hz);
+        let mtu = mtu.unwrap_or(1024).clamp(1, 1 << 20);
+        let rate_hz = status.plan.rate_hz;
         let buffer_samples = ((BUFFER_S * rate_hz) as usize).next_multiple_of(mtu);
         Self {
             status: status.clone(),

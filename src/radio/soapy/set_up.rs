@@ -44,13 +44,11 @@ impl<'a> Radio<'a> {
             drop(device);
             device = open(&format!("{},{X3XX_CLOCK}", settings.device))?;
         }
-        let (driver, hardware) =
-            (device.driver_key().unwrap_or_default(), device.hardware_key().unwrap_or_default());
-        let (name, channel, transmits) = (
-            crate::report::printable(if hardware.is_empty() { &driver } else { &hardware }),
-            settings.channel,
-            direction == Direction::Tx,
-        );
+        let driver = device.driver_key().unwrap_or_default();
+        let hardware = device.hardware_key().unwrap_or_default();
+        let name = crate::report::printable(if hardware.is_empty() { &driver } else { &hardware });
+        let channel = settings.channel;
+        let transmits = direction == Direction::Tx;
         match device.num_channels(direction).unwrap_or(0) {
             0 => {
                 return refuse(format!(
@@ -100,9 +98,12 @@ impl<'a> Radio<'a> {
 
     /// Returns the plan with the rate that the radio really took.
     pub fn set_up(&self, mut plan: Plan) -> Result<Plan> {
-        let (device, direction, RadioSettings { channel, ppm, .. }) =
-            (&self.device, self.direction, self.settings);
-        let (channel, name, speed) = (*channel, &self.abilities.name, 1.0 + ppm * 1e-6);
+        let device = &self.device;
+        let direction = self.direction;
+        let RadioSettings { channel, ppm, .. } = self.settings;
+        let channel = *channel;
+        let name = &self.abilities.name;
+        let speed = 1.0 + ppm * 1e-6;
         let cannot = |what: &'static str| {
             move |cause: soapysdr::Error| failed(format_args!("set the {what} of {name}"), &cause)
         };
@@ -141,10 +142,8 @@ impl<'a> Radio<'a> {
             .iter()
             .try_for_each(|&hz| device.set_bandwidth(direction, channel, hz))
             .map_err(cannot("filter"))?;
-        let (centre_hz, ranges) = (
-            (plan.frequency_hz - plan.offset_hz) / speed,
-            device.frequency_range(direction, channel).unwrap_or_default(),
-        );
+        let centre_hz = (plan.frequency_hz - plan.offset_hz) / speed;
+        let ranges = device.frequency_range(direction, channel).unwrap_or_default();
         if !ranges.is_empty() && !ranges.iter().any(|range| span(range).contains(&centre_hz)) {
             let spans: Vec<String> = ranges
                 .iter()
@@ -170,8 +169,10 @@ impl<'a> Radio<'a> {
     }
 
     fn set_gain(&self, gain: &Gain) -> Result<()> {
-        let (device, direction, channel, name) =
-            (&self.device, self.direction, self.settings.channel, &self.abilities.name);
+        let device = &self.device;
+        let direction = self.direction;
+        let channel = self.settings.channel;
+        let name = &self.abilities.name;
         let cannot =
             |cause: soapysdr::Error| failed(format_args!("set the gain of {name}"), &cause);
         if device.has_gain_mode(direction, channel).unwrap_or(false) {

@@ -38,8 +38,8 @@ pub struct RadioSink {
 
 impl RadioSink {
     pub(super) fn new(stream: TxStream<Complex32>, link: Link) -> Self {
-        let ((full, take_full), (send_used, used)) =
-            (bounded(link.queued_buffers), bounded(link.queued_buffers + 2));
+        let (full, take_full) = bounded(link.queued_buffers);
+        let (send_used, used) = bounded(link.queued_buffers + 2);
         let gain =
             power_from_db(link.status.plan.level_dbfs.unwrap_or(FULL_LOAD_DBFS) - FULL_LOAD_DBFS)
                 .sqrt() as f32;
@@ -90,10 +90,9 @@ impl SampleSink for RadioSink {
     fn write(&mut self, mut samples: &[Complex32]) -> Result<bool> {
         while !samples.is_empty() {
             let (start, taken);
-            (start, (taken, samples)) = (
-                self.filling.len(),
-                samples.split_at(samples.len().min(self.link.buffer_samples - self.filling.len())),
-            );
+            start = self.filling.len();
+            (taken, samples) =
+                samples.split_at(samples.len().min(self.link.buffer_samples - self.filling.len()));
             self.filling.extend(taken.iter().map(|sample| sample * self.gain));
             // Limiting the magnitude keeps the phase, which splatters less than clipping I and Q.
             let peaks =
@@ -144,7 +143,8 @@ impl Pump {
     }
 
     fn pump(&mut self) -> Result<(), String> {
-        let (plan, zeros) = (self.link.status.plan.clone(), vec![ZERO; self.link.mtu]);
+        let plan = self.link.status.plan.clone();
+        let zeros = vec![ZERO; self.link.mtu];
         let calls =
             |seconds: f64| (seconds * plan.rate_hz / zeros.len() as f64 - 1e-9).ceil() as usize;
         self.link.start();

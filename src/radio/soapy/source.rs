@@ -34,8 +34,8 @@ pub struct RadioSource {
 
 impl RadioSource {
     pub(super) fn new(stream: RxStream<Complex32>, link: Link) -> Self {
-        let ((send_full, full), (used, take_used)) =
-            (bounded(link.queued_buffers), bounded(link.queued_buffers + 2));
+        let (send_full, full) = bounded(link.queued_buffers);
+        let (used, take_used) = bounded(link.queued_buffers + 2);
         let closing = Arc::<AtomicBool>::default();
         let pump = Pump {
             stream,
@@ -58,7 +58,8 @@ impl RadioSource {
     }
 
     fn announce_losses(&mut self) {
-        let (now, (told, when)) = (self.link.status.counts(), self.told);
+        let now = self.link.status.counts();
+        let (told, when) = self.told;
         if (now.overflows, now.dropped_buffers) != (told.overflows, told.dropped_buffers)
             && when.is_none_or(|when| when.elapsed() > NEWS_INTERVAL)
         {
@@ -126,7 +127,8 @@ impl Pump {
     }
 
     fn pump(&mut self) -> Result<(), String> {
-        let (mut buffer, mut dropping) = (Vec::new(), false);
+        let mut buffer = Vec::new();
+        let mut dropping = false;
         while self.is_wanted() {
             let outcome = self.fill(&mut buffer);
             // Dropping goes on until there is room for a long run, which a receiver can lock to.
@@ -151,7 +153,8 @@ impl Pump {
     /// Leaves in `buffer` what came, also when it fails.
     fn fill(&mut self, buffer: &mut Buffer) -> Result<(), String> {
         buffer.resize(self.link.buffer_samples, ZERO);
-        let (mut filled, mut outcome) = (0, Ok(0));
+        let mut filled = 0;
+        let mut outcome = Ok(0);
         while filled < buffer.len() && outcome.is_ok() && self.is_wanted() {
             let asked = self.link.mtu.min(buffer.len() - filled);
             outcome = self.link.book(
@@ -168,8 +171,8 @@ impl Pump {
     }
 
     fn check_timestamp(&mut self, count: usize) {
-        let (now_ns, sample_ns) =
-            (self.stream.time_ns() as f64, 1e9 / self.link.status.plan.rate_hz);
+        let now_ns = self.stream.time_ns() as f64;
+        let sample_ns = 1e9 / self.link.status.plan.rate_hz;
         let skipped = self.next_ns.map_or(0.0, |next_ns| ((now_ns - next_ns) / sample_ns).round());
         // A radio without timestamps leaves them standing, which skips nothing.
         if skipped > 1.0 + 1e-3 * self.link.mtu as f64 {

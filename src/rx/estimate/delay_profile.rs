@@ -59,7 +59,8 @@ pub struct DelayProfile {
 
 impl DelayProfile {
     pub fn new(cell: &Cell) -> Self {
-        let (size, width) = (cell.bandwidth.fft_size(), cell.subcarriers());
+        let size = cell.bandwidth.fft_size();
+        let width = cell.subcarriers();
         let hann =
             |k: usize| (std::f32::consts::PI * (k as f32 + 0.5) / width as f32).sin().powi(2);
         let kernel: [f32; 2 * BLUR + 1] = std::array::from_fn(|tap| {
@@ -160,7 +161,8 @@ impl DelayProfile {
 
     fn find_paths(&mut self) {
         let size = self.average.len();
-        let (centre, reach) = (self.strongest_delay(), (SEARCHED_FRACTION * size as f64) as i64);
+        let centre = self.strongest_delay();
+        let reach = (SEARCHED_FRACTION * size as f64) as i64;
         let power = |delay: i64| self.average[self.index(delay)];
         let outside = centre + reach + 1..centre - reach + size as i64;
         let mean = |power_of: i32| {
@@ -200,10 +202,8 @@ impl DelayProfile {
 
     /// The middle and the length of the stretch that holds the paths.
     fn extent(&self) -> (f64, f64) {
-        let (first, last) = (
-            self.paths.first().map_or(0, |path| path.0),
-            self.paths.last().map_or(0, |path| path.0),
-        );
+        let first = self.paths.first().map_or(0, |path| path.0);
+        let last = self.paths.last().map_or(0, |path| path.0);
         ((first + last) as f64 / 2.0, (last - first + 1) as f64)
     }
 
@@ -281,10 +281,9 @@ impl DelayProfile {
         }
         for (&(delay, blurred), sharp) in self.paths.iter().zip(&self.sharp) {
             let share = sharp + BLURRED_SHARE * (blurred - sharp);
-            let (mut term, turn) = (
-                Complex64::from(f64::from(share) * (1.0 - between_share - self.unseen_share)),
-                phasor(-delay as f64 / size),
-            );
+            let mut term =
+                Complex64::from(f64::from(share) * (1.0 - between_share - self.unseen_share));
+            let turn = phasor(-delay as f64 / size);
             for out in out.iter_mut() {
                 *out += term;
                 term *= turn;

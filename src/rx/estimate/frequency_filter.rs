@@ -83,7 +83,8 @@ impl FrequencyFilter {
         });
         let per_tile = teeth.len() / cell.bandwidth.multiple();
         let window = (per_tile + 14).min(teeth.len());
-        let (mut shapes, mut tiles) = (Vec::<Shape>::new(), Vec::new());
+        let mut shapes = Vec::<Shape>::new();
+        let mut tiles = Vec::new();
         for tile in 0..cell.bandwidth.multiple() {
             let first = (tile * per_tile).saturating_sub(7).min(teeth.len() - window);
             let start = tile * TILE_SUBCARRIERS;
@@ -149,7 +150,8 @@ impl FrequencyFilter {
                 }
             }
             linear::solve(&mut self.matrix, &mut self.rows);
-            (shape.freedom, shape.noise_gain) = (0.0, 0.0);
+            shape.freedom = 0.0;
+            shape.noise_gain = 0.0;
             for ((weights, [re, im]), (frequency, count)) in
                 self.weights.iter_mut().zip(&self.rows).zip(&shape.teeth)
             {
@@ -232,11 +234,15 @@ impl FrequencyFilter {
 
     fn judge(&self, snapshot: &[Complex32], power: f32) -> SnapshotQuality {
         let mut quality = SnapshotQuality::default();
-        let (tiles, per_tile) = (self.tiles.len() as f32, self.teeth.len() / self.tiles.len());
-        let (mut explained, mut freedom, mut noise_gain) = (0.0, 0.0, 0.0);
+        let tiles = self.tiles.len() as f32;
+        let per_tile = self.teeth.len() / self.tiles.len();
+        let mut explained = 0.0;
+        let mut freedom = 0.0;
+        let mut noise_gain = 0.0;
         for (index, tile) in self.tiles.iter().enumerate() {
             let shape = &self.shapes[tile.shape];
-            let (own, mut residual) = (index * per_tile..(index + 1) * per_tile, 0.0);
+            let own = index * per_tile..(index + 1) * per_tile;
+            let mut residual = 0.0;
             for (&Tooth { subcarrier, count }, mean) in
                 self.teeth[own.clone()].iter().zip(&self.means[own.clone()])
             {

@@ -58,10 +58,12 @@ impl TileWeights {
 
     /// From each tooth's weight in each output.
     pub fn set(&mut self, weights: &[[Complex32; PADDED]]) {
-        let (mut sums, mut peaks) = ([0.0f32; PADDED], [0.0f32; PADDED]);
+        let mut sums = [0.0f32; PADDED];
+        let mut peaks = [0.0f32; PADDED];
         for column in weights {
             for ((sum, peak), weight) in sums.iter_mut().zip(&mut peaks).zip(column) {
-                (*sum, *peak) = (*sum + weight.l1_norm(), peak.max(weight.l1_norm()));
+                *sum = *sum + weight.l1_norm();
+                *peak = peak.max(weight.l1_norm());
             }
         }
         let units = sums
@@ -123,8 +125,9 @@ mod tests {
         for (weights, values) in
             [(noisy, random.noise(41).iter().map(|x| x * 1e-8).collect()), extreme]
         {
-            let (mut filter, mut inputs, mut out) =
-                (TileWeights::new(39), Inputs::default(), [ZERO; _]);
+            let mut filter = TileWeights::new(39);
+            let mut inputs = Inputs::default();
+            let mut out = [ZERO; _];
             let exact: [Complex32; TILE_SUBCARRIERS] = std::array::from_fn(|k| {
                 weights.iter().zip(&values[2..]).map(|(column, x)| column[k] * x).sum()
             });

@@ -98,7 +98,8 @@ impl TimeFilter {
             linewidth_hz: variation.linewidth_hz + 2e-5 * variation.doppler_hz.powi(2),
             ..variation
         };
-        let (symbols, size) = (cell.symbols() as f64, usable.len());
+        let symbols = cell.symbols() as f64;
+        let size = usable.len();
         // A snapshot is symbol 0, or the mean of all symbols, for which two instants stand in.
         let (middle, half_spread) = if cell.pilots == Pilots::Tdm {
             (0.0, 0.0)
@@ -109,8 +110,8 @@ impl TimeFilter {
             (cautious.correlation(lag - half_spread) + cautious.correlation(lag + half_spread))
                 / 2.0
         };
-        let (mut matrix, mut rows) =
-            ([Complex64::ZERO; TAPS * TAPS], [[[0.0; MOST_SYMBOLS]; 2]; TAPS]);
+        let mut matrix = [Complex64::ZERO; TAPS * TAPS];
+        let mut rows = [[[0.0; MOST_SYMBOLS]; 2]; TAPS];
         for (i, tap) in usable.clone().enumerate() {
             for j in 0..=i {
                 let lag = (i - j) as f64;

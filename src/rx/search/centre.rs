@@ -30,7 +30,8 @@ pub fn coherence<'a>(pairs: impl Iterator<Item = (&'a Complex32, Complex32)>) ->
 
 /// The channel, taken as still, from the bins where `known` is not zero.
 pub fn estimate(received: &[Row], known: &[Row], reach: usize) -> Row {
-    let (mut sums, mut counts) = ([ZERO; MASTER_SUBCARRIERS], [0.0; MASTER_SUBCARRIERS]);
+    let mut sums = [ZERO; MASTER_SUBCARRIERS];
+    let mut counts = [0.0; MASTER_SUBCARRIERS];
     for (received, known) in received.iter().zip(known) {
         for k in 0..MASTER_SUBCARRIERS {
             sums[k] += received[k] * known[k].conj();
@@ -90,7 +91,8 @@ pub struct MasterReader {
 
 impl MasterReader {
     pub fn new(cell_id: u16, cp: CyclicPrefix) -> Self {
-        let (codec, mut known) = (MasterCodec::new(cell_id, cp), preamble(cell_id, cp, false));
+        let codec = MasterCodec::new(cell_id, cp);
+        let mut known = preamble(cell_id, cp, false);
         codec.write_pilots(known.as_flattened_mut());
         Self { cp, codec, known }
     }
@@ -106,7 +108,8 @@ impl MasterReader {
             return None;
         }
         SMOOTHING_REACHES.into_iter().find_map(|reach| {
-            let (channel, mut matched) = (estimate(received, &self.known, reach), BLANK);
+            let channel = estimate(received, &self.known, reach);
+            let mut matched = BLANK;
             received
                 .iter()
                 .zip(&mut matched)

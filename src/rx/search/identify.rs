@@ -168,8 +168,8 @@ impl Identifier {
             .max(f32::MIN_POSITIVE)
             .recip();
         channel.iter_mut().for_each(|gain| *gain *= scale);
-        let (sync, mut matched) =
-            (SYNC_START..SYNC_START + SYNC_SUBCARRIERS, [ZERO; SYNC_SUBCARRIERS]);
+        let sync = SYNC_START..SYNC_START + SYNC_SUBCARRIERS;
+        let mut matched = [ZERO; SYNC_SUBCARRIERS];
         vector::multiply_conjugate(&rows[last - 1][sync.clone()], &channel[sync], &mut matched);
         let entries = (sector..CELL_ID_COUNT.into()).step_by(3).flat_map(|id| [2 * id, 2 * id + 1]);
         let sums = entries.map(|entry| (entry, vector::correlate(&matched, &SSS[entry])));
@@ -240,15 +240,15 @@ impl Identifier {
     fn subtract(&mut self, window: &mut [Complex32], guess: Guess, known: &Centre) -> (f32, f32) {
         let rows = self.demodulate(window, guess, 0..guess.cp.symbols());
         let channel = centre::estimate(&rows, known, 3);
-        let (mut signal, mut rest, mut count) = (0.0, f32::MIN_POSITIVE, 0.0);
+        let mut signal = 0.0;
+        let mut rest = f32::MIN_POSITIVE;
+        let mut count = 0.0;
         for (symbol, known) in known.iter().enumerate().filter(|(_, known)| **known != BLANK[0]) {
             let expected: Row = std::array::from_fn(|k| known[k] * channel[k]);
             for k in (0..MASTER_SUBCARRIERS).filter(|&k| known[k] != ZERO) {
-                (signal, rest, count) = (
-                    signal + expected[k].norm_sqr(),
-                    rest + (rows[symbol][k] - expected[k]).norm_sqr(),
-                    count + 1.0,
-                );
+                signal = signal + expected[k].norm_sqr();
+                rest = rest + (rows[symbol][k] - expected[k]).norm_sqr();
+                count = count + 1.0;
             }
             let mut samples = [ZERO; SYMBOL_SAMPLES];
             spread_subcarriers(&expected, 1.0 / SYMBOL_SAMPLES as f32, &mut samples);

@@ -39,7 +39,8 @@ mod tests {
 
     #[test]
     fn steady_noise_is_searched_a_quarter_of_the_time_and_a_short_burst_at_once() {
-        let (mut watch, mut random) = (IdleWatch::default(), Random::new(1));
+        let mut watch = IdleWatch::default();
+        let mut random = Random::new(1);
         let due: Vec<_> = (0..61).map(|_| watch.is_due(&random.noise(19_200))).collect();
         assert!(due[..20].iter().all(|&due| due));
         assert_eq!(due[21..].iter().filter(|&&due| due).count(), 10);

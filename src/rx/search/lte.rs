@@ -32,7 +32,8 @@ pub struct LteCell {
 
 /// One port's cell-specific reference signals (TS 36.211 6.10.1).
 pub fn reference_signals(cell_id: u16, cp: CyclicPrefix, port: usize) -> Slots {
-    let (id, symbols) = (usize::from(cell_id), cp.symbols());
+    let id = usize::from(cell_id);
+    let symbols = cp.symbols();
     let mut known = [[ZERO; MASTER_SUBCARRIERS]; _];
     for slot in 0..2 {
         let places: &[(usize, usize)] = match port {
@@ -63,7 +64,8 @@ fn pbch_bins(cell_id: u16, cp: CyclicPrefix) -> impl Iterator<Item = (usize, usi
 
 pub fn read_mib(received: &Slots, cell_id: u16, cp: CyclicPrefix) -> Option<LteCell> {
     let references: [Slots; 4] = std::array::from_fn(|port| reference_signals(cell_id, cp, port));
-    let (early, late) = (..cp.symbols(), cp.symbols()..);
+    let early = ..cp.symbols();
+    let late = cp.symbols()..;
     let from_early = centre::estimate(&received[early], &references[0][early], 6);
     let expected = references[0][late.clone()]
         .iter()
@@ -88,7 +90,8 @@ pub fn read_mib(received: &Slots, cell_id: u16, cp: CyclicPrefix) -> Option<LteC
 fn combine(received: &Slots, bins: &[(usize, usize)], channels: &[Row]) -> Vec<Complex32> {
     let pairs =
         bins.as_chunks::<2>().0.iter().enumerate().flat_map(|(pair, &[(symbol, k0), (_, k1)])| {
-            let (r0, r1) = (received[symbol][k0], received[symbol][k1]);
+            let r0 = received[symbol][k0];
+            let r1 = received[symbol][k1];
             let (a, b) = match channels {
                 [p0, p1, p2, p3] => {
                     if pair % 2 == 0 {
@@ -122,7 +125,8 @@ fn decode(
         .zip(flips)
         .map(|(soft, flip)| if flip { -soft } else { soft })
         .collect();
-    let (mut sums, mut message) = (vec![0.0; codec.mother_bits()], Bits::default());
+    let mut sums = vec![0.0; codec.mother_bits()];
+    let mut message = Bits::default();
     crate::dsp::vector::fold(&soft, start, &mut sums);
     let heard = codec.decode(&sums, &mut message);
     // The best codeword for pure noise agrees by about 0.75.

@@ -46,8 +46,8 @@ impl PssDetector {
     const STEP_HZ: f64 = 1.92e6 * STEP_BINS as f64 / BLOCK_SAMPLES as f64;
 
     pub fn new(reach_hz: f64) -> Self {
-        let (mut forward, mut symbol_fft) =
-            (Fft::forward(BLOCK_SAMPLES), Fft::inverse(NARROW.fft_size()));
+        let mut forward = Fft::forward(BLOCK_SAMPLES);
+        let mut symbol_fft = Fft::inverse(NARROW.fft_size());
         let replicas = ROOTS.map(|root| {
             let mut replica = vec![ZERO; BLOCK_SAMPLES];
             spread_subcarriers(&pss(root), 1e-4, &mut replica[..SYMBOL_SAMPLES]);

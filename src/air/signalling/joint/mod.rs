@@ -155,7 +155,8 @@ impl Joint {
     /// Spread evenly over the pool's subcarriers and in turn over the symbols, taking at most
     /// half of the pool. The bitmap alone decides them.
     fn inline_places(&self, pool: Pool) -> impl ExactSizeIterator<Item = u16> + use<> {
-        let (symbols, width) = (self.info.cell.data_symbols(), self.info.cell.data_subcarriers());
+        let symbols = self.info.cell.data_symbols();
+        let width = self.info.cell.data_subcarriers();
         let wanted =
             self.inline.as_ref().map_or(0, |inline| inline.bits * self.format.bins_per_bit);
         let count = wanted.min(pool.subcarriers() * symbols / 2);
@@ -183,7 +184,9 @@ impl Joint {
         allocation: &mut Allocation,
         report: &mut ControlReport,
     ) -> Option<()> {
-        let (cell_id, fixed, first) = (self.info.cell.id, self.info.fixed, time.is_first());
+        let cell_id = self.info.cell.id;
+        let fixed = self.info.fixed;
+        let first = time.is_first();
         // With repeats, subframe 0 is empty, and its message is not the fixed one.
         let audible = !(first && (self.first_is_thin() || self.info.transmissions > 1));
         let due = audible && (time.subframe() + 1).is_multiple_of(self.period);
@@ -246,7 +249,8 @@ impl Signalling for Joint {
         _: Option<&[u16]>,
         grid: &mut [Complex32],
     ) {
-        let (cell_id, pool) = (self.info.cell.id, self.pool_of(allocation));
+        let cell_id = self.info.cell.id;
+        let pool = self.pool_of(allocation);
         Fields { info: &self.info, format: self.format }.write(
             allocation,
             &pool,
@@ -299,7 +303,8 @@ impl Signalling for Joint {
     }
 
     fn weakness(&self) -> Option<String> {
-        let (has, needs) = (self.bins[0].len(), self.format.bins_per_bit * self.joint.bits);
+        let has = self.bins[0].len();
+        let needs = self.format.bins_per_bit * self.joint.bits;
         (!self.info.fixed && 4 * has < 3 * needs).then(|| {
             format!("the grants have {has} bins a subframe and would need {needs} to outlast the data; use a wider cell or a fixed allocation")
         })

@@ -60,7 +60,8 @@ impl Shared {
         let geometry = Geometry::new(master, info, format, layout)?;
         let mut codec = Codec::new(Code::TailBiting, PCICH_BITS);
         let indicators = (0..2 * (format.most_grants + 1)).map(|value| {
-            let (localized, grants) = (value % 2 == 1, value / 2);
+            let localized = value % 2 == 1;
+            let grants = value / 2;
             let mut message = Bits::default();
             message.push_field(
                 (usize::from(localized) << 7 | format.level_for(grants) << 5 | grants) as u64,
@@ -219,13 +220,13 @@ impl Signalling for Shared {
         scrambling::send(gold, &indicator.coded, 0, &self.geometry.pcich[first], grid);
         let channels = &self.geometry.dscch[self.format.level_for(grants)];
         for (index, (request, bins)) in allocation.of_kind(DRCH).zip(channels).enumerate() {
-            let (gold, field) =
-                (self.gold(Sequence::Dscch, time, index), self.combs.pack(&request.resource));
+            let gold = self.gold(Sequence::Dscch, time, index);
+            let field = self.combs.pack(&request.resource);
             self.distributed.send(allocation.grant_of(request), field, gold, &bins[first], grid);
         }
         for (index, grant) in Self::slots_of(&self.geometry, allocation) {
-            let (gold, field) =
-                (self.gold(Sequence::Lscch, time, index), drch_count_field(&self.format.share));
+            let gold = self.gold(Sequence::Lscch, time, index);
+            let field = drch_count_field(&self.format.share);
             self.localized.send(grant, field, gold, &self.geometry.slots[index].bins[first], grid);
         }
         if !time.is_first() {
@@ -254,7 +255,8 @@ impl Signalling for Shared {
     }
 
     fn uses(&self, allocation: &Allocation, first: bool) -> Vec<ControlUse> {
-        let (geometry, which) = (&self.geometry, usize::from(first));
+        let geometry = &self.geometry;
+        let which = usize::from(first);
         let entry = |channel: Channel, bins: &[u16], bits: usize| ControlUse {
             channel,
             bins: bins.to_vec(),

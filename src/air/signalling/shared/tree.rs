@@ -15,7 +15,9 @@ pub fn leaves_per_root(cell: &Cell) -> usize {
 /// The k of a leaf.
 fn leaf_index(cell: &Cell, leaf: usize) -> Option<usize> {
     let mut span = leaves_per_root(cell);
-    let (root, mut digits, mut offset) = ((ROOTS - 1).checked_sub(leaf / span)?, leaf % span, 0);
+    let root = (ROOTS - 1).checked_sub(leaf / span)?;
+    let mut digits = leaf % span;
+    let mut offset = 0;
     while span > 1 {
         let radix = if span.is_multiple_of(2) { 2 } else { 3 };
         span /= radix;
