@@ -21,7 +21,9 @@ fn main() {
                 let job = job.get_or_insert_with(|| {
                     (workload.prepare)().expect("a built-in workload is valid")
                 });
-                bencher.iter_custom(|count| (0..count).map(|_| job()).sum());
+                bencher.iter_custom(|count| {
+                    (0..count).map(|_| job().expect("a built-in workload runs")).sum()
+                });
             });
     }
     criterion.final_summary();

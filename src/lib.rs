@@ -15,23 +15,40 @@
 //! # Ok::<(), gridwave::Error>(())
 //! ```
 //!
-//! Three kinds of thing can be plugged in: a mapping [`Scheme`], a [`Stage`] that works on the
-//! samples, and a [`SampleSource`] or [`SampleSink`].
+//! Three kinds of thing can be plugged into it: a mapping [`Scheme`], a [`Stage`] that works on
+//! the samples, and a [`SampleSource`] or [`SampleSink`].
+//!
+//! The parts also work alone, with typed arguments and no thread:
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | Describe a cell | [`CellConfig`], [`User`], [`schemes`] |
+//! | Pull samples | [`Transmitter`] |
+//! | Push samples, and get blocks and measurements | [`Receiver`], [`Capture`], [`FileAssembler`] |
+//! | Plan, map and demap | [`mapping`] |
+//! | Code and modulate | [`turbo`], [`qam`], [`ofdm`] |
+//! | Simulate | [`Channel`], [`Experiment`] |
+
+// The monitor, the checkpoints and some outputs serve only the program.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod air;
+mod api;
 mod bench;
-mod capture;
 mod channel;
+#[cfg(feature = "cli")]
 mod cli;
 mod coding;
 mod config;
+mod diagnosis;
 mod dsp;
 mod error;
-mod files;
 mod flowgraph;
 mod grid;
+mod io;
+mod link;
+mod lte;
 mod pipeline;
-mod radio;
 mod report;
 mod rx;
 mod sim;
@@ -40,22 +57,31 @@ mod stop;
 mod tx;
 mod units;
 
-pub use capture::{SampleSink, SampleSource};
+pub mod results;
+pub mod schemes;
+
+pub use air::{Mcs, Scheme};
+pub use api::{
+    Block, Capture, CellConfig, Channel, ChannelConfig, Experiment, Fading, FileAssembler,
+    Receiver, ReceiverConfig, Subframe, Transmitter, User, mapping, ofdm, qam, turbo,
+};
+pub use bench::BenchOptions;
+pub use dsp::qam::Modulation;
 pub use error::{Error, ErrorKind, Result};
-pub use flowgraph::{Flowgraph, Report};
-pub use grid::{Canvas, Cell, Options, Request, Resource, Scheme, SchemeOption};
+pub use flowgraph::Flowgraph;
+pub use grid::{
+    Bandwidth, Canvas, Cell, CyclicPrefix, Options, Pilots, Request, Resource, SchemeOption,
+};
+pub use io::{SampleSink, SampleSource};
 pub use num_complex::Complex32;
+pub use results::Report;
+pub use sim::collisions::CollisionOptions;
 pub use stage::{Emit, Stage};
 pub use stop::RunHandle;
 
 // For this package's own program and benchmarks only. They may change in any release.
 #[doc(hidden)]
-pub use {bench::workloads, cli::main as cli_main};
-
-/// The parts of a [`Report`], and the result of a scan.
-pub mod results {
-    pub use crate::flowgraph::{
-        AckReport, CellReport, ControlCount, FileReport, InputReport, Page, RadioReport, RxReport,
-        RxUser, ScanReport, ScannedCell, TxReport, TxUser, Warning,
-    };
-}
+pub use bench::workloads;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use cli::main as cli_main;

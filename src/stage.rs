@@ -1,5 +1,8 @@
 //! The unit of streaming work.
 
+use std::marker::PhantomData;
+use std::sync::Mutex;
+
 use crate::error::Result;
 
 /// Passes an item to the next stage, which may exchange its content for a used item's. Treat what
@@ -57,4 +60,97 @@ impl<T> std::ops::DerefMut for Recycled<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         &mut self.items[..self.len]
     }
+}
+
+/// A stage with its name, and a guess at its microseconds for a 20 MHz subframe.
+pub struct Named<A, B = A> {
+    pub name: &'static str,
+    pub cost: u32,
+    pub stage: Box<dyn Stage<Input = A, Output = B>>,
+}
+
+impl<A, B> Named<A, B> {
+    pub fn new(name: &'static str, cost: u32, stage: impl Stage<Input = A, Output = B>) -> Self {
+        Self { name, cost, stage: Box::new(stage) }
+    }
+}
+
+impl<T: 'static> Named<T> {
+    /// A stage that changes each item where it is.
+    pub fn in_place(
+        name: &'static str,
+        cost: u32,
+        mut change: impl FnMut(&mut T) + Send + 'static,
+    ) -> Self {
+        Self::fallible(name, cost, move |item| {
+            change(item);
+            Ok(())
+        })
+    }
+
+    /// The same for a change that can fail.
+    pub fn fallible(
+        name: &'static str,
+        cost: u32,
+        change: impl FnMut(&mut T) -> Result<()> + Send + 'static,
+    ) -> Self {
+        Self::new(name, cost, InPlace(change, PhantomData))
+    }
+}
+
+struct InPlace<F, T>(F, PhantomData<fn(T)>);
+
+impl<T: 'static, F: FnMut(&mut T) -> Result<()> + Send + 'static> Stage for InPlace<F, T> {
+    type Input = T;
+    type Output = T;
+
+    fn process(&mut self, item: &mut T, emit: Emit<T>) -> Result<()> {
+        (self.0)(item)?;
+        emit(item)
+    }
+}
+
+/// Stages in their order, of which one turns items of type `A` into items of type `B`.
+///
+/// This is the one place that an order is written in. As a [`Stage`] it calls them one after
+/// another, and a pipeline spreads the same list over threads.
+pub struct Stages<A, B> {
+    pub before: Vec<Named<A>>,
+    pub turn: Named<A, B>,
+    pub after: Vec<Named<B>>,
+}
+
+impl<A: 'static, B: 'static> Stage for Stages<A, B> {
+    type Input = A;
+    type Output = B;
+
+    fn process(&mut self, input: &mut A, emit: Emit<B>) -> Result<()> {
+        let mut after = |item: &mut B| feed(&mut self.after, item, emit);
+        feed(&mut self.before, input, &mut |item| self.turn.stage.process(item, &mut after))
+    }
+
+    fn finish(&mut self, emit: Emit<B>) -> Result<()> {
+        let mut after = |item: &mut B| feed(&mut self.after, item, emit);
+        drain(&mut self.before, &mut |item| self.turn.stage.process(item, &mut after))?;
+        self.turn.stage.finish(&mut after)?;
+        drain(&mut self.after, emit)
+    }
+}
+
+fn feed<T: 'static>(stages: &mut [Named<T>], item: &mut T, emit: Emit<T>) -> Result<()> {
+    match stages.split_first_mut() {
+        Some((first, rest)) => first.stage.process(item, &mut |item| feed(rest, item, emit)),
+        None => emit(item),
+    }
+}
+
+fn drain<T: 'static>(stages: &mut [Named<T>], emit: Emit<T>) -> Result<()> {
+    let Some((first, rest)) = stages.split_first_mut() else { return Ok(()) };
+    first.stage.finish(&mut |item| feed(rest, item, emit))?;
+    drain(rest, emit)
+}
+
+/// A stage that panicked has already failed the run, so a poisoned lock needs no second error.
+pub fn lock<T>(shared: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -1,4 +1,4 @@
-//! Frequencies and decibels, as people write them.
+//! Numbers and text, as people write and read them.
 
 use crate::error::{Error, Result};
 
@@ -44,6 +44,16 @@ pub fn power_from_db(db: f64) -> f64 {
 
 pub fn db_from_power(power: f64) -> f64 {
     10.0 * power.max(1e-30).log10()
+}
+
+/// Rounds a measurement, whose further digits would mean nothing.
+pub fn rounded(value: f64, decimals: i32) -> f64 {
+    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
+}
+
+/// Text from files must not steer the terminal.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect()
 }
 
 #[cfg(test)]

@@ -1,61 +1,50 @@
-//! The channel that carries the system information once a frame: paper D's CCPCH, or the
-//! reference symbols' free bins. It is cut into segments, each with a CRC of its own, so that a
+//! The channel that carries the system information once a frame.
+//! It is cut into segments, each with a CRC of its own, so that a
 //! weak receiver can collect them from several frames.
 
-use super::SubframeTime;
 use super::fields::{Reader, write_field};
 use super::master::Master;
 use super::scrambling::{self, Sequence};
-use super::signalling::{Channel, ControlReport, Family, tree};
+use super::signalling::{Channel, ControlReport};
+use super::{AirScheme, SubframeTime};
 use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec};
 use crate::coding::crc::{CRC16_BITS, append_crc16, crc16_mask};
 use crate::coding::gold::Gold;
 use crate::dsp::{Complex32, ZERO};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::grid::{Bin, Layout, SUBFRAMES_PER_FRAME};
 
 pub const SEGMENT_BITS: usize = 64;
 pub const GUARDED_SEGMENT_BITS: usize = SEGMENT_BITS + CRC16_BITS;
 pub const PAGES_PER_FRAME: usize = 3;
 /// Code rate 1/4.
-const FEWEST_BINS_PER_SEGMENT: usize = 2 * GUARDED_SEGMENT_BITS;
+pub const FEWEST_BINS_PER_SEGMENT: usize = 2 * GUARDED_SEGMENT_BITS;
 const MOTHER_BITS: usize = 3 * GUARDED_SEGMENT_BITS;
-
-/// Paper D's 320 bits are four segments, the last for paging. More come in fours.
-fn ccpch_segments(master: &Master) -> usize {
-    (master.segments + 1).next_multiple_of(4)
-}
-
-/// The leaves of the DRCH tree that the CCPCH takes.
-pub fn ccpch_leaves(master: &Master) -> usize {
-    (ccpch_segments(master) / 2) << usize::from(master.wide_broadcast)
-}
 
 /// The most segments that the reference symbols of a frame hold.
 pub fn most_reference_segments(layout: &Layout) -> usize {
     layout.reference_control.len() * (SUBFRAMES_PER_FRAME - 1) / FEWEST_BINS_PER_SEGMENT
 }
 
-/// Splits a reference symbol's free bins into those for system information and those for
-/// paper E's grants, both spread evenly.
-pub fn split_reference_bins(master: &Master, layout: &Layout) -> (Vec<Bin>, Vec<Bin>) {
-    let all = &layout.reference_control;
-    let needed = (master.segments * FEWEST_BINS_PER_SEGMENT).div_ceil(SUBFRAMES_PER_FRAME - 1);
-    let count = match Family::of_code(master.scheme_code) {
-        Family::Joint => needed.max(all.len() / 8).min(all.len()),
-        _ => all.len(),
-    };
-    let select = |wanted: bool| {
-        let chosen =
-            all.iter().enumerate().filter(|(i, _)| (i * count % all.len() < count) == wanted);
-        chosen.map(|(_, &bin)| bin).collect()
-    };
-    (select(true), select(false))
+/// Where a scheme puts the channel.
+pub struct BroadcastBins {
+    pub channel: Channel,
+    /// In other subframes, and in subframe 0.
+    pub bins: [Vec<Bin>; 2],
+    /// At least the master block's count. If there are more, the last is for paging.
+    pub segments: usize,
+}
+
+impl BroadcastBins {
+    pub fn in_reference_symbol(master: &Master, bins: Vec<Bin>) -> Self {
+        Self { channel: Channel::SYSTEM, bins: [bins, Vec::new()], segments: master.segments }
+    }
 }
 
 pub struct Broadcast {
     cell_id: u16,
+    channel: Channel,
     /// In other subframes, and in subframe 0.
     bins: [Vec<Bin>; 2],
     info_segments: usize,
@@ -71,37 +60,32 @@ pub struct Broadcast {
 }
 
 impl Broadcast {
-    pub fn new(master: &Master, layout: &Layout) -> Result<Self> {
-        let family = Family::of_code(master.scheme_code);
-        family.check_pilots(master.pilots)?;
-        let pages = family == Family::Shared;
-        let bins = if pages {
-            let places =
-                tree::leaf_places(&master.cell(), 0..ccpch_leaves(master)).ok_or_else(|| {
-                    Error::config(
-                        "the system information is too long for the CCPCH; use fewer users",
-                    )
-                })?;
-            [false, true].map(|first| layout.open_bins(places.iter().copied(), first).collect())
-        } else {
-            [split_reference_bins(master, layout).0, Vec::new()]
-        };
-        let segments = if pages { ccpch_segments(master) } else { master.segments };
-        Ok(Self {
+    pub fn of(
+        scheme: &(dyn AirScheme + 'static),
+        master: &Master,
+        layout: &Layout,
+    ) -> Result<Self> {
+        scheme.check_pilots(master.pilots)?;
+        Ok(Self::new(master, scheme.broadcast_bins(master, layout)?))
+    }
+
+    pub fn new(master: &Master, BroadcastBins { channel, bins, segments }: BroadcastBins) -> Self {
+        Self {
             cell_id: master.cell_id,
+            channel,
             bins,
             info_segments: master.segments,
-            pages,
+            pages: segments > master.segments,
             codec: Codec::new(Code::TailBiting, GUARDED_SEGMENT_BITS),
             message: Bits::default(),
             segments,
             cycle: vec![ZERO; segments * MOTHER_BITS / 2],
             decoded: vec![None; master.segments],
-        })
+        }
     }
 
     pub fn channel(&self) -> Channel {
-        if self.pages { Channel::Ccpch } else { Channel::System }
+        self.channel
     }
 
     pub fn bins(&self, first: bool) -> &[Bin] {
@@ -119,7 +103,7 @@ impl Broadcast {
             .subframe()
             .checked_sub(1)
             .map_or(0, |n| self.bins[1].len() + n * self.bins[0].len());
-        (Sequence::Broadcast.gold(self.cell_id, time.subframe(), 0), 2 * earlier)
+        (Sequence::BROADCAST.gold(self.cell_id, time.subframe(), 0), 2 * earlier)
     }
 
     fn encode_message(&mut self, segment: usize) {

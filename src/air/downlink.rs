@@ -4,17 +4,26 @@ use std::sync::Arc;
 
 use super::broadcast::Broadcast;
 use super::master::Master;
-use super::signalling::{self, Channel, ControlUse, Signalling};
-use super::{Allocation, Harq, SubframeTime, SystemInfo};
+use super::signalling::{Channel, ControlUse, Signalling};
+use super::{Allocation, Harq, SubframeTime, SystemInfo, period_of};
 use crate::error::Result;
 use crate::grid::{Bin, Canvas, Layout, PREAMBLE_SYMBOLS, Plan, Request};
 
 /// Holds a repeating schedule of this many steps with its variants for subframe 0.
 const CACHED_PLANS: usize = 48;
 
+/// All that a plan depends on besides the allocation.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct SubframeKind {
+    /// Whether it is subframe 0 of a frame.
+    pub first: bool,
+    /// Its place in the scheme's period.
+    pub phase: usize,
+}
+
 struct CachedPlan {
     requests: Vec<Request>,
-    first: bool,
+    kind: SubframeKind,
     last_used: u64,
     plan: Arc<Plan>,
 }
@@ -24,6 +33,8 @@ pub struct Downlink {
     pub info: SystemInfo,
     pub layout: Layout,
     pub signalling: Box<dyn Signalling>,
+    /// The scheme's, in subframes.
+    pub period: usize,
     canvas: Canvas,
     cache: Vec<CachedPlan>,
     clock: u64,
@@ -32,9 +43,10 @@ pub struct Downlink {
 impl Downlink {
     pub fn new(master: Master, info: SystemInfo) -> Result<Self> {
         let layout = Layout::new(&info.cell);
-        let signalling = signalling::build(&master, &info, &layout)?;
+        let signalling = info.format.signalling(&master, &info, &layout)?;
         Ok(Self {
             master,
+            period: period_of(&*info.scheme, &info.cell)?,
             canvas: Canvas::new(&info.cell),
             info,
             layout,
@@ -59,14 +71,41 @@ impl Downlink {
         }
     }
 
-    /// Builds the bin table of an allocation, in subframe 0 (`first`) or in another.
+    /// Makes `allocation` that of subframe `count` of a repeating schedule, and returns its time.
+    pub fn scheduled(
+        &self,
+        steps: &[Allocation],
+        count: u64,
+        allocation: &mut Allocation,
+    ) -> SubframeTime {
+        let time = SubframeTime::new(0, (count % SubframeTime::CYCLE as u64) as usize);
+        allocation.copy_from(&steps[(count % steps.len() as u64) as usize]);
+        self.settle(time, allocation);
+        time
+    }
+
+    pub fn kind_of(&self, time: SubframeTime) -> SubframeKind {
+        SubframeKind { first: time.is_first(), phase: time.count() % self.period }
+    }
+
+    /// Every kind of subframe but those with a preamble.
+    pub fn ordinary_kinds(&self) -> impl Iterator<Item = SubframeKind> + use<> {
+        (0..self.period).map(|phase| SubframeKind { first: false, phase })
+    }
+
+    pub fn broadcast(&self) -> Result<Broadcast> {
+        Broadcast::of(&*self.info.scheme, &self.master, &self.layout)
+    }
+
+    /// Builds the bin table of an allocation.
     pub fn plan_into(
         &mut self,
         allocation: &Allocation,
-        first: bool,
+        SubframeKind { first, phase }: SubframeKind,
         plan: &mut Plan,
     ) -> Result<()> {
         self.canvas.clear(allocation.grants.iter().map(|grant| grant.user_id));
+        self.canvas.set_subframe(phase);
         self.info.scheme.assign(&self.info.cell, &allocation.requests, &mut self.canvas)?;
         self.signalling.reserve(allocation, first, &mut self.canvas)?;
         plan.rebuild(&mut self.canvas, allocation.grants.len(), &self.layout, first);
@@ -74,12 +113,13 @@ impl Downlink {
     }
 
     /// [`Self::plan_into`] behind a cache, which reuses the storage of the plans that it drops.
-    pub fn plan(&mut self, allocation: &Allocation, first: bool) -> Result<Arc<Plan>> {
+    pub fn plan(&mut self, allocation: &Allocation, time: SubframeTime) -> Result<Arc<Plan>> {
+        let kind = self.kind_of(time);
         self.clock += 1;
         let hit = self
             .cache
             .iter_mut()
-            .find(|entry| entry.first == first && entry.requests == allocation.requests);
+            .find(|entry| entry.kind == kind && entry.requests == allocation.requests);
         if let Some(entry) = hit {
             entry.last_used = self.clock;
             return Ok(entry.plan.clone());
@@ -88,11 +128,11 @@ impl Downlink {
             (0..self.cache.len()).filter(|&index| Arc::strong_count(&self.cache[index].plan) == 1);
         let mut entry = match idle.min_by_key(|&index| self.cache[index].last_used) {
             Some(index) if self.cache.len() >= CACHED_PLANS => self.cache.swap_remove(index),
-            _ => CachedPlan { requests: Vec::new(), first, last_used: 0, plan: Arc::default() },
+            _ => CachedPlan { requests: Vec::new(), kind, last_used: 0, plan: Arc::default() },
         };
-        self.plan_into(allocation, first, Arc::make_mut(&mut entry.plan))?;
+        self.plan_into(allocation, kind, Arc::make_mut(&mut entry.plan))?;
         entry.requests.clone_from(&allocation.requests);
-        entry.first = first;
+        entry.kind = kind;
         entry.last_used = self.clock;
         let plan = entry.plan.clone();
         self.cache.push(entry);
@@ -102,7 +142,7 @@ impl Downlink {
     /// Every channel of a subframe but the pilots and the users' data.
     pub fn control_uses(&self, allocation: &Allocation, first: bool) -> Result<Vec<ControlUse>> {
         let cell = &self.info.cell;
-        let broadcast = Broadcast::new(&self.master, &self.layout)?;
+        let broadcast = self.broadcast()?;
         let frame_bins = broadcast.bins(true).len()
             + (crate::grid::SUBFRAMES_PER_FRAME - 1) * broadcast.bins(false).len();
         let bins = broadcast.bins(first).to_vec();
@@ -113,12 +153,12 @@ impl Downlink {
             let master =
                 (0..preamble_start).filter(|&bin| !self.layout.is_open(bin, true)).collect();
             uses.push(ControlUse {
-                channel: Channel::Master,
+                channel: Channel::MASTER,
                 bins: master,
                 bits: self.master.message_bits() as f64,
             });
             uses.push(ControlUse {
-                channel: Channel::Preamble,
+                channel: Channel::PREAMBLE,
                 bins: (preamble_start..cell.bins() as Bin).collect(),
                 bits: 0.0,
             });

@@ -80,7 +80,7 @@ impl<'a> Reader<'a> {
                 let first = self.number(limit)?;
                 Some((first, first + self.number(limit - first)?))
             });
-            Some(Resource::new(kind, &fields.collect::<Option<Vec<_>>>()?))
+            Some(Resource::from_bounds(kind, &fields.collect::<Option<Vec<_>>>()?))
         });
         resources.collect()
     }

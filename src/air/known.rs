@@ -5,10 +5,9 @@ use super::SubframeTime;
 use super::master::{Master, MasterCodec};
 use super::scrambling::{Sequence, known_qpsk};
 use super::sync::{PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss};
+use crate::dsp::scatter::{gather, scatter};
 use crate::dsp::{Complex32, ZERO};
-use crate::grid::{
-    Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS, SUBFRAMES_PER_FRAME, gather, scatter,
-};
+use crate::grid::{Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS, SUBFRAMES_PER_FRAME};
 
 pub struct KnownSymbols {
     master: Master,
@@ -26,7 +25,7 @@ impl KnownSymbols {
     pub fn new(master: Master) -> Self {
         let cell = master.cell();
         let layout = Layout::new(&cell);
-        let sequence = |subframe: usize| known_qpsk(Sequence::Pilots.gold(cell.id, subframe, 0));
+        let sequence = |subframe: usize| known_qpsk(Sequence::PILOTS.gold(cell.id, subframe, 0));
         let pilots: Vec<Vec<_>> = (0..SUBFRAMES_PER_FRAME)
             .map(|subframe| sequence(subframe).take(layout.pilots.len()).collect())
             .collect();
@@ -37,7 +36,7 @@ impl KnownSymbols {
         let preamble = &mut first[cell.bins() - PREAMBLE_SYMBOLS * width..];
         preamble
             .iter_mut()
-            .zip(known_qpsk(Sequence::Preamble.gold(cell.id, 0, 0)))
+            .zip(known_qpsk(Sequence::PREAMBLE.gold(cell.id, 0, 0)))
             .for_each(|(bin, value)| *bin = value);
         let start = width / 2 - SYNC_SUBCARRIERS / 2;
         preamble[start..][..SYNC_SUBCARRIERS]

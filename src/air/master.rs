@@ -9,7 +9,7 @@ use crate::coding::convolutional::{Code, Codec, level};
 use crate::coding::crc::{CRC16_BITS, append_crc16, crc16_mask};
 use crate::dsp::Complex32;
 use crate::grid::{
-    Bandwidth, Bin, Cell, CyclicPrefix, MASTER_SUBCARRIERS, MOST_SYMBOLS, OptionValue, Options,
+    Bandwidth, Bin, Cell, CyclicPrefix, MASTER_SUBCARRIERS, MOST_SYMBOLS, Options,
     PREAMBLE_SYMBOLS, Pilots,
 };
 
@@ -17,8 +17,11 @@ use crate::grid::{
 pub const NAMED_SCHEME: usize = 7;
 pub const MOST_SEGMENTS: usize = 128;
 const PLAIN_BITS: usize = 32;
-const SEQUENCE_ENTRY_BITS: usize = 11;
-const LONG_BITS: usize = PLAIN_BITS + MOST_SYMBOLS * SEQUENCE_ENTRY_BITS;
+const EXTENSION_ENTRY_BITS: usize = 11;
+const LONG_BITS: usize = PLAIN_BITS + MOST_SYMBOLS * EXTENSION_ENTRY_BITS;
+
+/// Eleven bits for each symbol.
+pub type Extension = [u16; MOST_SYMBOLS];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Master {
@@ -30,24 +33,21 @@ pub struct Master {
     pub scheme_code: usize,
     /// The segments of system information.
     pub segments: usize,
-    /// Whether the CCPCH has twice its usual bins.
+    /// Whether the broadcast channel has twice its usual bins.
     pub wide_broadcast: bool,
-    /// A user's own DRCH sequence travels here, as the CCPCH cannot be found without it.
-    pub sequence: Option<[u16; MOST_SYMBOLS]>,
+    /// What the scheme needs in order to find its system information.
+    pub extension: Option<Extension>,
 }
 
 impl Master {
     /// With the CRC.
     pub fn message_bits(&self) -> usize {
-        CRC16_BITS + if self.sequence.is_some() { LONG_BITS } else { PLAIN_BITS }
+        CRC16_BITS + if self.extension.is_some() { LONG_BITS } else { PLAIN_BITS }
     }
 
-    /// The cell as far as this block describes it.
+    /// The cell, without any options of its scheme.
     pub fn cell(&self) -> Cell {
-        let mut options = Options::default();
-        if let Some(sequence) = self.sequence {
-            options.set("sequence", OptionValue::List(sequence.map(u32::from).to_vec()));
-        }
+        let options = Options::default();
         Cell {
             id: self.cell_id,
             bandwidth: self.bandwidth,
@@ -71,7 +71,7 @@ pub struct MasterCodec {
     cp: CyclicPrefix,
     pilot_bins: Vec<Bin>,
     data_bins: Vec<Bin>,
-    /// Without and with a sequence.
+    /// Without and with an extension.
     codecs: [Codec; 2],
     message: Bits,
     sums: Vec<f32>,
@@ -100,7 +100,7 @@ impl MasterCodec {
     }
 
     pub fn write_pilots(&self, block: &mut [Complex32]) {
-        let gold = Sequence::MasterPilots.gold(self.cell_id, 0, 0);
+        let gold = Sequence::MASTER_PILOTS.gold(self.cell_id, 0, 0);
         scrambling::send(gold, &[level(false); 64], 0, &self.pilot_bins, block);
     }
 
@@ -126,14 +126,14 @@ impl MasterCodec {
         write_flag(message, master.wide_broadcast);
         message.pad_to(PLAIN_BITS);
         master
-            .sequence
+            .extension
             .iter()
             .flatten()
-            .for_each(|&entry| write_field(message, entry.into(), SEQUENCE_ENTRY_BITS));
+            .for_each(|&entry| write_field(message, entry.into(), EXTENSION_ENTRY_BITS));
         append_crc16(message, self.cell_id);
-        let coded = self.codecs[usize::from(master.sequence.is_some())].encode(message);
+        let coded = self.codecs[usize::from(master.extension.is_some())].encode(message);
         scrambling::send(
-            Sequence::Master.gold(self.cell_id, 0, 0),
+            Sequence::MASTER.gold(self.cell_id, 0, 0),
             coded,
             0,
             &self.data_bins,
@@ -147,7 +147,7 @@ impl MasterCodec {
         self.codecs.iter_mut().position(|codec| {
             self.sums.clear();
             self.sums.resize(codec.mother_bits(), 0.0);
-            let gold = Sequence::Master.gold(self.cell_id, 0, 0);
+            let gold = Sequence::MASTER.gold(self.cell_id, 0, 0);
             scrambling::accumulate(gold, &self.data_bins, matched, 0, &mut self.sums);
             codec.decode(&self.sums, &mut self.message) && crc16_mask(&self.message) == self.cell_id
         })?;
@@ -163,8 +163,8 @@ impl MasterCodec {
         let segments = reader.field(7)? + 1;
         let wide_broadcast = reader.flag()?;
         let _spare = reader.field(2)?;
-        let sequence = (self.message.len() > LONG_BITS).then(|| {
-            std::array::from_fn(|_| reader.field(SEQUENCE_ENTRY_BITS).unwrap_or(0) as u16)
+        let extension = (self.message.len() > LONG_BITS).then(|| {
+            std::array::from_fn(|_| reader.field(EXTENSION_ENTRY_BITS).unwrap_or(0) as u16)
         });
         let cell_id = self.cell_id;
         let cp = self.cp;
@@ -176,7 +176,7 @@ impl MasterCodec {
             scheme_code,
             segments,
             wide_broadcast,
-            sequence,
+            extension,
         };
         Some(Decoded::Known { master, frame })
     }
@@ -191,7 +191,7 @@ mod tests {
         let mut codec = MasterCodec::new(301, CyclicPrefix::Long);
         let mut block = vec![crate::dsp::ZERO; codec.block_bins()];
         assert_eq!(codec.read(&block), None);
-        for sequence in [None, Some([0, 7, 1087, 3, 9, 14, 2])] {
+        for extension in [None, Some([0, 7, 1087, 3, 9, 14, 2])] {
             let master = Master {
                 cell_id: 301,
                 cp: CyclicPrefix::Long,
@@ -200,7 +200,7 @@ mod tests {
                 scheme_code: 3,
                 segments: MOST_SEGMENTS,
                 wide_broadcast: true,
-                sequence,
+                extension,
             };
             codec.write(&master, 1023, &mut block);
             assert_eq!(codec.read(&block), Some(Decoded::Known { master, frame: 1023 }));

@@ -14,59 +14,78 @@ use crate::error::{Error, Result, choose};
 const RATE_UNITS: usize = 240;
 const RATES: std::ops::RangeInclusive<usize> = RATE_UNITS / 8..=RATE_UNITS * 5 / 6;
 
+/// A modulation and a code rate. It reads from and prints as text such as `16qam-1/2`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Mcs {
-    pub modulation: Modulation,
+    pub(crate) modulation: Modulation,
     rate_units: u8,
 }
 
 impl Default for Mcs {
     fn default() -> Self {
-        Self::new(Modulation::Qpsk, 1, 2)
+        Self::of(Modulation::Qpsk, 1, 2)
     }
 }
 
 impl Mcs {
-    pub const FIELD_BITS: usize = 10;
+    pub(crate) const FIELD_BITS: usize = 10;
 
-    pub const fn new(modulation: Modulation, numerator: usize, denominator: usize) -> Self {
+    pub(crate) const fn of(modulation: Modulation, numerator: usize, denominator: usize) -> Self {
         Self { modulation, rate_units: (RATE_UNITS * numerator / denominator) as u8 }
     }
 
+    /// The code rate is 1/8 to 5/6, with a denominator that divides 240.
+    pub fn new(modulation: Modulation, numerator: u8, denominator: u8) -> Result<Self> {
+        let scaled = RATE_UNITS * usize::from(numerator);
+        let units = scaled.checked_div(denominator.into()).filter(|units| RATES.contains(units));
+        if units.is_none() || !scaled.is_multiple_of(denominator.into()) {
+            return Err(Error::config(
+                "the rate is 1/8 to 5/6, with a denominator that divides 240",
+            ));
+        }
+        Ok(Self::of(modulation, numerator.into(), denominator.into()))
+    }
+
+    /// The constellation.
+    pub fn modulation(self) -> Modulation {
+        self.modulation
+    }
+
+    /// The bits of information in a bin, CRCs included.
     pub fn bits_per_bin(self) -> f64 {
         (self.modulation.bits() * usize::from(self.rate_units)) as f64 / RATE_UNITS as f64
     }
 
     /// About where a long block has 10% errors in AWGN: a fit to this receiver, good to 0.5 dB.
-    pub fn threshold_db(self) -> f64 {
+    pub(crate) fn threshold_db(self) -> f64 {
         crate::units::db_from_power((1.12 * self.bits_per_bin()).exp2() - 1.0) + 0.9
     }
 
     /// The block that fills `bins` at this rate, CRCs counted as information.
-    pub fn exact_size(self, bins: usize) -> Option<TransportSize> {
+    pub(crate) fn exact_size(self, bins: usize) -> Option<TransportSize> {
         TransportSize::at_most(
             bins * self.modulation.bits() * usize::from(self.rate_units) / RATE_UNITS,
         )
     }
 
     /// The fewest bins that hold the smallest block at the highest rate.
-    pub fn fewest_bins(self) -> usize {
+    pub(crate) fn fewest_bins(self) -> usize {
         (SMALLEST_BLOCK_BITS * RATE_UNITS / RATES.end()).div_ceil(self.modulation.bits())
     }
 
     /// The block sent in `bins`. A tiny allocation gets the smallest block at a higher rate,
     /// except in subframe 0 (`first`), where a user can sit out.
-    pub fn transport_size(self, bins: usize, first: bool) -> Option<TransportSize> {
+    pub(crate) fn transport_size(self, bins: usize, first: bool) -> Option<TransportSize> {
         let smallest = TransportSize::at_most(SMALLEST_BLOCK_BITS);
         self.exact_size(bins).or(smallest.filter(|_| !first && bins >= self.fewest_bins()))
     }
 
-    pub fn write(self, bits: &mut Bits) {
+    pub(crate) fn write(self, bits: &mut Bits) {
         bits.push_field(self.modulation as u64, 2);
         bits.push_field(self.rate_units.into(), 8);
     }
 
-    pub fn read(reader: &mut Reader) -> Option<Self> {
+    pub(crate) fn read(reader: &mut Reader) -> Option<Self> {
         let modulation = Modulation::NAMES.get(reader.field(2)?)?.1;
         let rate_units = reader.field(8).filter(|units| RATES.contains(units))? as u8;
         Some(Self { modulation, rate_units })
@@ -81,15 +100,10 @@ impl FromStr for Mcs {
         let shape = || wrong("write modulation and code rate, like qpsk-1/2 or 64qam-3/4");
         let (modulation, rate) = text.split_once('-').ok_or_else(shape)?;
         let modulation = choose("modulation", modulation, &Modulation::NAMES)?;
-        let number =
-            |text: &str| text.trim().parse::<u8>().ok().map(usize::from).filter(|&n| n > 0);
+        let number = |text: &str| text.trim().parse::<u8>().ok().filter(|&n| n > 0);
         let fraction = rate.split_once('/').and_then(|(a, b)| number(a).zip(number(b)));
         let (numerator, denominator) = fraction.ok_or_else(shape)?;
-        let scaled = RATE_UNITS * numerator;
-        if !scaled.is_multiple_of(denominator) || !RATES.contains(&(scaled / denominator)) {
-            return Err(wrong("the rate is 1/8 to 5/6, with a denominator that divides 240"));
-        }
-        Ok(Self::new(modulation, numerator, denominator))
+        Self::new(modulation, numerator, denominator).map_err(|error| wrong(&error.to_string()))
     }
 }
 

@@ -4,17 +4,17 @@ mod allocation;
 pub mod broadcast;
 mod design;
 mod downlink;
-mod fields;
+pub mod fields;
 mod known;
 pub mod master;
 mod mcs;
 pub mod payload;
+mod registry;
+mod scheme;
 pub mod scrambling;
 pub mod signalling;
 pub mod sync;
 mod system_info;
-#[cfg(test)]
-mod tests;
 mod time;
 
 pub use allocation::{Allocation, Grant, Harq};
@@ -22,9 +22,13 @@ pub use design::{Design, Holding, UserDesign};
 pub use downlink::Downlink;
 pub use known::KnownSymbols;
 pub use mcs::Mcs;
+pub use registry::Schemes;
+pub use scheme::{AirScheme, Scheme, SeriesUse, draw_share, period_of};
 pub use system_info::SystemInfo;
 pub use time::SubframeTime;
 
 /// Sent in the master block. A change that an older receiver would misread takes the next number.
 pub const FORMAT_VERSION: u64 = 1;
 pub const MOST_USERS: usize = 255;
+/// Of a schedule or a mapping, in subframes.
+pub const LONGEST_PERIOD: usize = 2000;

@@ -7,26 +7,20 @@ use crate::dsp::scatter::{gather_into, scatter};
 use crate::dsp::{Complex32, ZERO, vector};
 use crate::grid::Bin;
 
+/// A kind of channel, by its number in the seed. Those from 5 up belong to schemes.
 #[derive(Debug, Clone, Copy)]
-pub enum Sequence {
-    Pilots,
-    Preamble,
-    MasterPilots,
-    Master,
-    Broadcast,
-    Pcich,
-    Dscch,
-    Lscch,
-    Dhich,
-    AckPattern,
-    Joint,
-    Inline,
-}
+pub struct Sequence(pub u32);
 
 impl Sequence {
+    pub const PILOTS: Self = Self(0);
+    pub const PREAMBLE: Self = Self(1);
+    pub const MASTER_PILOTS: Self = Self(2);
+    pub const MASTER: Self = Self(3);
+    pub const BROADCAST: Self = Self(4);
+
     /// `index`, below 4096, tells apart channels of one kind.
     pub fn gold(self, cell_id: u16, subframe: usize, index: usize) -> Gold {
-        let channel = 1 << 16 | (self as u32) << 12 | index as u32 & 0xfff;
+        let channel = 1 << 16 | self.0 << 12 | index as u32 & 0xfff;
         Gold::new(channel << 14 | (subframe as u32) << 9 | u32::from(cell_id))
     }
 }

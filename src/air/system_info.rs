@@ -4,30 +4,31 @@ use std::sync::Arc;
 
 use super::fields::{Reader, width_for, write_field, write_flag, write_number};
 use super::master::{Master, NAMED_SCHEME};
-use super::signalling::{Family, Format};
-use super::{MOST_USERS, Mcs};
+use super::registry::later_scheme;
+use super::signalling::Format;
+use super::{AirScheme, MOST_USERS, Mcs, Schemes};
 use crate::coding::bits::Bits;
 use crate::error::{Error, Result};
-use crate::grid::{Cell, OptionValue, Scheme, SchemeOption, Schemes};
+use crate::grid::{Cell, OptionValue, SchemeOption};
+
+const DIGEST_BITS: usize = 32;
 
 #[derive(Clone)]
 pub struct SystemInfo {
     pub cell: Cell,
-    pub scheme: Arc<dyn Scheme>,
+    pub scheme: Arc<dyn AirScheme>,
     /// How often each block is sent.
     pub transmissions: usize,
     /// Whether every subframe has the same grants, so that a receiver may reuse the last it saw.
     pub fixed: bool,
-    /// Each user's id and MCS. Paper D's grants carry the MCS, so there it is not broadcast.
+    /// Each user's id and MCS. The MCS is not broadcast where every grant carries it.
     pub users: Vec<(u16, Mcs)>,
-    pub format: Format,
+    pub format: Arc<dyn Format>,
+    /// See [`AirScheme::digest`].
+    pub digest: Option<u32>,
 }
 
 impl SystemInfo {
-    pub fn family(&self) -> Family {
-        Family::of(self.scheme.name())
-    }
-
     pub fn user_index(&self, id: u16) -> Option<usize> {
         self.users.iter().position(|user| user.0 == id)
     }
@@ -35,7 +36,7 @@ impl SystemInfo {
     pub fn write(&self) -> Bits {
         let mut bits = Bits::default();
         let name = self.scheme.name();
-        if Schemes::code_of(name).is_none() {
+        if self.scheme.code().is_none() {
             write_field(&mut bits, name.len(), 5);
             name.bytes().for_each(|byte| write_field(&mut bits, byte.into(), 7));
         }
@@ -52,7 +53,7 @@ impl SystemInfo {
             if id != next_id {
                 write_field(&mut bits, id.into(), 16);
             }
-            if self.family() != Family::Shared {
+            if self.scheme.broadcasts_mcs() {
                 write_flag(&mut bits, mcs != last_mcs);
                 if mcs != last_mcs {
                     mcs.write(&mut bits);
@@ -62,6 +63,9 @@ impl SystemInfo {
             last_mcs = mcs;
         }
         self.format.write(self.scheme.resource_kinds(), &mut bits);
+        if let Some(digest) = self.digest {
+            bits.push_field(digest.into(), DIGEST_BITS);
+        }
         bits
     }
 
@@ -81,21 +85,27 @@ impl SystemInfo {
                 ))
             })?
         } else {
-            let unknown = || {
-                Error::input("the cell uses a scheme from a later gridwave; upgrade to decode it")
-            };
-            schemes.built_in(master.scheme_code).ok_or_else(unknown)?
+            schemes.by_code(master.scheme_code).ok_or_else(later_scheme)?.clone()
         };
-        Self::read_fields(&mut reader, master.cell(), scheme).ok_or_else(malformed)
+        let mut info =
+            Self::read_fields(&mut reader, scheme.cell_of(master), scheme).ok_or_else(malformed)?;
+        let mut heard = || Ok(reader.wide_field(DIGEST_BITS).ok_or_else(malformed)? as u32);
+        info.scheme.check_digest(&info.cell, &mut heard)?;
+        info.digest = info.scheme.digest(&info.cell)?;
+        Ok(info)
     }
 
-    fn read_fields(reader: &mut Reader, mut cell: Cell, scheme: Arc<dyn Scheme>) -> Option<Self> {
+    fn read_fields(
+        reader: &mut Reader,
+        mut cell: Cell,
+        scheme: Arc<dyn AirScheme>,
+    ) -> Option<Self> {
         for option in scheme.options().iter().filter(|option| option.broadcast) {
             if reader.flag()? {
                 cell.options.set(option.key, read_option(reader, option)?);
             }
         }
-        let family = Family::of(scheme.name());
+
         let transmissions = reader.number(super::Harq::MOST_TRANSMISSIONS - 1)? + 1;
         let fixed = reader.flag()?;
         let mut users = Vec::new();
@@ -103,14 +113,14 @@ impl SystemInfo {
         let mut mcs = Mcs::default();
         for _ in 0..reader.number(MOST_USERS)? {
             let id = if reader.flag()? { reader.field(16)? as u16 } else { next_id };
-            if family != Family::Shared && reader.flag()? {
+            if scheme.broadcasts_mcs() && reader.flag()? {
                 mcs = Mcs::read(reader)?;
             }
             users.push((id, mcs));
             next_id = id.wrapping_add(1);
         }
-        let format = Format::read(family, scheme.resource_kinds(), users.len(), reader)?;
-        Some(Self { cell, scheme, transmissions, fixed, users, format })
+        let format = scheme.read_format(reader, users.len())?;
+        Some(Self { cell, scheme, transmissions, fixed, users, format, digest: None })
     }
 }
 

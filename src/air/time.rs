@@ -15,6 +15,11 @@ impl SubframeTime {
         Self(((frame * SUBFRAMES_PER_FRAME + subframe) % Self::CYCLE) as u16)
     }
 
+    /// The subframes since the cycle began.
+    pub fn count(self) -> usize {
+        self.0.into()
+    }
+
     pub fn frame(self) -> usize {
         usize::from(self.0) / SUBFRAMES_PER_FRAME
     }

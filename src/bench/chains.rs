@@ -2,24 +2,29 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Job, timed};
-use crate::capture::SampleFormat;
+use super::{Job, surveyed_schemes, timed};
+use crate::air::Schemes;
 use crate::channel::Channel;
 use crate::config::{Document, Settings};
 use crate::dsp::Complex32;
 use crate::error::{Error, ErrorKind, Result};
-use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME, Schemes};
-use crate::pipeline::{self, Chain, StageTimes, Threads};
-use crate::rx::{DirectReceiver, RxSubframe, SearchSettings, SharedFindings, Tally, block_samples};
+use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME};
+use crate::io::capture::SampleFormat;
+use crate::pipeline::{Chain, StageTimes, Threads};
+use crate::rx::{
+    self, ReceiverSetup, ReceiverStages, RxSubframe, SearchSettings, SharedFindings, Tally,
+    block_samples,
+};
+use crate::schemes::default_scheme;
 use crate::stage::Stage;
 use crate::stop::RunHandle;
-use crate::tx::{DirectTransmitter, RateConverter};
+use crate::tx::{self, DirectTransmitter, RateConverter};
 
 /// The receiver locks, and its filters settle.
 const WARM_UP_FRAMES: usize = 10;
 
 pub fn settings(toml: &str) -> Result<Settings> {
-    Settings::read(&Document::parse(toml, "a benchmark")?.table, &Schemes::default())
+    Settings::read(&Document::parse(toml, "a benchmark")?, &Schemes::default())
 }
 
 #[derive(Clone)]
@@ -67,9 +72,7 @@ impl Case {
     /// Each call does one frame.
     pub fn job(&self) -> Result<Job> {
         let mut rig = Rig::new(self)?;
-        Ok(Box::new(move || {
-            (0..SUBFRAMES_PER_FRAME).map(|_| rig.subframe().unwrap_or_default()).sum()
-        }))
+        Ok(Box::new(move || (0..SUBFRAMES_PER_FRAME).map(|_| rig.subframe()).sum()))
     }
 }
 
@@ -84,15 +87,17 @@ pub fn targets() -> Vec<Case> {
     let mut cases: Vec<Case> = Vec::new();
     for (mcs, snr_db) in loads {
         cases.extend(
-            Schemes::default()
-                .names()
+            surveyed_schemes()
+                .into_iter()
                 .map(|scheme| Case::new(scheme, Bandwidth::Mhz20, mcs, snr_db)),
         );
     }
+    let scheme = default_scheme();
+    let kind = scheme.resource_kinds()[0];
     let users: String =
-        (0..80).map(|user| format!("[[user]]\nresources = 'pattern:{user}'\n")).collect();
+        (0..80).map(|user| format!("[[user]]\nresources = '{kind}:{user}'\n")).collect();
     let at_10_db =
-        |bandwidth: Bandwidth| Case::new("rs-pattern", bandwidth, "qpsk-1/2", Some(10.0));
+        |bandwidth: Bandwidth| Case::new(scheme.name(), bandwidth, "qpsk-1/2", Some(10.0));
     cases.push(at_10_db(Bandwidth::Mhz20).with("RX 80 users at 10 dB", &users));
     cases.push(at_10_db(Bandwidth::Mhz10).with("RX 10 MHz from cs8 at 20 Msps", "tx.rate = 20e6"));
     cases
@@ -101,7 +106,7 @@ pub fn targets() -> Vec<Case> {
 /// The transmitter and the channel.
 struct Signal {
     transmitter: DirectTransmitter,
-    converter: Option<RateConverter>,
+    resamples: bool,
     channel: Option<Channel>,
     rate_hz: f64,
 }
@@ -111,13 +116,14 @@ impl Signal {
         let Settings { cell, tx, channel, .. } = settings(toml)?;
         let bandwidth = cell.design.cell.bandwidth;
         let rate_hz = tx.samples.rate_hz.unwrap_or(bandwidth.rate_hz());
+        let converter = tx
+            .samples
+            .rate_hz
+            .map(|rate_hz| RateConverter::new(bandwidth, rate_hz, 0.0))
+            .transpose()?;
         Ok(Self {
-            transmitter: DirectTransmitter::new(&cell.design)?,
-            converter: tx
-                .samples
-                .rate_hz
-                .map(|rate_hz| RateConverter::new(bandwidth, rate_hz, 0.0))
-                .transpose()?,
+            resamples: converter.is_some(),
+            transmitter: DirectTransmitter::new(&cell.design, converter)?,
             channel: channel
                 .map(|channel| Channel::new(&channel, bandwidth, rate_hz))
                 .transpose()?,
@@ -125,19 +131,27 @@ impl Signal {
         })
     }
 
-    /// Both stages work in place.
+    /// The channel works in place.
     fn next(&mut self, samples: &mut Vec<Complex32>) -> Result<()> {
         self.transmitter.next(None, samples)?;
-        self.converter
-            .iter_mut()
-            .try_for_each(|converter| converter.process(samples, &mut |_| Ok(())))?;
+
         self.channel.iter_mut().try_for_each(|channel| channel.process(samples, &mut |_| Ok(())))
     }
 }
 
+fn receiver(rate_hz: f64) -> ReceiverStages {
+    let setup = ReceiverSetup {
+        search: SearchSettings::new(rate_hz),
+        schemes: Schemes::default(),
+        only_user: None,
+        knowledge: None,
+    };
+    rx::stages(setup, &SharedFindings::default())
+}
+
 pub struct Rig {
     signal: Signal,
-    receiver: Option<DirectReceiver>,
+    receiver: Option<ReceiverStages>,
     tally: Tally,
     /// A frame is made ahead, so that making it does not push the receiver out of the cache.
     ahead: Vec<u8>,
@@ -152,10 +166,8 @@ impl Rig {
     fn cold(case: &Case) -> Result<Self> {
         let signal = Signal::new(&case.toml)?;
         Ok(Self {
-            receiver: case
-                .receives
-                .then(|| DirectReceiver::new(signal.rate_hz, Schemes::default(), None, None, None)),
-            format: if signal.converter.is_some() { SampleFormat::CS8 } else { SampleFormat::CF32 },
+            receiver: case.receives.then(|| receiver(signal.rate_hz)),
+            format: if signal.resamples { SampleFormat::CS8 } else { SampleFormat::CF32 },
             signal,
             tally: Tally::default(),
             ahead: Vec::new(),
@@ -202,14 +214,14 @@ impl Rig {
         let fetching = timed(|| self.format.decode(block, &mut self.samples));
         self.position += block_bytes;
         let mut count = |subframe: &mut RxSubframe| Ok(_ = self.tally.add(subframe));
-        let time = timed(|| outcome = receiver.receive(Some(&mut self.samples), &mut count));
+        let time = timed(|| outcome = receiver.process(&mut self.samples, &mut count));
         outcome.map(|()| if self.format == SampleFormat::CS8 { time + fetching } else { time })
     }
 }
 
 /// The time that a new receiver takes up to its first good block, with the offset at the limit.
 pub fn first_lock() -> Result<Duration> {
-    let mut case = Case::new("rs-pattern", Bandwidth::Mhz20, "qpsk-1/2", Some(3.0));
+    let mut case = Case::new(default_scheme().name(), Bandwidth::Mhz20, "qpsk-1/2", Some(3.0));
     case.toml = case.toml.replace("9e3", "-119e3");
     let started = Instant::now();
     let mut rig = Rig::cold(&case)?;
@@ -236,18 +248,19 @@ pub fn stage_times(case: &Case, frames: usize) -> Result<StageTimes> {
         let subframes = Chain::from_source("bit source", 1, move |subframe| {
             source.next(subframe).map(|()| more())
         });
-        return pipeline::transmit(subframes, &cell)
-            .run(Threads::Count(1), &handle, &mut |_| Ok(()));
+        return subframes.through(tx::stages(&cell, None)).run(
+            Threads::Count(1),
+            &handle,
+            &mut |_| Ok(()),
+        );
     }
     let samples =
         Chain::from_source("signal", 1, move |samples| signal.next(samples).map(|()| more()));
-    let findings = SharedFindings::default();
-    let subframes = pipeline::receive_subframes(samples, SearchSettings::new(rate_hz), &findings);
+
     let mut tally = Tally::default();
-    let mut times = pipeline::receive_blocks(subframes, Schemes::default(), None, &findings).run(
-        Threads::Count(1),
-        &handle,
-        &mut |subframe| Ok(_ = tally.add(subframe)),
-    )?;
+    let mut times =
+        samples
+            .through(receiver(rate_hz))
+            .run(Threads::Count(1), &handle, &mut |subframe| Ok(_ = tally.add(subframe)))?;
     Ok(times.split_off(1))
 }

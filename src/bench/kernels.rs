@@ -8,7 +8,7 @@ use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec};
 use crate::coding::crc::CRC24A;
 use crate::coding::gold::Gold;
-use crate::coding::turbo::{BlockSize, Decoder, Effort, Encoder, Soft, SoftCircle};
+use crate::coding::turbo::{BlockSize, CircularBuffer, Decoder, Effort, Encoder, Soft};
 use crate::dsp::fft::Fft;
 use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::qam::{self, Modulation};
@@ -55,8 +55,8 @@ fn block_size(bits: usize) -> BlockSize {
 pub fn turbo_decoder(bits: usize) -> Job {
     let size = block_size(bits);
     let mut decoder = Decoder::default();
-    let mut soft = vec![0; SoftCircle::of(size).buffer_len()];
-    SoftCircle::of(size).accumulate(&soft_noise(3 * bits), 0, &mut soft);
+    let mut soft = vec![0; CircularBuffer::of(size).buffer_len()];
+    CircularBuffer::of(size).accumulate(&soft_noise(3 * bits), 0, &mut soft);
     job(move || {
         decoder.decode(size, Soft::whole(&soft), Effort::new(6, size, 3 * bits), |block| {
             black_box(block).is_empty()
@@ -149,7 +149,7 @@ const CODING: [Kernel; 7] = [
         let mut decoder = Decoder::default();
         let mut scratch = Vec::new();
         job(move || {
-            let soft = SoftCircle::of(size).view(&received, 0, &mut scratch);
+            let soft = CircularBuffer::of(size).view(&received, 0, &mut scratch);
             decoder.decode(size, soft, Effort::new(1, size, received.len()), |block| {
                 !black_box(block).is_empty()
             })
@@ -196,7 +196,7 @@ const SIGNALS: [Kernel; 7] = [
         job(move || interpolator.interpolate(&input, 0, black_box(&mut out)))
     }),
     ("cs8 to floats", SAMPLES, || {
-        let format = crate::capture::SampleFormat::CS8;
+        let format = crate::io::capture::SampleFormat::CS8;
         let bytes = Random::new(1).bytes(2 * SAMPLES);
         let mut samples = Vec::new();
         job(move || format.decode(&bytes, black_box(&mut samples)))

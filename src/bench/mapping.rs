@@ -1,103 +1,184 @@
-//! Planning, mapping and demapping a full subframe that up to 16 users share.
+//! Planning, mapping and demapping a cell's subframes, one after another.
 
 use std::hint::black_box;
+use std::sync::Arc;
+use std::time::Instant;
 
 use super::chains::settings;
-use super::{Job, job};
-use crate::air::{Allocation, Downlink};
-use crate::dsp::ZERO;
+use super::{Job, timed};
+use crate::air::{
+    Allocation, Design, Downlink, Holding, LONGEST_PERIOD, Mcs, SubframeTime, UserDesign,
+};
+use crate::dsp::Complex32;
 use crate::dsp::random::Random;
 use crate::error::Result;
-use crate::grid::{Bandwidth, PARTS, Plan};
+use crate::grid::{Bandwidth, PARTS, Plan, SUBFRAMES_PER_FRAME};
+use crate::tx::BitSource;
 
 pub const OPERATIONS: [&str; 3] = ["plan", "map", "demap"];
 const MOST_USERS: usize = 16;
 
 pub struct JobSet {
+    pub scheme: &'static str,
+    pub bandwidth: Bandwidth,
     pub users: usize,
+    /// In a subframe without the preamble, on average.
     pub bins: usize,
     /// For each of [`OPERATIONS`]. They share no memory, so each can find the caches cold.
     pub jobs: Vec<Job>,
 }
 
-/// Each user's resources, which together fill the cell.
-fn resources(scheme: &str, bandwidth: Bandwidth, users: usize) -> Vec<String> {
-    let width = bandwidth.subcarriers();
-    let share = |kind: &str, count: usize, user: usize| {
-        format!("{kind}:{}-{}", user * count / users, ((user + 1) * count / users).max(1) - 1)
-    };
-    let sub_bands = users.div_ceil(2);
-    let resource = |user: usize| match scheme {
-        "rs-subchannel" => share("subchannel", width / 15, user),
-        "rs-pattern" => share("pattern", width / 15, user),
-        "rs-split" => format!(
-            "{}+{}",
-            share("pattern-l", width / 25, user),
-            share("pattern-d", width / 25, user)
-        ),
-        "drch-lrch" if user < sub_bands => format!("lrch:{sub_bands}:{user}"),
-        "drch-lrch" => format!("drch:17:{}", user - sub_bands),
-        // Unequal sizes, which the paper's closed form does not cover.
-        _ => format!("dvrb:{}", width * (users + user) / (users * users + users * (users - 1) / 2)),
-    };
-    (0..users).map(resource).collect()
+/// Goes through a schedule, subframe by subframe.
+struct Walk {
+    downlink: Downlink,
+    steps: Vec<Allocation>,
+    with_preambles: bool,
+    count: u64,
+    time: SubframeTime,
+    allocation: Allocation,
 }
 
-/// With as many users as the cell has room for.
-fn build(scheme: &str, bandwidth: Bandwidth) -> Result<(Downlink, Allocation)> {
-    let with = |users: usize| {
-        let list: String = resources(scheme, bandwidth, users)
-            .iter()
-            .map(|resources| format!("{{ resources = '{resources}' }},"))
-            .collect();
-        let hopping = if scheme == "dvrb" { ", hopping = 'both'" } else { "" };
-        let (downlink, mut steps) = settings(&format!(
-            "cell = {{ scheme = '{scheme}', bandwidth = {}{hopping} }}\nuser = [{list}]",
+impl Walk {
+    fn new(design: &Design, with_preambles: bool) -> Result<Self> {
+        let (downlink, steps) = design.build()?;
+        Ok(Self {
+            downlink,
+            steps,
+            with_preambles,
+            count: 0,
+            time: SubframeTime::default(),
+            allocation: Allocation::default(),
+        })
+    }
+
+    fn advance(&mut self) {
+        self.count += 1;
+        self.time = self.downlink.scheduled(&self.steps, self.count, &mut self.allocation);
+        if self.time.is_first() && !self.with_preambles {
+            self.advance();
+        }
+    }
+
+    /// Moves on, and gives each of the subframe's users as many values as it has bins.
+    fn next_plan(&mut self, values: &mut [Vec<Complex32>]) -> Result<Arc<Plan>> {
+        self.advance();
+        let plan = self.downlink.plan(&self.allocation, self.time)?;
+        for (user, values) in values.iter_mut().enumerate().take(self.allocation.grants.len()) {
+            values.resize(plan.user_bins(user).len(), Complex32::ONE);
+        }
+        Ok(plan)
+    }
+
+    fn mean_bins(mut self) -> Result<usize> {
+        // Whole turns of both the schedule and the mapping, as far as that is cheap.
+        let turn = (self.steps.len() * self.downlink.period).min(LONGEST_PERIOD);
+        let subframes = turn * (SUBFRAMES_PER_FRAME - 1);
+        let mut total = 0;
+        for _ in 0..subframes {
+            let plan = self.next_plan(&mut [])?;
+            total += (0..self.allocation.grants.len())
+                .map(|user| plan.user_bins(user).len())
+                .sum::<usize>();
+        }
+        Ok((total + subframes / 2) / subframes)
+    }
+
+    /// Asks no cache, as for an allocation that is new.
+    fn planning(mut self) -> Job {
+        let mut plan = Plan::default();
+        self.advance();
+        Box::new(move || {
+            let kind = self.downlink.kind_of(self.time);
+            let start = Instant::now();
+            self.downlink.plan_into(&self.allocation, kind, black_box(&mut plan))?;
+            let time = start.elapsed();
+            self.advance();
+            Ok(time)
+        })
+    }
+
+    /// Times `work` on each part of each user. The next subframe is made ready afterwards, so
+    /// that this does not warm the caches.
+    fn executing(
+        mut self,
+        work: impl Fn(&Plan, usize, usize, &mut Vec<Complex32>, &mut [Complex32]) + 'static,
+    ) -> Result<Job> {
+        let mut grid = Random::new(1).noise(self.downlink.info.cell.bins());
+        let mut values = vec![Vec::new(); self.downlink.info.users.len()];
+        let mut plan = self.next_plan(&mut values)?;
+        Ok(Box::new(move || {
+            let users = self.allocation.grants.len();
+            let time = timed(|| {
+                for part in PARTS {
+                    for (user, values) in values[..users].iter_mut().enumerate() {
+                        work(&plan, part, user, black_box(values), &mut grid);
+                    }
+                }
+            });
+            plan = self.next_plan(&mut values)?;
+            Ok(time)
+        }))
+    }
+}
+
+impl JobSet {
+    /// The cell as it would be sent.
+    pub fn as_scheduled(design: &Design) -> Result<Self> {
+        BitSource::new(design)?.check_blocks()?;
+        Self::new(design, Walk::new(design, true)?)
+    }
+
+    /// Full subframes, shared by up to 16 users who move to each other's resources in every one.
+    pub fn full_load(scheme: &str, bandwidth: Bandwidth) -> Result<Self> {
+        let blank = settings(&format!(
+            "cell = {{ scheme = '{scheme}', bandwidth = {} }}",
             bandwidth.mhz()
         ))?
         .cell
-        .design
-        .build()?;
-        Ok((downlink, steps.swap_remove(0)))
-    };
-    (2..=MOST_USERS).rev().find_map(|users| with(users).ok()).map_or_else(|| with(1), Ok)
-}
+        .design;
+        let with = |users: usize| -> Result<(Design, Walk)> {
+            let mut design = blank.clone();
+            let shares = design.scheme.benchmark_load(&mut design.cell, users)?;
+            let user = |(id, share)| UserDesign {
+                id,
+                mcs: Mcs::default(),
+                holding: Holding::Schedule(vec![share]),
+            };
+            design.users = (0..).zip(shares).map(user).collect();
+            Walk::new(&design, false).map(|walk| (design, walk))
+        };
+        let (design, mut planner) = (2..=MOST_USERS)
+            .rev()
+            .find_map(|users| with(users).ok())
+            .map_or_else(|| with(1), Ok)?;
+        let users = design.users.len() as u16;
+        for turn in 1..users {
+            let mut step = planner.steps[0].clone();
+            step.requests
+                .iter_mut()
+                .for_each(|request| request.user = (request.user + turn) % users);
+            planner.steps.push(step);
+        }
+        Self::new(&design, planner)
+    }
 
-pub fn jobs(scheme: &str, bandwidth: Bandwidth) -> Result<JobSet> {
-    let (mut downlink, mut allocation) = build(scheme, bandwidth)?;
-    let users = allocation.grants.len();
-    let grid_bins = downlink.info.cell.bins();
-    let mut plan = Plan::default();
-    downlink.plan_into(&allocation, false, &mut plan)?;
-    let symbols: Vec<_> =
-        (0..users).map(|user| Random::new(1).noise(plan.user_bins(user).len())).collect();
-    let bins = symbols.iter().map(Vec::len).sum();
-    let map_plan = plan.clone();
-    let mut sent = vec![ZERO; grid_bins];
-    let demap_plan = plan.clone();
-    let received = Random::new(1).noise(grid_bins);
-    let mut read = symbols.clone();
-    let planning = job(move || {
-        // Every user moves to another's resources, and no cache is asked.
-        allocation
-            .requests
-            .iter_mut()
-            .for_each(|request| request.user = (request.user + 1) % users as u16);
-        downlink.plan_into(&allocation, false, black_box(&mut plan))
-    });
-    let mapping = job(move || {
-        for part in PARTS {
-            symbols.iter().enumerate().for_each(|(user, symbols)| {
-                map_plan.map(part, user, symbols, black_box(&mut sent))
-            });
-        }
-    });
-    let demapping = job(move || {
-        for part in PARTS {
-            read.iter_mut()
-                .enumerate()
-                .for_each(|(user, read)| demap_plan.demap(part, user, &received, black_box(read)));
-        }
-    });
-    Ok(JobSet { users, bins, jobs: vec![planning, mapping, demapping] })
+    fn new(design: &Design, planner: Walk) -> Result<Self> {
+        let with_preambles = planner.with_preambles;
+        let walk = || Walk::new(design, with_preambles);
+        Ok(Self {
+            scheme: design.scheme.name(),
+            bandwidth: design.cell.bandwidth,
+            users: design.users.len(),
+            bins: Walk::new(design, false)?.mean_bins()?,
+            jobs: vec![
+                planner.planning(),
+                walk()?.executing(|plan, part, user, values, grid| {
+                    plan.map(part, user, values, grid)
+                })?,
+                walk()?.executing(|plan, part, user, values, grid| {
+                    plan.demap(part, user, grid, values)
+                })?,
+            ],
+        })
+    }
 }

@@ -1,16 +1,13 @@
 //! Another cell that sends real frames, through a channel of its own.
 
 use super::{ChannelSettings, Multipath};
-use crate::air::signalling::Family;
 use crate::air::{Design, Holding, UserDesign};
 use crate::dsp::Complex32;
 use crate::dsp::mixer::Mixer;
 use crate::dsp::random::Random;
 use crate::error::Result;
-use crate::grid::collisions::unit_users;
-use crate::grid::schemes::series_use;
-use crate::grid::{FRAME_S, OptionValue, Resource, merge_ranges};
-use crate::stage::Stage;
+use crate::grid::FRAME_S;
+use crate::schemes::series;
 use crate::tx::{DirectTransmitter, RateConverter};
 use crate::units::power_from_db;
 
@@ -31,32 +28,16 @@ pub struct NeighbourSettings {
 impl NeighbourSettings {
     fn draw_design(&self, random: &mut Random) -> Result<Design> {
         let mut design = Design { adaptive: false, ..self.design.clone() };
-        if let Some((resource_subcarriers, _)) =
-            series_use(&*design.scheme, &design.cell)?.filter(|_| self.random_series)
+        if let Some(usage) = design.scheme.series_use(&design.cell)?.filter(|_| self.random_series)
         {
             let mut series: Vec<u32> =
-                (0..(design.cell.subcarriers() / resource_subcarriers) as u32).collect();
+                (0..(design.cell.subcarriers() / usage.subcarriers) as u32).collect();
             random.shuffle(&mut series);
-            design.cell.options.set("series", OptionValue::List(series));
+            series::set(&mut design.cell, series);
         }
         let Some(load) = self.load else { return Ok(design) };
-        let mut units: Vec<Resource> = unit_users(&*design.scheme, &design.cell)?.concat();
-        let shared = Family::of(design.scheme.name()) == Family::Shared;
+        let units = design.scheme.random_load(&design, load, random)?;
         let mcs = design.users[0].mcs;
-        let mut count = (load * units.len() as f64).round() as usize;
-        // One DSCCH grants adjacent DRCHs only, and the last roots belong to control.
-        if shared {
-            design.users = vec![UserDesign { id: 0, mcs, holding: Holding::Rest }];
-            let free = design.build()?.1[0].requests[0].resource.field(1).len();
-            count = count.min(free);
-            units.drain(..random.below(free - count + 1));
-        } else {
-            random.shuffle(&mut units);
-        }
-        units.truncate(count);
-        if Family::of(design.scheme.name()) != Family::Joint {
-            merge_ranges(&mut units, usize::from(shared));
-        }
         design.users = vec![UserDesign { id: 0, mcs, holding: Holding::Schedule(vec![units]) }];
         Ok(design)
     }
@@ -64,7 +45,7 @@ impl NeighbourSettings {
 
 pub struct Neighbour {
     transmitter: DirectTransmitter,
-    converter: Option<RateConverter>,
+
     multipath: Option<Multipath>,
     mixer: Mixer,
     gain: f32,
@@ -90,11 +71,11 @@ impl Neighbour {
         };
         let design = settings.draw_design(&mut random).map_err(blame)?;
         let bandwidth = design.cell.bandwidth;
+        let converter = (rate_hz != bandwidth.rate_hz())
+            .then(|| RateConverter::new(bandwidth, rate_hz, 0.0))
+            .transpose()?;
         Ok(Self {
-            transmitter: DirectTransmitter::new(&design).map_err(blame)?,
-            converter: (rate_hz != bandwidth.rate_hz())
-                .then(|| RateConverter::new(bandwidth, rate_hz, 0.0))
-                .transpose()?,
+            transmitter: DirectTransmitter::new(&design, converter).map_err(blame)?,
             multipath: (!channel.paths.is_empty())
                 .then(|| Multipath::new(&channel.paths, channel.doppler_hz, 0.0, rate_hz, random)),
             mixer: Mixer::new(settings.cfo_hz, rate_hz),
@@ -110,9 +91,7 @@ impl Neighbour {
     pub fn add_to(&mut self, samples: &mut [Complex32]) -> Result<()> {
         while self.waiting.len() < self.skipped + samples.len() {
             self.transmitter.next(None, &mut self.subframe)?;
-            if let Some(converter) = &mut self.converter {
-                converter.process(&mut self.subframe, &mut |_| Ok(()))?;
-            }
+
             self.multipath.iter_mut().for_each(|multipath| multipath.apply(&mut self.subframe));
             self.mixer.shift(&mut self.subframe);
             self.waiting.extend(&self.subframe);

@@ -4,58 +4,104 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::flags::{CellDetails, CellFlags, CellSource};
 use super::output::remark;
 use super::progress::{stop_on_interrupt, with_progress};
 use super::{Outcome, Output};
-use crate::bench::{SurveyOptions, survey};
-use crate::error::Result;
-use crate::files::OutputGuard;
-use crate::grid::{Bandwidth, Schemes};
+use crate::air::Schemes;
+use crate::bench::{BenchOptions, SurveyOptions, survey, surveyed_schemes};
+use crate::config;
+use crate::error::{Error, Result};
+use crate::flowgraph::Flowgraph;
+use crate::grid::Bandwidth;
+use crate::io::files::OutputGuard;
 use crate::report::bench_output;
 use crate::stop::RunHandle;
 
 #[derive(Args)]
 pub struct Arguments {
+    /// Time the mapper on this flowgraph's or built-in example's cell, and nothing else. So do the cell's flags
+    flowgraph: Option<PathBuf>,
     /// Only this scheme; may be repeated
     #[arg(long = "scheme", value_name = "NAME")]
     schemes: Vec<String>,
     /// Only this bandwidth; may be repeated
     #[arg(long = "bandwidth", value_name = "MHZ")]
-    bandwidths: Vec<f64>,
-    /// Take a tenth of the samples
+    bandwidths: Vec<String>,
+    /// Take fewer samples
     #[arg(long)]
     quick: bool,
     /// Draw the latency distributions
     #[arg(long, value_name = "PICTURE.svg")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    details: CellDetails,
 }
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
+    let effort = BenchOptions::default().quick(arguments.quick);
+    let picture = arguments
+        .output
+        .as_ref()
+        .map(|path| OutputGuard::new(output.force).claim(path))
+        .transpose()?;
+    let flowgraph = own_cell(&arguments)?;
+    let handle = flowgraph.as_ref().map_or_else(RunHandle::default, Flowgraph::handle);
+    if cfg!(debug_assertions) {
+        remark("warning: this is a debug build, which is much slower; build with --release");
+    }
+    stop_on_interrupt(&handle);
+    let report = with_progress(&handle, "measurements", || match flowgraph {
+        Some(flowgraph) => flowgraph.bench(&effort),
+        None => survey(&survey_options(&arguments, effort)?, &handle),
+    })?;
+    picture.iter().try_for_each(|path| path.write_all(bench_output::svg(&report).as_bytes()))?;
+    output.result(&report, bench_output::text);
+    Ok(!handle.is_stopped())
+}
+
+/// `None` if the flags only narrow the survey down.
+fn own_cell(arguments: &Arguments) -> Result<Option<Flowgraph>> {
     let known = Schemes::default();
-    let handle = RunHandle::default();
+    let needs_file =
+        |name: &String| known.find(name).is_ok_and(|scheme| scheme.file_key().is_some());
+    if arguments.flowgraph.is_none()
+        && arguments.details == CellDetails::default()
+        && !arguments.schemes.iter().any(needs_file)
+    {
+        return Ok(None);
+    }
+    if arguments.schemes.len() > 1 || arguments.bandwidths.len() > 1 {
+        return Err(Error::config(
+            "a cell of your own has one --scheme and one --bandwidth; time each cell in a run of its own",
+        ));
+    }
+    let flags = CellFlags {
+        bandwidth: arguments.bandwidths.first().cloned(),
+        scheme: arguments.schemes.first().cloned(),
+        details: arguments.details.clone(),
+    };
+    CellSource { flowgraph: arguments.flowgraph.clone(), flags }.flowgraph().map(Some)
+}
+
+fn survey_options(arguments: &Arguments, effort: BenchOptions) -> Result<SurveyOptions> {
+    let known = Schemes::default();
     let schemes: Vec<_> =
         arguments.schemes.iter().map(|name| Ok(known.find(name)?.name())).collect::<Result<_>>()?;
-    let bandwidths: Vec<_> =
-        arguments.bandwidths.iter().map(|&mhz| Bandwidth::from_mhz(mhz)).collect::<Result<_>>()?;
-    let options = SurveyOptions {
-        schemes: known
-            .names()
+    let bandwidths: Vec<_> = arguments
+        .bandwidths
+        .iter()
+        .map(|text| config::bandwidth(&text.as_str().into()))
+        .collect::<Result<_>>()?;
+    Ok(SurveyOptions {
+        schemes: surveyed_schemes()
+            .into_iter()
             .filter(|name| schemes.is_empty() || schemes.contains(name))
             .collect(),
         bandwidths: Bandwidth::ALL
             .into_iter()
             .filter(|bandwidth| bandwidths.is_empty() || bandwidths.contains(bandwidth))
             .collect(),
-        effort: if arguments.quick { 0.1 } else { 1.0 },
-    };
-    let picture =
-        arguments.output.map(|path| OutputGuard::new(output.force).claim(&path)).transpose()?;
-    if cfg!(debug_assertions) {
-        remark("warning: this is a debug build, which is much slower; build with --release");
-    }
-    stop_on_interrupt(&handle);
-    let survey = with_progress(&handle, "measurements", || survey(&options, &handle))?;
-    picture.iter().try_for_each(|path| path.write_all(bench_output::svg(&survey).as_bytes()))?;
-    output.result(&survey, bench_output::text);
-    Ok(!handle.is_stopped())
+        effort,
+    })
 }

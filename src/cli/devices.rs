@@ -4,8 +4,9 @@ use clap::Args;
 use serde_json::{Map, Value, json};
 
 use super::{Outcome, Output, summary};
-use crate::radio::{self, DeviceInfo};
-use crate::report::printable;
+use crate::io::radio;
+use crate::io::radio::DeviceInfo;
+use crate::units::printable;
 
 #[derive(Args)]
 pub struct Arguments {

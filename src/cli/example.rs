@@ -8,7 +8,7 @@ use serde_json::json;
 use super::{Outcome, Output, summary};
 use crate::config::Document;
 use crate::error::{Result, choose};
-use crate::files::{OutputGuard, is_standard_stream};
+use crate::io::files::{OutputGuard, is_standard_stream};
 
 macro_rules! built_in {
     ($($folder:literal: $($name:literal)*;)*) => {

@@ -38,7 +38,7 @@ pub fn set_switch(document: &mut Document, key: &str, given: bool) -> Result<()>
     if given { document.set(key, Value::Boolean(true)) } else { Ok(()) }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Default, PartialEq)]
 pub struct Overrides {
     /// Set any flowgraph key, such as cell.hop=3 or user.0.mcs=16qam-1/2
     #[arg(long = "set", value_name = "KEY=VALUE", display_order = 800, help_heading = "Options")]
@@ -61,10 +61,17 @@ impl Overrides {
 pub struct CellFlags {
     /// 1.25, 2.5, 5, 10, 15 or 20 [default: 5]
     #[arg(long, value_name = "MHZ")]
-    bandwidth: Option<String>,
-    /// rs-subchannel, rs-pattern, rs-split, drch-lrch or dvrb [default: rs-pattern]
+    pub bandwidth: Option<String>,
+    /// rs-subchannel, rs-pattern, rs-split, drch-lrch, dvrb or table [default: rs-pattern]
     #[arg(long, value_name = "NAME")]
-    scheme: Option<String>,
+    pub scheme: Option<String>,
+    #[command(flatten)]
+    pub details: CellDetails,
+}
+
+#[derive(Args, Clone, Default, PartialEq)]
+#[command(next_help_heading = "Cell")]
+pub struct CellDetails {
     /// 0 to 503 [default: 0]
     #[arg(long, value_name = "N")]
     cell_id: Option<String>,
@@ -86,7 +93,8 @@ pub struct CellFlags {
 
 impl CellFlags {
     pub fn apply(&self, document: &mut Document) -> Result<()> {
-        let Self { bandwidth, scheme, cell_id, cp, pilots, mcs, .. } = self;
+        let Self { bandwidth, scheme, details } = self;
+        let CellDetails { cell_id, cp, pilots, mcs, users, overrides } = details;
         set_all(
             document,
             [
@@ -98,13 +106,13 @@ impl CellFlags {
                 ("cell.mcs", mcs),
             ],
         )?;
-        if !self.users.is_empty() {
+        if !users.is_empty() {
             document.table.remove("user");
         }
-        for (index, resources) in self.users.iter().enumerate() {
+        for (index, resources) in users.iter().enumerate() {
             document.set(&format!("user.{index}.resources"), resources.as_str().into())?;
         }
-        self.overrides.apply(document)
+        overrides.apply(document)
     }
 }
 
@@ -112,9 +120,9 @@ impl CellFlags {
 #[derive(Args)]
 pub struct CellSource {
     /// Take the cell and its users from this file or built-in example
-    flowgraph: Option<PathBuf>,
+    pub flowgraph: Option<PathBuf>,
     #[command(flatten)]
-    flags: CellFlags,
+    pub flags: CellFlags,
 }
 
 impl CellSource {

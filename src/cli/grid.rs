@@ -8,9 +8,8 @@ use super::flags::CellSource;
 use super::{Outcome, Output};
 use crate::air::SubframeTime;
 use crate::error::Error;
-use crate::files::{OutputGuard, is_standard_stream};
+use crate::io::files::{OutputGuard, is_standard_stream};
 use crate::report::grid_picture;
-use crate::report::grid_view::GridView;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -25,17 +24,7 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
-    let flowgraph = arguments.cell.flowgraph()?;
-    let (mut downlink, mut steps) = flowgraph
-        .settings()?
-        .cell
-        .design
-        .build()
-        .map_err(|error| flowgraph.document.locate(error))?;
-    let time = SubframeTime::new(0, arguments.subframe.into());
-    let mut allocation = steps.swap_remove(usize::from(arguments.subframe) % steps.len());
-    downlink.settle(time, &mut allocation);
-    let view = GridView::new(&mut downlink, &allocation, time)?;
+    let view = arguments.cell.flowgraph()?.grid(arguments.subframe.into())?;
     if let Some(path) = &arguments.output {
         output.stdout_is_taken = is_standard_stream(path);
         if path.extension().is_some_and(|extension| !extension.eq_ignore_ascii_case("svg")) {

@@ -6,8 +6,8 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::error::Error;
-use crate::flowgraph::Warning;
-use crate::report::printable;
+use crate::results::Warning;
+use crate::units::printable;
 
 pub struct Output {
     pub json: bool,

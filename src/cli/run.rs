@@ -9,7 +9,8 @@ use super::flags::Overrides;
 use super::progress::{stop_on_interrupt, with_progress};
 use super::{Outcome, Output, example, monitor, summary};
 use crate::error::Result;
-use crate::flowgraph::{Flowgraph, Report};
+use crate::flowgraph::Flowgraph;
+use crate::results::Report;
 
 #[derive(Args)]
 pub struct Arguments {

@@ -21,6 +21,9 @@ pub struct Arguments {
     /// Decode that user alone
     #[arg(long)]
     only: bool,
+    /// The transmitter's file, for a cell with --scheme table
+    #[arg(long, value_name = "FILE.json")]
+    table: Option<PathBuf>,
     /// Write a page of plots and warnings; it helps most when nothing decodes
     #[arg(long, value_name = "PAGE.html")]
     report: Option<PathBuf>,
@@ -56,6 +59,7 @@ fn flowgraph(arguments: &Arguments) -> Result<Flowgraph> {
         document,
         [
             ("rx.output", &arguments.output),
+            ("rx.table", &arguments.table),
             ("rx.report", &arguments.report),
             ("rx.record", &arguments.record),
             ("rx.csv", &arguments.csv),

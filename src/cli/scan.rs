@@ -5,7 +5,8 @@ use clap::Args;
 use super::flags::{InputFlags, Overrides};
 use super::progress::{stop_on_interrupt, with_progress};
 use super::{Outcome, Output, summary};
-use crate::flowgraph::{Flowgraph, ScanReport};
+use crate::flowgraph::Flowgraph;
+use crate::results::ScanReport;
 
 #[derive(Args)]
 pub struct Arguments {

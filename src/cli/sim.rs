@@ -8,12 +8,14 @@ use super::flags::{CellFlags, set_all};
 use super::output::remark;
 use super::progress::{stop_on_interrupt, with_progress};
 use super::{Outcome, Output};
+use crate::air::Schemes;
 use crate::config::Document;
 use crate::error::{Error, Result};
-use crate::files::text::read_text;
-use crate::files::{OutputGuard, OutputPath, open_input};
+use crate::io::files::text::read_text;
+use crate::io::files::{OutputGuard, OutputPath, open_input};
 use crate::report::sim_output;
-use crate::sim::{self, Experiment, Results, RunOptions};
+use crate::results::ExperimentReport;
+use crate::sim::{self, Checkpoint, Experiment, MOST_THREADS, RunOptions};
 use crate::stop::RunHandle;
 
 const MOST_RESULTS_BYTES: u64 = 16 << 20;
@@ -47,7 +49,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N")]
     seed: Option<String>,
     /// [default: all cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MOST_THREADS as i64))]
     threads: Option<u16>,
     /// Run every N-th point, from the I-th on (I is 1 to N)
     #[arg(long, value_name = "I/N")]
@@ -65,7 +67,7 @@ pub struct Arguments {
     cell: CellFlags,
 }
 
-type Render = fn(&Results) -> String;
+type Render = fn(&ExperimentReport) -> String;
 
 fn claim(path: &Path, guard: &mut OutputGuard) -> Result<(OutputPath, Render)> {
     let render: Render = match path
@@ -93,7 +95,7 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
     arguments.experiment.iter().chain(&arguments.merge).for_each(|input| guard.protect(input));
     let files: Vec<_> =
         arguments.outputs.iter().map(|path| claim(path, &mut guard)).collect::<Result<_>>()?;
-    let deliver = |results: &Results| {
+    let deliver = |results: &ExperimentReport| {
         files.iter().try_for_each(|(path, render)| path.write_all(render(results).as_bytes()))?;
         output.result(results, sim_output::text);
         Ok(true)
@@ -103,22 +105,19 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
             let name = path.display().to_string();
             Ok((
                 name.clone(),
-                Results::parse(
+                ExperimentReport::parse(
                     &read_text(open_input(path, &handle)?, &name, MOST_RESULTS_BYTES)?,
                     &name,
                 )?,
             ))
         });
-        return deliver(&Results::merge(parts.collect::<Result<_>>()?)?);
+        return deliver(&ExperimentReport::merge(parts.collect::<Result<_>>()?)?);
     }
-    let experiment = Experiment::read(&document(&arguments)?)?;
+    let experiment = Experiment::read(&document(&arguments)?, &|_| Ok(Schemes::default()))?;
     let options = RunOptions {
-        threads: arguments.threads.map_or_else(
-            || std::thread::available_parallelism().map_or(1, usize::from),
-            usize::from,
-        ),
+        threads: arguments.threads.map(usize::from),
         shard: arguments.shard.as_deref().map(str::parse).transpose()?,
-        checkpoint: arguments.checkpoint,
+        checkpoint: arguments.checkpoint.map_or(Checkpoint::InCache, Checkpoint::At),
     };
     stop_on_interrupt(&handle);
     let outcome = with_progress(&handle, "points", || sim::run(&experiment, &options, &handle))?;

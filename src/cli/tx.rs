@@ -8,8 +8,8 @@ use clap::Args;
 use super::flags::{CellFlags, RadioFlags, set_all, set_paths, set_switch};
 use super::{Outcome, Output, run, summary};
 use crate::error::Error;
-use crate::files::is_standard_stream;
 use crate::flowgraph::Flowgraph;
+use crate::io::files::is_standard_stream;
 
 #[derive(Args)]
 pub struct Arguments {

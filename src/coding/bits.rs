@@ -133,7 +133,6 @@ impl Bits {
         self.words.resize(self.len / 64 + 2, 0);
     }
 
-    #[cfg(test)]
     pub fn iter(&self) -> impl Iterator<Item = bool> {
         (0..self.len).map(|index| self.get(index))
     }

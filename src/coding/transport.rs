@@ -3,7 +3,7 @@
 
 use super::bits::Bits;
 use super::crc::{CRC24_BYTES, CRC24A, CRC24B, append_crc24};
-use super::turbo::{self, BlockSize, Effort, LARGEST_BLOCK_BITS, Soft, SoftCircle};
+use super::turbo::{self, BlockSize, CircularBuffer, Effort, LARGEST_BLOCK_BITS, Soft};
 
 const MOST_ITERATIONS: usize = 8;
 
@@ -30,6 +30,15 @@ impl TransportSize {
         let fewer = Self { blocks: blocks - 1, block: BlockSize::at_most(LARGEST_BLOCK_BITS)? };
         let size = Self { blocks, block };
         Some(if blocks > 1 && fewer.payload_bytes() >= size.payload_bytes() { fewer } else { size })
+    }
+
+    /// The largest size with a payload of at most `bytes`.
+    pub fn holding_at_most(bytes: usize) -> Option<Self> {
+        let guarded = bytes + CRC24_BYTES;
+        let largest = LARGEST_BLOCK_BITS / 8;
+        // Clause 5.1.2: if there are several code blocks, each has a CRC of its own.
+        let own_crcs = if guarded > largest { guarded.div_ceil(largest - CRC24_BYTES) } else { 0 };
+        Self::at_most(8 * (guarded + own_crcs * CRC24_BYTES))
     }
 
     /// The bytes of each code block that belong to the transport block and its CRC.
@@ -129,18 +138,18 @@ impl TransportDecoder {
         payload: &mut Vec<u8>,
     ) -> bool {
         let Transmission { size, redundancy_version: rv, .. } = transmission;
-        let circle = SoftCircle::of(size.block);
+        let circular = CircularBuffer::of(size.block);
         let fresh = buffer.size != Some(size);
         let crc = if size.blocks > 1 { &CRC24B } else { &CRC24A };
-        let len = circle.buffer_len();
+        let len = circular.buffer_len();
         let mut good = true;
         payload.clear();
         for (index, share) in transmission.shares_of(received).enumerate() {
             let soft = if fresh {
-                circle.view(share, rv, &mut self.scratch)
+                circular.view(share, rv, &mut self.scratch)
             } else {
                 let sums = &mut buffer.soft[index * len..][..len];
-                circle.accumulate(share, rv, sums);
+                circular.accumulate(share, rv, sums);
                 Soft::whole(sums)
             };
             let effort = Effort::new(MOST_ITERATIONS, size.block, share.len());
@@ -158,7 +167,7 @@ impl TransportDecoder {
             transmission
                 .shares_of(received)
                 .zip(buffers)
-                .for_each(|(share, soft)| circle.load(share, rv, soft));
+                .for_each(|(share, soft)| circular.load(share, rv, soft));
         }
         payload.truncate(size.payload_bytes());
         good

@@ -5,14 +5,15 @@ use std::path::PathBuf;
 use toml::Value;
 
 use super::Section;
+use super::scheme_files::SchemeFiles;
 use super::section::{as_integer, as_number, as_text, expected};
-use crate::air::signalling::Family;
-use crate::air::{Design, Harq, Holding, Mcs, UserDesign};
-use crate::error::Result;
+use crate::air::{AirScheme, Design, Harq, Holding, Mcs, Schemes, UserDesign};
+use crate::error::{Error, Result};
 use crate::grid::{
-    Bandwidth, CELL_ID_COUNT, Cell, CyclicPrefix, OptionValue, Options, Pilots, Scheme,
-    SchemeOption, Schemes, parse_resources,
+    Bandwidth, CELL_ID_COUNT, Cell, CyclicPrefix, OptionValue, Options, Pilots, SchemeOption,
+    parse_resources,
 };
+use crate::schemes::default_scheme;
 
 const CELL_KEYS: [&str; 7] = ["bandwidth", "scheme", "id", "cp", "pilots", "mcs", "repeats"];
 const USER_KEYS: [&str; 6] = ["id", "resources", "schedule", "mcs", "input", "output"];
@@ -30,15 +31,19 @@ pub struct CellSettings {
     pub files: Vec<UserFiles>,
 }
 
-pub fn read(top: &Section, schemes: &Schemes) -> Result<CellSettings> {
+/// A scheme that comes from a file is added to `schemes` with it.
+pub fn read(top: &Section, schemes: &mut Schemes, loader: &SchemeFiles) -> Result<CellSettings> {
     let section = top.section("cell")?;
-    let scheme = section
+    let mut scheme = section
         .read("scheme", |value| schemes.find(as_text(value)?))?
-        .map_or_else(|| schemes.find("rs-pattern"), Ok)?;
-    let known: Vec<&str> =
-        CELL_KEYS.into_iter().chain(scheme.options().iter().map(|option| option.key)).collect();
+        .unwrap_or_else(default_scheme);
+    let known: Vec<&str> = CELL_KEYS.into_iter().chain(keys_of(&*scheme)).collect();
     refuse_other_schemes_keys(&section, &known, &*scheme, schemes)?;
     let section = section.allow(&known)?;
+    if let Some(loaded) = loader.load(&section, &*scheme)? {
+        schemes.add(loaded.clone())?;
+        scheme = loaded;
+    }
     let mut options = Options::default();
     for option in scheme.options() {
         if let Some(value) = section.read(option.key, |value| option_value(option, value))? {
@@ -49,11 +54,13 @@ pub fn read(top: &Section, schemes: &Schemes) -> Result<CellSettings> {
         id: section.integer("id", 0..=u64::from(CELL_ID_COUNT) - 1)?.unwrap_or(0) as u16,
         bandwidth: section.read("bandwidth", bandwidth)?.unwrap_or(Bandwidth::Mhz5),
         cp: section.choice("cp", &CyclicPrefix::NAMES)?.unwrap_or(CyclicPrefix::Short),
-        pilots: section
-            .choice("pilots", &Pilots::NAMES)?
-            .unwrap_or(Family::of(scheme.name()).default_pilots()),
+        pilots: section.choice("pilots", &Pilots::NAMES)?.unwrap_or(scheme.pilots()[0]),
         options,
     };
+    scheme.check_pilots(cell.pilots).map_err(|error| {
+        let able = schemes.names(|other| other.pilots().contains(&cell.pilots)).join(", ");
+        Error::config(format!("{error}; they are for {able}")).at_key("cell.pilots")
+    })?;
     let mcs = section.parsed("mcs")?.unwrap_or_default();
     let users = top
         .sections("user")?
@@ -65,6 +72,15 @@ pub fn read(top: &Section, schemes: &Schemes) -> Result<CellSettings> {
         users = vec![UserDesign { id: 0, mcs, holding: Holding::Rest }];
         files = vec![UserFiles::default()];
     }
+    let changes = |user: &UserDesign| matches!(&user.holding, Holding::Schedule(steps) if steps.iter().any(|step| *step != steps[0]));
+    if let Some(index) = users.iter().position(changes).filter(|_| !scheme.has_grants()) {
+        let able = schemes.names(|scheme| scheme.has_grants()).join(" and ");
+        let message = format!(
+            "`{}` has one fixed allocation; only {able} can follow a schedule",
+            scheme.name()
+        );
+        return Err(Error::config(message).at_key(format!("user.{index}.schedule")));
+    }
     let transmissions = 1 + section
         .integer("repeats", 0..=Harq::MOST_TRANSMISSIONS as u64 - 1)?
         .unwrap_or(0) as usize;
@@ -74,19 +90,19 @@ pub fn read(top: &Section, schemes: &Schemes) -> Result<CellSettings> {
     })
 }
 
+/// Those that a scheme adds under `[cell]`.
+fn keys_of(scheme: &dyn AirScheme) -> impl Iterator<Item = &'static str> {
+    scheme.options().iter().map(|option| option.key).chain(scheme.file_key())
+}
+
 fn refuse_other_schemes_keys(
     section: &Section,
     known: &[&str],
-    scheme: &dyn Scheme,
+    scheme: &dyn AirScheme,
     schemes: &Schemes,
 ) -> Result<()> {
     for (key, _) in section.entries().filter(|(key, _)| !known.contains(&key.as_str())) {
-        let has_key = |name: &&str| {
-            schemes
-                .find(name)
-                .is_ok_and(|other| other.options().iter().any(|option| option.key == key))
-        };
-        let owners: Vec<&str> = schemes.names().filter(has_key).collect();
+        let owners = schemes.names(|other| keys_of(other).any(|own| own == key));
         if !owners.is_empty() {
             return section.refuse(
                 key,
@@ -127,7 +143,7 @@ fn read_user(
     section: Section,
     index: usize,
     default_mcs: Mcs,
-    scheme: &dyn Scheme,
+    scheme: &dyn AirScheme,
 ) -> Result<(UserDesign, UserFiles)> {
     let section = section.allow(&USER_KEYS)?;
     let resources =

@@ -121,8 +121,7 @@ fn read_neighbours(section: &Section, own_cell: &Design) -> Result<Vec<Neighbour
                 .integer("id", 0..=u64::from(CELL_ID_COUNT) - 1)?
                 .map_or((own_cell.cell.id + count) % CELL_ID_COUNT, |id| id as u16);
             let random_series = neighbour.flag("random_series")?;
-            if random_series && !design.scheme.options().iter().any(|option| option.key == "series")
-            {
+            if random_series && design.scheme.series_use(&design.cell)?.is_none() {
                 return neighbour
                     .refuse("random_series", format!("`{}` has no series", design.scheme.name()));
             }

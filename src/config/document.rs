@@ -5,17 +5,20 @@ use std::path::Path;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
+use super::scheme_files::SchemeFiles;
 use crate::error::{Error, Result};
-use crate::files::open_input;
-use crate::files::text::read_text;
+use crate::io::files::open_input;
+use crate::io::files::text::read_text;
 use crate::stop::RunHandle;
 
 const MOST_BYTES: u64 = 1 << 20;
 const MOST_KEY_DEPTH: usize = 8;
 
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub struct Document {
     pub table: Table,
+    /// Clones share them.
+    pub scheme_files: SchemeFiles,
     name: String,
     text: String,
     overridden: Vec<String>,
@@ -47,7 +50,7 @@ impl Document {
                 error.message().trim()
             ))
         })?;
-        Ok(Self { table, name: name.to_owned(), text: text.to_owned(), overridden: Vec::new() })
+        Ok(Self { table, name: name.to_owned(), text: text.to_owned(), ..Self::default() })
     }
 
     /// Takes `value` as TOML if it is that, and otherwise as text.

@@ -4,14 +4,14 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use super::{Section, radio};
-use crate::capture::Description;
+use crate::air::Schemes;
 use crate::error::{Error, Result};
 use crate::grid::{Bandwidth, CELL_ID_COUNT, FRAME_S};
-use crate::radio::RadioSettings;
-use crate::rx::SearchSettings;
+use crate::io::capture::Description;
+use crate::io::radio::RadioSettings;
+use crate::lte::Pbch;
+use crate::rx::{RATES_HZ, SearchSettings};
 
-/// From the narrowest cell's width to beyond any radio that we know.
-pub const RATES_HZ: RangeInclusive<f64> = 1.17e6..=250e6;
 const OFFSETS_HZ: RangeInclusive<f64> = -125e6..=125e6;
 const DURATIONS_S: RangeInclusive<f64> = FRAME_S..=1e9;
 /// What an offset heard over the air can make the output file grow to, unless `max_bytes` says.
@@ -139,8 +139,9 @@ impl RxSettings {
         "record",
     ];
 
-    pub fn read(section: Section) -> Result<Self> {
-        let section = section.allow(&[&Self::KEYS[..], &radio::KEYS].concat())?;
+    pub fn read(section: Section, schemes: &Schemes) -> Result<Self> {
+        let files: Vec<&str> = schemes.iter().filter_map(|scheme| scheme.file_key()).collect();
+        let section = section.allow(&[&Self::KEYS[..], &radio::KEYS, &files].concat())?;
         let settings = Self {
             input: section.path("input")?,
             samples: read_description(&section)?,
@@ -203,6 +204,7 @@ impl RxSettings {
             offset_hz,
             cfo_range_hz: self.cfo_range_hz.min(rate_hz / 2.0),
             cell_id: self.cell_id,
+            foreign: Some(&Pbch),
         })
     }
 }

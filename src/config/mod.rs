@@ -6,16 +6,17 @@ mod channel;
 mod document;
 mod ends;
 mod radio;
+mod scheme_files;
 mod section;
 
-pub use cell::CellSettings;
+pub use cell::{CellSettings, bandwidth};
 pub use document::Document;
-pub use ends::{RATES_HZ, RxSettings, TxSettings};
+pub use ends::{RxSettings, TxSettings};
 pub use section::{Section, as_number, as_text, expected};
 
+use crate::air::Schemes;
 use crate::channel::ChannelSettings;
 use crate::error::{Error, Result};
-use crate::grid::Schemes;
 use crate::pipeline::Threads;
 
 /// The flowgraph format that this release reads.
@@ -23,6 +24,8 @@ const VERSION: u64 = 1;
 
 pub struct Settings {
     pub threads: Threads,
+    /// Those that a receiver may meet, with the files that they need.
+    pub schemes: Schemes,
     pub cell: CellSettings,
     pub tx: TxSettings,
     pub channel: Option<ChannelSettings>,
@@ -34,7 +37,8 @@ pub struct Settings {
 impl Settings {
     pub const KEYS: [&str; 7] = ["version", "threads", "cell", "user", "tx", "channel", "rx"];
 
-    pub fn read(table: &toml::Table, schemes: &Schemes) -> Result<Self> {
+    pub fn read(document: &Document, schemes: &Schemes) -> Result<Self> {
+        let table = &document.table;
         let version = table.get("version").and_then(toml::Value::as_integer);
         if let Some(version) = version.filter(|&version| version > VERSION as i64) {
             return Err(Error::config(format!(
@@ -57,7 +61,13 @@ impl Settings {
         };
         let tx = top.section("tx")?;
         let rx = top.section("rx")?;
-        let cell = cell::read(&top, schemes)?;
+        let mut schemes = schemes.clone();
+        let cell = cell::read(&top, &mut schemes, &document.scheme_files)?;
+        for scheme in schemes.clone().iter() {
+            if let Some(loaded) = document.scheme_files.load(&rx, &**scheme)? {
+                schemes.add(loaded)?;
+            }
+        }
         Ok(Self {
             threads: threads.unwrap_or_default(),
 
@@ -66,8 +76,9 @@ impl Settings {
                 .has("channel")
                 .then(|| channel::read(top.section("channel")?, &cell.design))
                 .transpose()?,
-            rx: top.has("rx").then(|| RxSettings::read(rx)).transpose()?,
+            rx: top.has("rx").then(|| RxSettings::read(rx, &schemes)).transpose()?,
             cell,
+            schemes,
             mentions_tx: ["cell", "user", "tx", "channel"].iter().any(|key| top.has(key)),
         })
     }

@@ -3,9 +3,9 @@
 use toml::Value;
 
 use super::{Section, as_number, as_text, expected};
-use crate::capture::Description;
 use crate::error::{Error, Result};
-use crate::radio::{Gain, RadioSettings};
+use crate::io::capture::Description;
+use crate::io::radio::{Gain, RadioSettings};
 
 pub const KEYS: [&str; 9] = [
     "device",

@@ -48,7 +48,8 @@ fn eliminate<const COLUMNS: usize>(
     }
     let scale = 1.0 / pivot;
     for column in 0..COLUMNS {
-        (rows[i][0][column], rows[i][1][column]) = (re[column] * scale, im[column] * scale);
+        rows[i][0][column] = re[column] * scale;
+        rows[i][1][column] = im[column] * scale;
     }
 }
 

@@ -1,5 +1,6 @@
 //! Signal-processing kernels that know nothing of the air interface.
 
+pub mod average;
 pub mod fft;
 pub mod linear;
 pub mod mixer;
@@ -48,4 +49,16 @@ pub fn sinc(x: f64) -> f64 {
 pub fn parabola_peak([before, middle, after]: [f32; 3]) -> f64 {
     f64::from((after - before) / (2.0 * (2.0 * middle - before - after)).max(f32::MIN_POSITIVE))
         .clamp(-0.5, 0.5)
+}
+
+/// `value`, or the nearer end of `range` if it lies outside.
+pub fn within<T: PartialOrd + Copy>(value: T, range: std::ops::RangeInclusive<T>) -> T {
+    let (least, most) = range.into_inner();
+    if value < least {
+        least
+    } else if value > most {
+        most
+    } else {
+        value
+    }
 }

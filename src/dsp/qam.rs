@@ -7,18 +7,26 @@ use super::{Complex32, ZERO, round_to_16_bits};
 
 /// The largest magnitude of a soft bit. Positive means 0.
 pub const SOFT_LIMIT: f32 = 511.0;
+/// Soft bits count a log-likelihood ratio (LLR) in sixteenths.
+pub const SOFT_SCALE: f32 = 16.0;
 
+/// A constellation, of unit mean power.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Modulation {
+    /// 2 bits a symbol.
     Qpsk,
+    /// 4 bits.
     Qam16,
+    /// 6 bits.
     Qam64,
 }
 
 impl Modulation {
-    pub const NAMES: [(&str, Self); 3] =
+    pub(crate) const NAMES: [(&str, Self); 3] =
         [("qpsk", Self::Qpsk), ("16qam", Self::Qam16), ("64qam", Self::Qam64)];
 
+    /// The bits that a symbol carries.
     pub const fn bits(self) -> usize {
         2 * (self as usize + 1)
     }
@@ -30,7 +38,7 @@ impl Modulation {
     }
 
     /// The point for one symbol's bits, the first in the lowest place.
-    pub fn point(self, bits: usize) -> Complex32 {
+    pub(crate) fn point(self, bits: usize) -> Complex32 {
         let axis = |bits: usize| {
             let sign = |level: usize| 1.0 - 2.0 * (bits >> (2 * level) & 1) as f32;
             sign(0)
@@ -44,7 +52,7 @@ impl Modulation {
     }
 
     #[inline]
-    pub fn nearest_point(self, value: Complex32) -> Complex32 {
+    pub(crate) fn nearest_point(self, value: Complex32) -> Complex32 {
         let half_spacing = self.half_spacing();
         let outermost = ((1 << (self.bits() / 2)) - 1) as f32;
         // Truncation needs no library call, unlike `floor`.
@@ -123,24 +131,29 @@ pub fn soft_bits(
     // Each bit's soft value is piecewise linear, and steepens by one at each point passed.
     let steepen = |x: f32, knee: f32| x - clamp(x, knee);
     vectorized!(_ => match modulation {
-            Modulation::Qpsk => for (out, u) in pairs.iter_mut().zip(matched) {
-                *out = pair(u.re * gain, u.im * gain);
-            },
-            Modulation::Qam16 => for ((out, u), w) in pairs.as_chunks_mut().0.iter_mut().zip(matched).zip(weights) {
-    let i = u.re * gain; let q = u.im * gain; let w = w * weight_gain;
-                *out = [pair(i + steepen(i, w), q + steepen(q, w)), pair(w - i.abs(), w - q.abs())];
-            },
-            Modulation::Qam64 => for ((out, u), w) in pairs.as_chunks_mut().0.iter_mut().zip(matched).zip(weights) {
-    let i = u.re * gain; let q = u.im * gain; let w = w * weight_gain;
-                let sign = |x: f32| x + steepen(x, w) + steepen(x, 2.0 * w) + steepen(x, 3.0 * w);
-    let i_ring = 2.0 * w - i.abs(); let q_ring = 2.0 * w - q.abs();
-                *out = [
-                    pair(sign(i), sign(q)),
-                    pair(i_ring + steepen(i_ring, w), q_ring + steepen(q_ring, w)),
-                    pair(w - i_ring.abs(), w - q_ring.abs()),
-                ];
-            },
-        });
+        Modulation::Qpsk => for (out, u) in pairs.iter_mut().zip(matched) {
+            *out = pair(u.re * gain, u.im * gain);
+        },
+        Modulation::Qam16 => for ((out, u), w) in pairs.as_chunks_mut().0.iter_mut().zip(matched).zip(weights) {
+            let i = u.re * gain;
+            let q = u.im * gain;
+            let w = w * weight_gain;
+            *out = [pair(i + steepen(i, w), q + steepen(q, w)), pair(w - i.abs(), w - q.abs())];
+        },
+        Modulation::Qam64 => for ((out, u), w) in pairs.as_chunks_mut().0.iter_mut().zip(matched).zip(weights) {
+            let i = u.re * gain;
+            let q = u.im * gain;
+            let w = w * weight_gain;
+            let sign = |x: f32| x + steepen(x, w) + steepen(x, 2.0 * w) + steepen(x, 3.0 * w);
+            let i_ring = 2.0 * w - i.abs();
+            let q_ring = 2.0 * w - q.abs();
+            *out = [
+                pair(sign(i), sign(q)),
+                pair(i_ring + steepen(i_ring, w), q_ring + steepen(q_ring, w)),
+                pair(w - i_ring.abs(), w - q_ring.abs()),
+            ];
+        },
+    });
 }
 
 /// Unlike `f32::clamp` this compiles to two instructions, and turns NaN into a number.

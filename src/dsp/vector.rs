@@ -11,15 +11,18 @@ pub fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
     let (a, a_rest) = a.as_chunks::<LANES>();
     let (b, b_rest) = b.as_chunks::<LANES>();
     let bulk = vectorized!(s => {
-            // The straight and the crossed products, in two sets so that no sum waits for its last term.
-            let mut sums = [[f32x16::splat(s, 0.0); 2]; 2];
-            for (a, b) in a.iter().zip(b) {
-    let a = simd::load(s, a); let b = simd::load(s, b); let [straight, crossed] = sums[0];
-                sums = [sums[1], [a.mul_add(b, straight), simd::swap_parts(a).mul_add(b, crossed)]];
-            }
-    let straight = simd::total(sums[0][0] + sums[1][0]); let crossed = simd::total(sums[0][1] + sums[1][1]);
-            Complex32::new(straight.re + straight.im, crossed.re - crossed.im)
-        });
+        // The straight and the crossed products, in two sets so that no sum waits for its last term.
+        let mut sums = [[f32x16::splat(s, 0.0); 2]; 2];
+        for (a, b) in a.iter().zip(b) {
+            let a = simd::load(s, a);
+            let b = simd::load(s, b);
+            let [straight, crossed] = sums[0];
+            sums = [sums[1], [a.mul_add(b, straight), simd::swap_parts(a).mul_add(b, crossed)]];
+        }
+        let straight = simd::total(sums[0][0] + sums[1][0]);
+        let crossed = simd::total(sums[0][1] + sums[1][1]);
+        Complex32::new(straight.re + straight.im, crossed.re - crossed.im)
+    });
     a_rest.iter().zip(b_rest).fold(bulk, |sum, (a, b)| sum + a * b.conj())
 }
 
@@ -72,9 +75,10 @@ pub fn repeat(cycle: &[f32], start: usize, mut out: &mut [f32]) {
 pub fn fold(mut values: &[f32], start: usize, sums: &mut [f32]) {
     let mut start = start % sums.len();
     vectorized!(_ => while !values.is_empty() {
-            sums[start..].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
-    values = &values[values.len().min(sums.len() - start)..]; start = 0;
-        })
+        sums[start..].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+        values = &values[values.len().min(sums.len() - start)..];
+        start = 0;
+    })
 }
 
 /// out = values · gain

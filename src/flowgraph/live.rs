@@ -5,21 +5,32 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use super::receive::summarize;
 use super::source::Source;
-use super::transmit::lock;
-use super::{InputReport, RadioReport, RxReport};
 use crate::dsp::Complex32;
-use crate::radio::Status;
-use crate::report::monitor::Snapshot;
+use crate::io::radio::Status;
 use crate::report::spectrum::Spectrum;
-use crate::report::trace::Trace;
+use crate::report::trace::{Period, Trace};
+use crate::results::{InputReport, RadioReport, RxReport};
 use crate::rx::{RxSubframe, Tally};
+use crate::stage::lock;
 use crate::stop::RunHandle;
 
 /// Counts are copied every five frames, and kept for a second to give current rates.
 const FRAMES_PER_COUNT: usize = 5;
 const KEPT_COUNTS: usize = 21;
+
+/// What a monitor draws.
+pub struct Snapshot {
+    /// The totals so far.
+    pub report: RxReport,
+    /// The last moments, while a cell is being followed.
+    pub current: Option<Period>,
+    /// Each user's, over the last second.
+    pub rates_bps: Vec<f64>,
+    /// MHz and dB.
+    pub spectrum: Vec<(f64, f64)>,
+    pub symbols: Vec<(f64, f64)>,
+}
 
 struct Input {
     report: InputReport,
@@ -73,7 +84,8 @@ impl LiveView {
     pub(super) fn count(&self, subframe: &RxSubframe, tally: &Tally) {
         if subframe.time.is_last() && subframe.time.frame().is_multiple_of(FRAMES_PER_COUNT) {
             let mut counts = lock(&self.counts);
-            counts.push_back((subframe.measurement.start_s, summarize(tally, &BTreeMap::new())));
+            counts
+                .push_back((subframe.measurement.start_s, RxReport::new(tally, &BTreeMap::new())));
             if counts.len() > KEPT_COUNTS {
                 counts.pop_front();
             }

@@ -1,36 +1,38 @@
 //! From a configuration to a running pipeline and its report.
 
-mod diagnosis;
 mod live;
 mod observers;
-mod probe;
+
 mod receive;
-mod results;
+
 mod scan;
 mod source;
 mod transmit;
 
-pub use live::LiveView;
-pub use results::*;
+pub use live::{LiveView, Snapshot};
+pub use source::Source;
 
 use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::capture::{SampleSink, SampleSource};
+use crate::air::{Allocation, Design, Scheme, Schemes};
+use crate::bench::{self, BenchOptions};
 use crate::config::{Document, Settings};
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
-use crate::files::OutputGuard;
-use crate::grid::{Scheme, Schemes};
+use crate::io::files::OutputGuard;
+use crate::io::{SampleSink, SampleSource, radio};
 use crate::pipeline::Chain;
-use crate::radio;
-use crate::stage::Stage;
+use crate::results::{BenchReport, CollisionReport, GridReport, Report, RxReport, ScanReport};
+use crate::schemes::adopt;
+use crate::sim::collisions;
+use crate::sim::collisions::CollisionOptions;
+use crate::stage::{Named, Stage};
 use crate::stop::RunHandle;
 use crate::tx::AckSource;
 use receive::Receiver;
-use source::Source;
 use transmit::Transmitter;
 
 /// A receiving radio goes on for this long after the flowgraph's transmitter has ended.
@@ -106,7 +108,7 @@ impl Flowgraph {
 
     /// Makes a scheme known to both the transmitter and the receiver.
     pub fn add_scheme(&mut self, scheme: impl Scheme + 'static) -> Result<&mut Self> {
-        self.schemes.add(Arc::new(scheme))?;
+        self.schemes.add(adopt(scheme))?;
         Ok(self)
     }
 
@@ -116,7 +118,9 @@ impl Flowgraph {
         &mut self,
         stage: impl Stage<Input = Vec<Complex32>, Output = Vec<Complex32>>,
     ) -> &mut Self {
-        self.plugs.stages.push(Box::new(|samples| samples.then("custom stage", 5, stage)));
+        self.plugs
+            .stages
+            .push(Box::new(|samples| samples.then(Named::new("custom stage", 5, stage))));
         self
     }
 
@@ -163,8 +167,7 @@ impl Flowgraph {
     }
 
     pub(crate) fn settings(&self) -> Result<Settings> {
-        Settings::read(&self.document.table, &self.schemes)
-            .map_err(|error| self.document.locate(error))
+        Settings::read(&self.document, &self.schemes).map_err(|error| self.document.locate(error))
     }
 
     /// Runs to the end of the stream. Finding no cell is a result and not an error: see
@@ -187,6 +190,31 @@ impl Flowgraph {
             .map_err(|error| self.document.locate(error))
     }
 
+    /// Who has each bin of a subframe, as `gridwave grid` shows it. Subframes count from the
+    /// start of the transmission, and every twentieth has the preamble.
+    pub fn grid(&self, subframe: u64) -> Result<GridReport> {
+        self.study(|design| {
+            let (mut downlink, steps) = design.build()?;
+            let mut allocation = Allocation::default();
+            let time = downlink.scheduled(&steps, subframe, &mut allocation);
+            GridReport::new(&mut downlink, &allocation, time)
+        })
+    }
+
+    /// How the cell's users overlap those of other cells, as `gridwave collisions` counts it.
+    pub fn collisions(&self, options: &CollisionOptions) -> Result<CollisionReport> {
+        self.study(|design| collisions::run(design, options, &self.handle))
+    }
+
+    /// Times the planning, mapping and demapping of the cell's schedule, as `gridwave bench` does.
+    pub fn bench(&self, options: &BenchOptions) -> Result<BenchReport> {
+        self.study(|design| bench::time_cell(design, options, &self.handle))
+    }
+
+    fn study<T>(&self, job: impl FnOnce(&Design) -> Result<T>) -> Result<T> {
+        job(&self.settings()?.cell.design).map_err(|error| self.document.locate(error))
+    }
+
     fn imply_receiver(&mut self) {
         if self.plugs.source.is_some() || self.plugs.payload_sink.is_some() {
             self.document.table.entry("rx").or_insert_with(|| toml::Table::new().into());
@@ -198,6 +226,7 @@ impl Flowgraph {
         let mut guard = OutputGuard::new(self.force);
         let handle = &self.handle;
         let threads = settings.threads;
+        self.document.scheme_files.paths().iter().for_each(|path| guard.protect(path));
         let on_air = settings.tx.radio.is_some();
         if let Some(rx) = settings.rx.as_mut().filter(|_| on_air) {
             rx.bandwidth = rx.bandwidth.or(Some(settings.cell.design.cell.bandwidth));
@@ -234,7 +263,7 @@ impl Flowgraph {
             Ok((samples, Receiver::new(&settings, rx, source, &mut plugs, handle, &mut guard)?))
         });
         let receiver = receiver.transpose()?;
-        let schemes = self.schemes.clone();
+        let schemes = settings.schemes.clone();
         let receive = move || {
             receiver.map(|(samples, receiver)| receiver.run(samples, schemes, threads)).transpose()
         };

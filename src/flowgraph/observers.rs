@@ -6,20 +6,23 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 
+use super::Samples;
 use super::live::LiveView;
 use super::source::Source;
-use super::transmit::lock;
-use super::{RxReport, Samples, Warning};
-use crate::capture::{CaptureWriter, Recording, SampleFormat, SampleSink, sigmf};
 use crate::config::RxSettings;
+use crate::dsp::Complex32;
 use crate::error::{Error, Result};
-use crate::files::{OutputGuard, OutputPath, is_standard_stream};
+use crate::io::SampleSink;
+use crate::io::capture::{CaptureWriter, Recording, SampleFormat, sigmf};
+use crate::io::files::{OutputGuard, OutputPath, is_standard_stream};
 use crate::report::annotations::Annotations;
 use crate::report::exports::{MeasurementCsv, NpyWriter};
 use crate::report::rx_page;
 use crate::report::spectrum::Spectrum;
 use crate::report::trace::Trace;
+use crate::results::{RxReport, Warning};
 use crate::rx::{RxSubframe, Tally};
+use crate::stage::{Named, lock};
 use crate::stop::RunHandle;
 
 pub struct Observers {
@@ -85,20 +88,29 @@ impl Observers {
     pub(super) fn tap(&self, mut samples: Samples, handle: &RunHandle) -> Samples {
         if let Some(recorder) = self.recorder.clone() {
             let handle = handle.clone();
-            samples = samples.always("recorder", 30, move |samples| {
-                let mut recorder = lock(&recorder);
-                if let Ok(Err(error)) = recorder.as_mut().map(|writer| writer.write(samples)) {
-                    handle.announce(&format!("the recording has stopped: {error}"));
-                    *recorder = Err(error);
-                }
-            });
+            samples = samples.then(Named::in_place(
+                "recorder",
+                30,
+                move |samples: &mut Vec<Complex32>| {
+                    let mut recorder = lock(&recorder);
+                    if let Ok(Err(error)) = recorder.as_mut().map(|writer| writer.write(samples)) {
+                        handle.announce(&format!("the recording has stopped: {error}"));
+                        *recorder = Err(error);
+                    }
+                },
+            ));
         }
         if let Some(live) = self.live.clone() {
-            samples = samples.always("pace", 1, move |samples| live.keep_pace(samples.len()));
+            samples =
+                samples.then(Named::in_place("pace", 1, move |samples: &mut Vec<Complex32>| {
+                    live.keep_pace(samples.len())
+                }));
         }
         let spectrum = self.spectrum.clone();
         if self.wants_pictures() {
-            samples.always("spectrum", 4, move |samples| lock(&spectrum).push(samples))
+            samples.then(Named::in_place("spectrum", 4, move |samples: &mut Vec<Complex32>| {
+                lock(&spectrum).push(samples)
+            }))
         } else {
             samples
         }
@@ -106,7 +118,7 @@ impl Observers {
 
     pub fn see(&mut self, subframe: &RxSubframe, tally: &Tally) -> Result<()> {
         self.live.iter().for_each(|live| live.count(subframe, tally));
-        let heard = subframe.measurement.present || subframe.block_counts().1 > 0;
+        let heard = subframe.is_heard();
         let Some(cell) = subframe.lock.as_ref().map(|lock| &lock.cell).filter(|_| heard) else {
             return Ok(());
         };

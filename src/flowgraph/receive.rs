@@ -3,23 +3,20 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 
-use super::diagnosis;
 use super::observers::Observers;
-use super::results::rounded;
 use super::source::Source;
-use super::{
-    AckReport, CellReport, ControlCount, FileReport, Page, Plugs, RadioReport, RxReport, RxUser,
-    Samples, Warning,
-};
-use crate::air::signalling::Channel;
+use super::{Plugs, Samples};
+use crate::air::Schemes;
 use crate::config::{RxSettings, Settings};
+use crate::diagnosis;
 use crate::error::Result;
-use crate::files::{OutputGuard, OutputPath};
-use crate::grid::Schemes;
-use crate::pipeline::{self, Threads};
-use crate::rx::{Destination, FileOutcome, Reassembler, RxSubframe, SharedFindings, Tally};
+use crate::io::files::{OutputGuard, OutputPath};
+use crate::link::file::{Destination, FileOutcome, Reassembler};
+use crate::pipeline::Threads;
+use crate::results::{RadioReport, RxReport, Warning};
+use crate::rx::{self, ReceiverSetup, RxSubframe, SharedFindings, Tally};
 use crate::stop::RunHandle;
-use crate::units::db_from_power;
+use crate::units::rounded;
 
 enum Target {
     Path(OutputPath),
@@ -89,12 +86,11 @@ impl<'a> Receiver<'a> {
         let findings = SharedFindings::default();
         let handle = self.handle.clone();
         let only_user = self.settings.user.filter(|_| self.settings.only);
-        let subframes = pipeline::receive_subframes(
-            self.observers.tap(samples, &handle),
-            self.source.search,
+        let stages = rx::stages(
+            ReceiverSetup { search: self.source.search, schemes, only_user, knowledge: None },
             &findings,
         );
-        let outcome = pipeline::receive_blocks(subframes, schemes, only_user, &findings).run(
+        let outcome = self.observers.tap(samples, &handle).through(stages).run(
             threads,
             &handle,
             &mut |subframe| self.take(subframe),
@@ -161,7 +157,7 @@ impl<'a> Receiver<'a> {
     fn report(&self, files: BTreeMap<u16, FileOutcome>, findings: &SharedFindings) -> RxReport {
         let tally = &self.tally;
         let findings = findings.lock();
-        let mut report = summarize(tally, &files);
+        let mut report = RxReport::new(tally, &files);
         report.users.retain(|user| !self.settings.only || self.settings.user == Some(user.id));
         report.input = self.source.report.clone();
         report.input.duration_s = rounded(findings.samples as f64 / self.source.search.rate_hz, 6);
@@ -169,13 +165,10 @@ impl<'a> Receiver<'a> {
         report.radio = self.source.radio.as_deref().map(RadioReport::new);
         report.warnings.extend(report.radio.iter().flat_map(diagnosis::of_radio));
         report.warnings.extend(diagnosis::of_samples(&findings));
-        report.warnings.extend(diagnosis::of_reception(
-            tally,
-            &findings,
-            &self.source.search,
-            &self.source,
-            self.settings,
-        ));
+        let too_narrow = self.source.is_set_too_narrow(self.settings, tally);
+        report.warnings.extend(self.source.diagnose(self.settings, |input| {
+            diagnosis::of_reception(tally, &findings, input, too_narrow)
+        }));
         report
             .warnings
             .extend(files.iter().filter_map(|(&id, outcome)| diagnosis::of_file(id, outcome)));
@@ -196,67 +189,12 @@ impl<'a> Receiver<'a> {
         }
         let matters =
             |id: &u16| asked.clone().next().is_none() || asked.clone().any(|asked| asked == *id);
-        let radio_failed = self.source.is_set_too_narrow(self.settings, tally)
-            || report.radio.as_ref().is_some_and(|radio| radio.failure.is_some());
+        let radio_failed =
+            too_narrow || report.radio.as_ref().is_some_and(|radio| radio.failure.is_some());
         report.success = !radio_failed
             && tally.info.is_some()
             && unserved.is_none()
             && files.iter().all(|(id, file)| file.is_complete() || !matters(id));
         report
-    }
-}
-
-/// The parts of a report that the counts and measurements give.
-pub fn summarize(tally: &Tally, files: &BTreeMap<u16, FileOutcome>) -> RxReport {
-    let scheme = |code: usize| match (&tally.info, Schemes::default().built_in(code)) {
-        (_, Some(scheme)) => scheme.name(),
-        (Some(info), None) => info.scheme.name(),
-        (None, None) => "unknown",
-    };
-    let users = tally.users.iter().map(|user| RxUser {
-        id: user.id,
-        mcs: user.mcs.map(|mcs| mcs.to_string()),
-        blocks: user.blocks,
-        blocks_ok: user.blocks_ok,
-        bytes: files.get(&user.id).map_or(user.bytes, |file| file.received_bytes),
-        bits: if user.carries_file { 0 } else { user.bits },
-        bit_errors: if user.carries_file { 0 } else { user.bit_errors },
-        file: files.get(&user.id).map(|file| FileReport {
-            complete: file.is_complete(),
-            length: file.length,
-            missing: file.missing.iter().map(|hole| [hole.start, hole.end]).collect(),
-            digest_ok: file.digest_matches,
-        }),
-    });
-    let control = Channel::NAMES.iter().zip(tally.control).filter(|(_, counts)| counts.0 > 0);
-    let last = tally.last.map(|(_, measurement)| measurement);
-    RxReport {
-        cell: tally
-            .lock
-            .as_ref()
-            .map(|lock| CellReport::new(&lock.cell, scheme(lock.master.scheme_code))),
-        cfo_hz: last.map(|_| rounded(tally.cfo_hz / tally.measured as f64, 1)),
-        clock_ppm: last.map(|last| rounded(last.clock_ppm, 2)),
-        snr_db: last.map(|_| rounded(db_from_power(tally.signal / tally.noise), 2)),
-        evm_percent: tally.evm_percent().map(|percent| rounded(percent, 2)),
-        delay_spread_us: last.map(|last| rounded(last.delay_spread_s * 1e6, 2)),
-        doppler_hz: last.map(|last| rounded(last.variation.doppler_hz, 0)),
-        subframes: tally.subframes,
-        users: users.collect(),
-        control: control
-            .map(|(name, (blocks, blocks_ok))| ControlCount {
-                name: (*name).to_owned(),
-                blocks,
-                blocks_ok,
-            })
-            .collect(),
-        pages: tally.pages.iter().map(|(&id, &count)| Page { id, count }).collect(),
-        acks: (tally.acks + tally.nacks > 0).then(|| AckReport {
-            acks: tally.acks,
-            nacks: tally.nacks,
-            errors: tally.ack_errors,
-            first_words: tally.first_ack_words.clone(),
-        }),
-        ..RxReport::default()
     }
 }

@@ -1,16 +1,17 @@
 //! Runs a scan.
 
-use super::results::rounded;
 use super::source::Source;
-use super::{RadioReport, ScanReport, ScannedCell, diagnosis};
+use crate::air::Schemes;
 use crate::config::RxSettings;
+use crate::diagnosis;
 use crate::error::Result;
-use crate::grid::Schemes;
 use crate::pipeline::Threads;
+use crate::results::{RadioReport, ScanReport, ScannedCell};
 use crate::rx::search::Identity;
 use crate::rx::{Conditioner, HeardCell, Scanner, SharedFindings};
+use crate::stage::Named;
 use crate::stop::RunHandle;
-use crate::units::db_from_power;
+use crate::units::{db_from_power, rounded};
 
 /// Without a duration, a scan goes on for this long after its first cell.
 const LISTEN_S: f64 = 0.25;
@@ -21,8 +22,11 @@ pub fn scan(source: Source, settings: &RxSettings, handle: &RunHandle) -> Result
     let search = source.search;
     let findings = SharedFindings::default();
     let mut scanner = Scanner::new(search);
-    let samples =
-        source.chain().then("conditioner", 1, Conditioner::new(search.rate_hz, findings.clone()));
+    let samples = source.chain().then(Named::new(
+        "conditioner",
+        1,
+        Conditioner::new(search.rate_hz, findings.clone()),
+    ));
     samples.run(Threads::Count(1), handle, &mut |samples| {
         scanner.push(samples);
         let in_vain = source.radio.is_some() && handle.done_s() > RADIO_PATIENCE_S;
@@ -59,9 +63,9 @@ pub fn scan(source: Source, settings: &RxSettings, handle: &RunHandle) -> Result
                 &search,
             ));
         }
-        None => {
-            report.warnings.extend(diagnosis::of_no_cell(&findings, &search, &source, settings))
-        }
+        None => report
+            .warnings
+            .extend(source.diagnose(settings, |input| diagnosis::of_no_cell(&findings, input))),
     }
     Ok(report)
 }
@@ -86,7 +90,7 @@ fn describe(cell: &HeardCell, strongest_power: f64, carrier_hz: Option<f64>) -> 
             frame_number: Some(frame as u16),
             scheme: Some(
                 Schemes::default()
-                    .built_in(master.scheme_code)
+                    .by_code(master.scheme_code)
                     .map_or("unknown", |scheme| scheme.name())
                     .to_owned(),
             ),

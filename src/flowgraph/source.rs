@@ -1,17 +1,21 @@
 //! A receiver's input, with its format and rate settled.
 
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use super::transmit::lock;
-use super::{InputReport, Samples, Warning, probe};
-use crate::capture::{CaptureReader, Description, SampleFormat, SampleSource};
-use crate::config::{RATES_HZ, RxSettings};
+use super::Samples;
+use crate::config::RxSettings;
+use crate::diagnosis;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
-use crate::files::OutputGuard;
+use crate::io::capture::{CaptureReader, Description, SampleFormat, probe};
+use crate::io::files::OutputGuard;
+use crate::io::radio::{RadioSettings, Status};
+use crate::io::{SampleSource, radio};
 use crate::pipeline::Chain;
-use crate::radio::{self, RadioSettings, Status};
-use crate::rx::{SearchSettings, Tally, block_samples};
+use crate::results::{InputReport, Warning};
+use crate::rx::{RATES_HZ, SearchSettings, Tally, block_samples};
+use crate::stage::lock;
 use crate::stop::RunHandle;
 use crate::units::show_rate;
 
@@ -131,13 +135,7 @@ impl Source {
                 Self::new(Origin::Plugged(source), report, rx, None, handle).map(Some)
             }
             (None, Some(radio), _) => Self::open_radio(radio, rx, handle).map(Some),
-            (None, None, Some(path)) => Self::open_capture(
-                CaptureReader::open(path, rx.channel, handle)?,
-                rx,
-                handle,
-                guard,
-            )
-            .map(Some),
+            (None, None, Some(path)) => Self::open_capture(path, rx, handle, guard).map(Some),
             (None, None, None) => Ok(None),
         }
     }
@@ -160,12 +158,13 @@ impl Source {
         })
     }
 
-    fn open_capture(
-        mut reader: CaptureReader,
+    pub fn open_capture(
+        path: &Path,
         rx: &RxSettings,
         handle: &RunHandle,
         guard: &mut OutputGuard,
     ) -> Result<Self> {
+        let mut reader = CaptureReader::open(path, rx.channel, handle)?;
         reader.paths.iter().for_each(|path| guard.protect(path));
         let rx = &RxSettings {
             offset_hz: rx
@@ -208,9 +207,27 @@ impl Source {
             .is_some_and(|(planned, lock)| planned < lock.cell.bandwidth)
     }
 
+    pub fn read(&self, samples: &mut Vec<Complex32>) -> Result<bool> {
+        lock(&self.feed).read(samples)
+    }
+
     pub(super) fn chain(&self) -> Samples {
         let feed = self.feed.clone();
         Chain::from_source("source", 15, move |samples| lock(&feed).read(samples))
+    }
+
+    /// Gives `diagnose` what it may know of this input.
+    pub fn diagnose<T>(
+        &self,
+        settings: &RxSettings,
+        diagnose: impl FnOnce(&diagnosis::Input) -> T,
+    ) -> T {
+        let feed = lock(&self.feed);
+        let capture = match &feed.origin {
+            Origin::Capture(reader, format) => Some((reader.head(), *format)),
+            _ => None,
+        };
+        diagnose(&diagnosis::Input { settings, search: self.search, capture })
     }
 
     /// Looks at the capture behind this source, if there is one.
@@ -298,7 +315,7 @@ fn settle(
         (None, _) => ("format", "--format"),
         _ => ("rate", "--rate"),
     };
-    let found = probe::find_reading(head, known.format, rate_hz, rx);
+    let found = probe::find_reading(head, known.format, rate_hz, |rate_hz| rx.search(rate_hz).ok());
     let fallback = rate_hz
         .filter(|_| probe::looks_like_floats(head))
         .map(|rate_hz| (SampleFormat::CF32, rate_hz));

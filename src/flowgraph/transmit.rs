@@ -2,19 +2,25 @@
 
 use std::io::{Read, Seek};
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use super::{CellReport, Plugs, RadioReport, Samples, TxReport, TxUser, Warning, diagnosis};
-use crate::capture::{CaptureWriter, Recording, SampleSink};
+use super::{Plugs, Samples};
 use crate::channel::Channel;
 use crate::config::Settings;
+use crate::diagnosis;
+use crate::dsp::Complex32;
 use crate::error::{Error, Result};
-use crate::files::{Input, OutputGuard, is_standard_stream, open_input};
 use crate::grid::{FRAME_S, SUBFRAME_S, SUBFRAMES_PER_FRAME};
-use crate::pipeline::{self, Chain};
-use crate::radio::{self, Status};
+use crate::io::capture::{CaptureWriter, Recording};
+use crate::io::files::{Input, OutputGuard, is_standard_stream, open_input};
+use crate::io::radio::Status;
+use crate::io::{SampleSink, radio};
+use crate::link::file::FileSource;
+use crate::pipeline::Chain;
+use crate::results::{RadioReport, TxReport, Warning};
+use crate::stage::{Named, lock};
 use crate::stop::RunHandle;
-use crate::tx::{BitSource, FileSource, Payload, RateConverter, TxSubframe};
+use crate::tx::{self, BitSource, RateConverter, TxSubframe};
 
 /// What a run with neither a file nor a length sends.
 const DEFAULT_FRAMES: u64 = 10;
@@ -47,17 +53,18 @@ impl Transmitter {
         let tx = &settings.tx;
         let mut design = settings.cell.design.clone();
         design.own_acks = plugs.acks.is_some();
-        let (downlink, steps) = design.build()?;
+        let mut source = BitSource::new(&design)?;
+        source.set_acks(plugs.acks.take());
         let cell = &design.cell;
         let native_hz = design.cell.bandwidth.rate_hz();
         let (payloads, file_bytes) = open_payloads(settings, plugs.payload.take(), handle, guard)?;
-        let has_files = payloads.iter().any(|payload| matches!(payload, Payload::File(_)));
-        let mut source = BitSource::new(downlink, steps, payloads, plugs.acks.take())?;
-        let warnings = source
-            .check_blocks()?
-            .into_iter()
-            .map(|message| Warning::new("weak_format", message))
-            .collect();
+        let has_files = payloads.iter().any(Option::is_some);
+        for (user, file) in payloads.into_iter().enumerate() {
+            if let Some(file) = file {
+                source.set_payload(user, Box::new(file));
+            }
+        }
+        let warnings = diagnosis::of_formats(source.check_blocks()?);
         let mut fills_disk = false;
         let mut rate_hz = tx.samples.rate_hz.unwrap_or(native_hz);
         let mut radio = None;
@@ -121,12 +128,13 @@ impl Transmitter {
         let subframes = Chain::from_source("bit source", 3, move |subframe| {
             next_subframe(&mut lock(&shared), length, &run, subframe)
         });
-        let mut samples = pipeline::transmit(subframes, cell);
-        if let Some(converter) = converter {
-            samples = samples.then("resampler", 80, converter);
-        }
+        let mut samples = subframes.through(tx::stages(cell, converter));
         if let Some(channel) = &settings.channel {
-            samples = samples.then("channel", 150, Channel::new(channel, cell.bandwidth, rate_hz)?);
+            samples = samples.then(Named::new(
+                "channel",
+                150,
+                Channel::new(channel, cell.bandwidth, rate_hz)?,
+            ));
         }
         let sink = sink.map(|sink| Arc::new(Mutex::new(sink)));
         Ok((Self { rate_hz, source, sink, radio, warnings, handle: handle.clone() }, samples))
@@ -137,53 +145,32 @@ impl Transmitter {
         let Some(sink) = self.sink.clone() else { return samples };
         let handle = self.handle.clone();
         let mut wanted = true;
-        samples.step("output", 20, move |samples| {
+        samples.then(Named::fallible("output", 20, move |samples: &mut Vec<Complex32>| {
             wanted = wanted && lock(&sink).write(samples)?;
             if !wanted {
                 handle.stop();
             }
             Ok(())
-        })
+        }))
     }
 
     pub fn finish(mut self) -> Result<TxReport> {
         self.sink.iter().try_for_each(|sink| lock(sink).finish())?;
-        let source = lock(&self.source);
-        let info = &source.downlink().info;
-        let users = source.totals().zip(&info.users).map(|(totals, (_, mcs))| TxUser {
-            id: totals.id,
-            mcs: mcs.to_string(),
-            blocks: totals.blocks,
-            bytes: totals.bytes,
-            complete: totals.complete,
-        });
-        let users: Vec<TxUser> = users.collect();
+        let report = TxReport::new(&lock(&self.source), self.rate_hz);
         let advice = if self.handle.is_stopped() {
             "the run was stopped"
         } else {
             "leave out --frames to send it all"
         };
-        for user in users.iter().filter(|user| user.complete == Some(false)) {
+        for user in report.users.iter().filter(|user| user.complete == Some(false)) {
             let message =
                 format!("user {}'s file was cut off after {} bytes; {advice}", user.id, user.bytes);
             self.warnings.push(Warning::new("incomplete_file", message));
         }
         let radio = self.radio.as_deref().map(RadioReport::new);
         self.warnings.extend(radio.iter().flat_map(diagnosis::of_radio));
-        Ok(TxReport {
-            radio,
-            cell: CellReport::new(&info.cell, info.scheme.name()),
-            frames: source.subframes() / SUBFRAMES_PER_FRAME as u64,
-            sample_rate_hz: self.rate_hz,
-            users,
-            warnings: self.warnings,
-        })
+        Ok(TxReport { radio, warnings: self.warnings, ..report })
     }
-}
-
-/// A stage that panicked has already failed the run, so a poisoned lock needs no second error.
-pub(super) fn lock<T>(shared: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// A transmission is always whole frames.
@@ -222,13 +209,13 @@ fn next_subframe(
         .or_else(|error| if handle.is_stopped() { Ok(false) } else { Err(error) })
 }
 
-/// Each user's payload, and the bytes of all the files if that is known.
+/// Each user's file, if it has one, and the bytes of all the files if that is known.
 fn open_payloads(
     settings: &Settings,
     mut plugged: Option<Box<dyn Read + Send>>,
     handle: &RunHandle,
     guard: &mut OutputGuard,
-) -> Result<(Vec<Payload>, Option<u64>)> {
+) -> Result<(Vec<Option<FileSource>>, Option<u64>)> {
     let mut inputs: Vec<Option<&Path>> =
         settings.cell.files.iter().map(|files| files.input.as_deref()).collect();
     inputs[0] = settings.tx.input.as_deref().or(inputs[0]);
@@ -239,7 +226,7 @@ fn open_payloads(
     let payloads = inputs.into_iter().map(|path| {
         let (name, input, bytes): (_, Box<dyn Read + Send>, _) = match (plugged.take(), path) {
             (Some(reader), _) => ("the payload".to_owned(), reader, None),
-            (None, None) => return Ok(Payload::Prbs),
+            (None, None) => return Ok(None),
             (None, Some(path)) => {
                 guard.protect(path);
                 match open_input(path, handle)? {
@@ -265,12 +252,12 @@ fn open_payloads(
                 spooled.map_err(|cause| Error::io(format_args!("keep a copy of {name}"), cause))?,
             );
         }
-        Ok(Payload::File(Box::new(FileSource::once(name, input))))
+        Ok(Some(FileSource::once(name, input)))
     });
     Ok((payloads.collect::<Result<_>>()?, total_bytes))
 }
 
-fn looped(name: String, mut file: std::fs::File) -> Result<Payload> {
+fn looped(name: String, mut file: std::fs::File) -> Result<Option<FileSource>> {
     file.rewind().map_err(|cause| Error::io(format_args!("read {name}"), cause))?;
-    Ok(Payload::File(Box::new(FileSource::looped(name, file))))
+    Ok(Some(FileSource::looped(name, file)))
 }

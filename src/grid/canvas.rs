@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 /// Marks an owner that yields to any later claim.
 pub(super) const YIELDS: u16 = 0x8000;
 /// Nobody's, and open to claims.
-pub(super) const FREE: u16 = 0xffff;
+pub const FREE: u16 = 0xffff;
 /// Nobody's, because a control channel has it or it is kept silent.
 const RESERVED: u16 = 0x7fff;
 
@@ -19,6 +19,7 @@ const RESERVED: u16 = 0x7fff;
 #[derive(Debug, Clone)]
 pub struct Canvas {
     width: usize,
+    subframe: usize,
     owners: Vec<u16>,
     /// For error messages.
     user_ids: Vec<u16>,
@@ -26,14 +27,37 @@ pub struct Canvas {
 }
 
 impl Canvas {
-    pub(crate) fn new(cell: &Cell) -> Self {
+    /// An empty one, for testing a scheme.
+    pub fn new(cell: &Cell) -> Self {
         let width = cell.data_subcarriers();
         Self {
             width,
+            subframe: 0,
             owners: vec![FREE; width * cell.data_symbols()],
             user_ids: Vec::new(),
             buckets: Buckets::default(),
         }
+    }
+
+    /// The same for another subframe of the scheme's period.
+    #[must_use]
+    pub fn in_subframe(self, subframe: usize) -> Self {
+        Self { subframe, ..self }
+    }
+
+    /// Which subframe of the scheme's [period](crate::Scheme::period_subframes) this is.
+    pub fn subframe(&self) -> usize {
+        self.subframe
+    }
+
+    /// The place in the subframe of the user who has claimed a position, if anyone has.
+    pub fn owner(&self, symbol: usize, position: usize) -> Option<usize> {
+        let mark = *self.owners.chunks(self.width).nth(symbol)?.get(position)?;
+        Some(Self::user_of(mark)).filter(|&user| user < usize::from(RESERVED))
+    }
+
+    pub(crate) fn set_subframe(&mut self, subframe: usize) {
+        self.subframe = subframe;
     }
 
     pub(crate) fn clear(&mut self, user_ids: impl IntoIterator<Item = u16>) {

@@ -18,6 +18,11 @@ impl Cell {
         self.id
     }
 
+    /// The cell's width.
+    pub fn bandwidth(&self) -> Bandwidth {
+        self.bandwidth
+    }
+
     /// The symbols of a subframe that carry data.
     pub fn data_symbols(&self) -> usize {
         self.symbols() - self.first_data_symbol()
@@ -40,16 +45,18 @@ impl Cell {
         usize::from(self.pilots == Pilots::Tdm)
     }
 
-    pub(crate) fn symbols(&self) -> usize {
+    /// All the symbols of a subframe.
+    pub fn symbols(&self) -> usize {
         self.cp.symbols()
     }
 
-    pub(crate) fn subcarriers(&self) -> usize {
+    /// All the occupied subcarriers.
+    pub fn subcarriers(&self) -> usize {
         self.bandwidth.subcarriers()
     }
 
     /// All the bins of a subframe.
-    pub(crate) fn bins(&self) -> usize {
+    pub fn bins(&self) -> usize {
         self.symbols() * self.subcarriers()
     }
 }

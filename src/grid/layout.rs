@@ -2,40 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Bin, Cell};
+use super::{Bin, Cell, PilotPattern};
 
-/// Every pilot layout repeats after this many subcarriers, and every bandwidth is a multiple.
-pub const TILE_SUBCARRIERS: usize = 75;
 pub const MASTER_SUBCARRIERS: usize = 72;
 pub const PREAMBLE_SYMBOLS: usize = 2;
-
-/// The pilot layouts of paper D 5.1.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Pilots {
-    Tdm,
-    Fdm,
-    Scattered,
-}
-
-impl Pilots {
-    pub const NAMES: [(&str, Self); 3] =
-        [("tdm", Self::Tdm), ("fdm", Self::Fdm), ("scattered", Self::Scattered)];
-
-    pub fn name(self) -> &'static str {
-        Self::NAMES[self as usize].0
-    }
-
-    /// Neighbouring cells have their pilots in different places.
-    fn contains(self, cell_id: u16, symbol: usize, subcarrier: usize) -> bool {
-        let id = usize::from(cell_id);
-        let seven_in_75 = |shift: usize| (7 * (subcarrier + shift) + 37) % 75 < 7;
-        match self {
-            Self::Tdm => symbol == 0 && subcarrier % 3 == id % 3,
-            Self::Fdm => seven_in_75(id % 3 * 25),
-            Self::Scattered => seven_in_75((id + symbol) % 3 * 25),
-        }
-    }
-}
 
 /// A cell's bins, sorted by what they are for.
 #[derive(Debug, Clone)]
@@ -75,6 +45,14 @@ impl Layout {
             taken_in_first.push(in_preamble || master_subcarriers.contains(&subcarrier));
         }
         Self { pilots, reference_control, data, taken_in_first, master_subcarriers }
+    }
+
+    pub fn pilot_pattern(&self, cell: &Cell) -> PilotPattern {
+        PilotPattern {
+            subcarriers: cell.subcarriers(),
+            symbols: cell.symbols(),
+            bins: self.pilots.clone(),
+        }
     }
 
     /// Whether a bin is left for other uses in subframe 0 (`first`) or in another subframe.

@@ -1,29 +1,24 @@
-//! The time-frequency grid and the schemes that share it out. Index arithmetic only.
+//! The time-frequency grid: numerology, pilot patterns, plans, the mapper and the demapper.
+//! Index arithmetic only, and no scheme by name.
 
 mod canvas;
 mod cell;
-pub mod collisions;
 mod layout;
 mod numerology;
 mod options;
+mod pilots;
 mod plan;
 mod resource;
-mod scheme;
-pub mod schemes;
-mod series;
-pub mod series_search;
 mod sorting;
 
-pub use canvas::Canvas;
+pub use canvas::{Canvas, FREE};
 pub use cell::Cell;
-pub use layout::{Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS, Pilots, TILE_SUBCARRIERS};
+pub use layout::{Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS};
 pub use numerology::*;
 pub use options::{OptionValue, Options, SchemeOption};
+pub use pilots::{PilotPattern, Pilots, TILE_SUBCARRIERS};
 pub use plan::{PARTS, Plan};
-
-pub use crate::dsp::scatter::{gather, scatter};
-pub use resource::{Resource, merge_ranges, parse_resources, show_resources};
-pub use scheme::{Request, Scheme, Schemes, free_indices};
+pub use resource::{Request, Resource, merge_ranges, parse_resources, show_resources};
 
 /// A place in a subframe: symbol · occupied subcarriers + subcarrier.
 pub type Bin = u16;

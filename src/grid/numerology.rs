@@ -11,20 +11,29 @@ pub const FRAME_S: f64 = 10e-3;
 pub const CELL_ID_COUNT: u16 = 504;
 pub const MOST_SYMBOLS: usize = 7;
 
+/// A cell's width. Subcarriers are 15 kHz apart at each.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Bandwidth {
+    /// 1.25 MHz: 75 subcarriers.
     Mhz1_25,
+    /// 2.5 MHz: 150 subcarriers.
     Mhz2_5,
+    /// 5 MHz: 300 subcarriers.
     Mhz5,
+    /// 10 MHz: 600 subcarriers.
     Mhz10,
+    /// 15 MHz: 900 subcarriers.
     Mhz15,
+    /// 20 MHz: 1200 subcarriers.
     Mhz20,
 }
 
 impl Bandwidth {
-    pub const ALL: [Self; 6] =
+    pub(crate) const ALL: [Self; 6] =
         [Self::Mhz1_25, Self::Mhz2_5, Self::Mhz5, Self::Mhz10, Self::Mhz15, Self::Mhz20];
 
+    /// From 1.25, 2.5, 5, 10, 15 or 20.
     pub fn from_mhz(mhz: f64) -> Result<Self> {
         Self::ALL.into_iter().find(|bandwidth| bandwidth.mhz() == mhz).ok_or_else(|| {
             Error::config(format!(
@@ -34,37 +43,42 @@ impl Bandwidth {
     }
 
     /// How many times wider than the narrowest.
-    pub fn multiple(self) -> usize {
+    pub(crate) fn multiple(self) -> usize {
         [1, 2, 4, 8, 12, 16][self as usize]
     }
 
+    /// The width in MHz.
     pub fn mhz(self) -> f64 {
         1.25 * self.multiple() as f64
     }
 
+    /// The samples of a symbol without its prefix.
     pub fn fft_size(self) -> usize {
         128 * self.multiple()
     }
 
+    /// Those that are occupied.
     pub fn subcarriers(self) -> usize {
         75 * self.multiple()
     }
 
+    /// The cell's own sample rate.
     pub fn rate_hz(self) -> f64 {
         self.fft_size() as f64 * SUBCARRIER_SPACING_HZ
     }
 
+    /// The samples of 0.5 ms at that rate.
     pub fn subframe_samples(self) -> usize {
         960 * self.multiple()
     }
 
     /// From the centre to just beyond the outermost subcarrier.
-    pub fn half_width_hz(self) -> f64 {
+    pub(crate) fn half_width_hz(self) -> f64 {
         (self.subcarriers().div_ceil(2) + 1) as f64 * SUBCARRIER_SPACING_HZ
     }
 
     /// How many subcarrier spacings above DC a subcarrier lies.
-    pub fn frequency_index(self, subcarrier: usize) -> i32 {
+    pub(crate) fn frequency_index(self, subcarrier: usize) -> i32 {
         let index = subcarrier as i32 - self.subcarriers() as i32 / 2;
         index + i32::from(index >= 0)
     }
@@ -76,26 +90,30 @@ impl fmt::Display for Bandwidth {
     }
 }
 
+/// The guard between symbols.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum CyclicPrefix {
+    /// 4.7 µs, and 7 symbols a subframe.
     Short,
+    /// 16.7 µs, and 6 symbols a subframe.
     Long,
 }
 
 impl CyclicPrefix {
-    pub const NAMES: [(&str, Self); 2] = [("short", Self::Short), ("long", Self::Long)];
+    pub(crate) const NAMES: [(&str, Self); 2] = [("short", Self::Short), ("long", Self::Long)];
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         Self::NAMES[self as usize].0
     }
 
     /// The symbols in a subframe.
-    pub fn symbols(self) -> usize {
+    pub(crate) fn symbols(self) -> usize {
         MOST_SYMBOLS - self as usize
     }
 
     /// TS 36.211 table 6.12-1.
-    pub fn samples(self, bandwidth: Bandwidth, symbol: usize) -> usize {
+    pub(crate) fn samples(self, bandwidth: Bandwidth, symbol: usize) -> usize {
         let at_narrowest = match (self, symbol) {
             (Self::Long, _) => 32,
             (Self::Short, 0) => 10,
@@ -105,7 +123,7 @@ impl CyclicPrefix {
     }
 
     /// The samples from a subframe's start to the end of a symbol's prefix.
-    pub fn body_start(self, bandwidth: Bandwidth, symbol: usize) -> usize {
+    pub(crate) fn body_start(self, bandwidth: Bandwidth, symbol: usize) -> usize {
         self.samples(bandwidth, 0) + symbol * (bandwidth.fft_size() + self.samples(bandwidth, 1))
     }
 }

@@ -36,6 +36,9 @@ impl Plan {
     }
 
     /// The mapper: puts a user's symbols in its bins, within one of the [`PARTS`].
+    ///
+    /// Its time is one store for each bin, so dropping the bounds checks or copying a unit's bins
+    /// at once gains under 10%.
     pub fn map(&self, part: usize, user: usize, symbols: &[Complex32], grid: &mut [Complex32]) {
         let range = part_of(symbols.len(), part);
         scatter_rising(&symbols[range.clone()], &self.user_bins(user)[range], grid);

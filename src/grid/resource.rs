@@ -1,7 +1,7 @@
 //! Named pieces of the grid, such as `pattern:0-3` or `drch:17:2`.
 
 use std::fmt;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use crate::error::{Error, Result, suggest};
 
@@ -17,8 +17,19 @@ pub struct Resource {
 }
 
 impl Resource {
+    /// The resource `kind:a-b:c-d`, with one to three fields: `Resource::new("pattern", [0..=3])`
+    /// is `pattern:0-3`, and `Resource::new("drch", [17..=17, 2..=2])` is `drch:17:2`.
+    pub fn new<const FIELDS: usize>(
+        kind: &'static str,
+        fields: [RangeInclusive<u16>; FIELDS],
+    ) -> Self {
+        const { assert!(FIELDS >= 1 && FIELDS <= MOST_FIELDS, "a resource has 1 to 3 fields") };
+        let bounds = fields.map(|field| (usize::from(*field.start()), usize::from(*field.end())));
+        Self::from_bounds(kind, &bounds)
+    }
+
     /// `fields` holds the first and last index of each field. Fields beyond the third are dropped.
-    pub(crate) fn new(kind: &'static str, fields: &[(usize, usize)]) -> Self {
+    pub(crate) fn from_bounds(kind: &'static str, fields: &[(usize, usize)]) -> Self {
         let mut resource =
             Self { kind, field_count: fields.len().min(MOST_FIELDS) as u8, fields: [(0, 0); _] };
         for (field, &(first, last)) in resource.fields.iter_mut().zip(fields) {
@@ -82,6 +93,26 @@ impl fmt::Display for Resource {
     }
 }
 
+/// One user's claim to one resource.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Request {
+    /// The user's place among those of the subframe.
+    pub(crate) user: u16,
+    pub(crate) resource: Resource,
+}
+
+impl Request {
+    /// The claim of the user in this place of a subframe, for testing a scheme.
+    pub fn new(user: u8, resource: Resource) -> Self {
+        Self { user: user.into(), resource }
+    }
+
+    /// What the user asks for.
+    pub fn resource(&self) -> &Resource {
+        &self.resource
+    }
+}
+
 /// Reads resources joined with `+`. An empty text is no resources.
 pub fn parse_resources(text: &str, scheme: &str, kinds: &[&'static str]) -> Result<Vec<Resource>> {
     let parse = |item: &str| {
@@ -100,7 +131,7 @@ pub fn parse_resources(text: &str, scheme: &str, kinds: &[&'static str]) -> Resu
         };
         match parts.map(field).collect::<Option<Vec<_>>>() {
             Some(fields) if (1..=MOST_FIELDS).contains(&fields.len()) => {
-                Ok(Resource::new(kind, &fields))
+                Ok(Resource::from_bounds(kind, &fields))
             }
             _ => Err(Error::config(format!(
                 "cannot read the resource `{}`; after `{kind}:` comes a number or a rising range such as 0-3, and resources are joined with +",

@@ -4,10 +4,8 @@
 //! bounded channel and come back over another to be reused. The end of the stream and any error
 //! travel forward too, so every stage drains and the run returns one message.
 
-mod chains;
 mod grouping;
 
-pub use chains::{receive_blocks, receive_subframes, transmit};
 pub use grouping::Threads;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -18,7 +16,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::bounded;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::stage::{Emit, Stage};
+use crate::stage::{Emit, Named, Stages};
 use crate::stop::RunHandle;
 
 /// The items that may wait between two threads.
@@ -85,15 +83,10 @@ impl<T: Default + Send + 'static> Chain<T> {
         Self { runner: Box::new(runner), stages: vec![(name, cost)] }
     }
 
-    pub fn then<S: Stage<Input = T>>(
-        mut self,
-        name: &'static str,
-        cost: u32,
-        mut stage: S,
-    ) -> Chain<S::Output> {
+    pub fn then<U: 'static>(mut self, Named { name, cost, mut stage }: Named<T, U>) -> Chain<U> {
         let index = self.stages.len();
         self.stages.push((name, cost));
-        let runner = move |runtime: &Arc<Runtime>, emit: Emit<S::Output>| {
+        let runner = move |runtime: &Arc<Runtime>, emit: Emit<U>| {
             let mut process =
                 |item: &mut T| runtime.timed(index, emit, |emit| stage.process(item, emit));
             let fed = match runtime.starts_thread[index] {
@@ -106,14 +99,9 @@ impl<T: Default + Send + 'static> Chain<T> {
         Chain { runner: Box::new(runner), stages: self.stages }
     }
 
-    /// A stage that changes each item in place.
-    pub fn step(
-        self,
-        name: &'static str,
-        cost: u32,
-        change: impl FnMut(&mut T) -> Result<()> + Send + 'static,
-    ) -> Self {
-        self.then(name, cost, InPlace(Box::new(change)))
+    pub fn through<U: Default + Send + 'static>(self, stages: Stages<T, U>) -> Chain<U> {
+        let turned = stages.before.into_iter().fold(self, Self::then).then(stages.turn);
+        stages.after.into_iter().fold(turned, Chain::then)
     }
 
     /// Runs to the end. The sink runs on the calling thread.
@@ -191,20 +179,6 @@ fn run_on_new_thread<T: Default + Send + 'static>(
     outcome.and(upstream.join().unwrap_or_else(|_| Err(panicked(runtime))))
 }
 
-type Change<T> = Box<dyn FnMut(&mut T) -> Result<()> + Send>;
-
-struct InPlace<T>(Change<T>);
-
-impl<T: 'static> Stage for InPlace<T> {
-    type Input = T;
-    type Output = T;
-
-    fn process(&mut self, item: &mut T, emit: Emit<T>) -> Result<()> {
-        (self.0)(item)?;
-        emit(item)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -222,7 +196,9 @@ mod tests {
             count = count + 1;
             check(0, *item).map(|()| true)
         });
-        (1..=3).fold(source, |chain, stage| chain.step("check", 1, move |item| check(stage, *item)))
+        (1..=3).fold(source, |chain, stage| {
+            chain.then(Named::fallible("check", 1, move |item| check(stage, *item)))
+        })
     }
 
     #[test]

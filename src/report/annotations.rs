@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::flowgraph::rounded;
 use crate::grid::SUBFRAME_S;
 use crate::rx::RxSubframe;
+use crate::units::rounded;
 
 /// Beyond this many, frames join the last annotation, which keeps the file within what we read.
 const MOST_ANNOTATIONS: usize = 10_000;
@@ -37,8 +37,10 @@ impl Annotations {
             .filter(|last| full || (last.lock, last.frames[1]) == (subframe.lock_number(), frame))
         {
             Some(last) => {
-                (last.frames[1], last.times_s[1], last.blocks, last.good) =
-                    (frame, start_s + SUBFRAME_S, last.blocks + blocks, last.good + good)
+                last.frames[1] = frame;
+                last.times_s[1] = start_s + SUBFRAME_S;
+                last.blocks += blocks;
+                last.good += good;
             }
             None => self.0.push(Span {
                 lock: subframe.lock_number(),

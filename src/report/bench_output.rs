@@ -1,37 +1,52 @@
 //! `gridwave bench` as tables and as a picture.
 
 use super::chart::{Chart, Series, Style};
-use super::summary::table;
-use crate::bench::{Latency, Survey};
+use super::summary::{or_dash, table};
+use crate::results::{BenchReport, Latency};
 
-fn latency_table(survey: &Survey, cache: &str) -> String {
+/// A column with no figure in it is left out.
+fn latency_table(survey: &BenchReport, cache: &str) -> String {
+    type Column = (&'static str, fn(&Latency) -> Option<f64>);
+    let columns: [Column; 7] = [
+        ("p50", |row| Some(row.spread.p50_us)),
+        ("p99", |row| row.spread.p99_us),
+        ("p99.9", |row| row.spread.p999_us),
+        ("max", |row| Some(row.spread.max_us)),
+        ("memcpys", |row| Some(row.p50_memcpys)),
+        ("floors", |row| Some(row.p50_floors)),
+        ("p99 %", |row| row.p99_subframe_percent),
+    ];
     let rows = || survey.latencies.iter().filter(|row| row.cache == cache);
+    let columns = || columns.iter().filter(|(_, read)| rows().any(|row| read(row).is_some()));
     let cells = rows().map(|row| {
-        let spread = &row.spread;
-        let numbers = [
-            spread.p50_us,
-            spread.p99_us,
-            spread.p999_us,
-            spread.max_us,
-            row.p50_memcpys,
-            row.p50_floors,
-            row.p99_subframe_percent,
+        let labels = [
+            row.scheme.clone(),
+            row.bandwidth_mhz.to_string(),
+            row.users.to_string(),
+            row.operation.clone(),
         ];
-        [row.scheme.to_owned(), row.bandwidth_mhz.to_string(), row.operation.to_owned()]
-            .into_iter()
-            .chain(numbers.map(|number| format!("{number:.2}")))
-            .collect()
+        let numbers =
+            columns().map(|(_, read)| or_dash(read(row).map(|number| format!("{number:.2}"))));
+        labels.into_iter().chain(numbers).collect()
     });
-    let header = ["scheme", "MHz", "", "p50", "p99", "p99.9", "max", "memcpys", "floors", "p99 %"];
+    let header: Vec<&str> = ["scheme", "MHz", "users", ""]
+        .into_iter()
+        .chain(columns().map(|column| column.0))
+        .collect();
     let samples = rows().next().map_or(0, |row| row.spread.samples);
     format!(
-        "Latency in µs with {cache} caches ({samples} samples each; up to 16 users). p50 is also given in\nmemcpys and FFT floors, and p99 in percent of the 500 µs subframe.\n{}\n",
+        "Latency in µs with {cache} caches ({samples} samples each). The median is also given in memcpys\nand FFT floors. Percent are of the 500 µs subframe.\n{}\n",
         table(&header, cells)
     )
 }
 
-pub fn text(survey: &Survey) -> String {
+pub fn text(survey: &BenchReport) -> String {
     let mut text = latency_table(survey, "warm") + &latency_table(survey, "cold");
+    let floor = format!(
+        "FFT floor: {} µs for each ms at 20 MHz. Vector instructions: {}\n",
+        survey.fft_floor_us, survey.simd
+    );
+    let Some(first_lock_s) = survey.first_lock_s else { return text + &floor };
     if !survey.chains.is_empty() {
         let rows = survey.chains.iter().map(|speed| {
             vec![
@@ -51,7 +66,7 @@ pub fn text(survey: &Survey) -> String {
         let rows = direction
             .stages
             .iter()
-            .map(|(name, percent)| vec![(*name).to_owned(), format!("{percent:.1}")]);
+            .map(|(name, percent)| vec![name.clone(), format!("{percent:.1}")]);
         let waiting = if direction.look_ahead_us > 0.0 {
             format!(", after waiting {} µs for later pilots", direction.look_ahead_us)
         } else {
@@ -59,8 +74,10 @@ pub fn text(survey: &Survey) -> String {
         };
         text += &format!("{}\n{}", direction.name, table(&["stage", "% of time"], rows));
         text += &format!(
-            "  A subframe takes {:.0} µs (p99 {:.0}, max {:.0}){waiting}.\n\n",
-            latency.p50_us, latency.p99_us, latency.max_us
+            "  A subframe takes {:.0} µs (p99 {}, max {:.0}){waiting}.\n\n",
+            latency.p50_us,
+            or_dash(latency.p99_us.map(f64::round)),
+            latency.max_us
         );
     }
     let turbo = survey
@@ -68,24 +85,21 @@ pub fn text(survey: &Survey) -> String {
         .iter()
         .map(|speed| format!("{:.0} Mbit/s at K = {}", speed.mbit_per_s, speed.block_bits));
     text += &format!("Turbo decoder, 6 iterations: {}\n", turbo.collect::<Vec<_>>().join(", "));
-    text += &format!("First lock over ±120 kHz: {:.0} ms of CPU time\n", 1e3 * survey.first_lock_s);
-    text += &format!(
-        "FFT floor: {} µs for each ms at 20 MHz. Vector instructions: {}\n",
-        survey.fft_floor_us, survey.simd
-    );
+    text += &format!("First lock over ±120 kHz: {:.0} ms of CPU time\n", 1e3 * first_lock_s);
+    text += &floor;
     text + &survey.widest_live_mhz.map_or("No cell was shown to hold live.".to_owned(), |mhz| {
         format!("The widest cell that one core holds live is {mhz} MHz.")
     })
 }
 
 /// One chart for each operation and state of the caches, at the widest bandwidth measured.
-pub fn svg(survey: &Survey) -> String {
+pub fn svg(survey: &BenchReport) -> String {
     let widest = survey.latencies.iter().map(|row| row.bandwidth_mhz).fold(0.0, f64::max);
     let mut rows: Vec<&Latency> =
         survey.latencies.iter().filter(|row| row.bandwidth_mhz == widest).collect();
-    rows.sort_by_key(|row| std::cmp::Reverse((row.operation, row.cache)));
+    rows.sort_by_key(|row| std::cmp::Reverse((row.operation.clone(), row.cache.clone())));
     let charts = rows
-        .chunk_by(|a, b| (a.operation, a.cache) == (b.operation, b.cache))
+        .chunk_by(|a, b| a.operation == b.operation && a.cache == b.cache)
         .enumerate()
         .map(|(index, rows)| {
             let named = index % 2 == 1;
@@ -96,6 +110,7 @@ pub fn svg(survey: &Survey) -> String {
             });
             let title = format!("{}, {} caches, {widest} MHz", rows[0].operation, rows[0].cache);
             let chart = Chart {
+                log_x: true,
                 log_y: true,
                 style: Style::LinesWithMarks,
                 size: (480, 280),

@@ -6,6 +6,8 @@ use plotters::coord::combinators::WithKeyPoints;
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::prelude::*;
 
+use crate::units::rounded;
+
 /// Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
 const COLOURS: [RGBColor; 10] = [
     RGBColor(0, 114, 178),
@@ -190,7 +192,7 @@ fn logarithmic(range: Range<f64>) -> WithKeyPoints<LogCoord<f64>> {
 fn tick(value: &f64) -> String {
     match value.abs() {
         1e-12..0.9e-3 => format!("{value:.0e}"),
-        _ => crate::flowgraph::rounded(*value, 4).to_string(),
+        _ => rounded(*value, 4).to_string(),
     }
 }
 

@@ -5,7 +5,7 @@ use std::io::{BufWriter, Seek, Write};
 
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
-use crate::files::OutputPath;
+use crate::io::files::OutputPath;
 use crate::rx::RxSubframe;
 use crate::units::db_from_power;
 
@@ -35,7 +35,7 @@ impl MeasurementCsv {
         writeln!(
             self.writer,
             "{place},{snr_db:.2},{:.1},{:.2},{spread_us:.2},{:.0},{blocks},{good}",
-            m.cfo_hz, m.clock_ppm, m.variation.doppler_hz
+            m.cfo_hz, m.clock_ppm, m.dynamics.doppler_hz
         )
         .map_err(|cause| self.path.failed(cause))
     }

@@ -2,8 +2,8 @@
 //! bands, so that every bin stays visible at any bandwidth.
 
 use super::escape;
-use super::grid_view::{GridView, Place};
-use crate::air::signalling::Channel;
+use crate::air::signalling::Role;
+use crate::results::{GridReport, Place};
 
 type Rgb = [u8; 3];
 
@@ -39,21 +39,21 @@ fn user_colour(index: usize) -> Rgb {
         .map(|part| (255.0 - f32::from(255 - part) * shade) as u8)
 }
 
-fn control_style(channel: Channel) -> (char, Rgb) {
-    match channel {
-        Channel::Preamble => ('=', [70, 70, 110]),
-        Channel::Master => ('M', [120, 30, 90]),
-        Channel::System | Channel::Ccpch => ('S', [135, 135, 135]),
-        Channel::Pcich => ('P', [0, 115, 50]),
-        Channel::Dscch | Channel::Joint => ('G', [200, 0, 25]),
-        Channel::Lscch | Channel::Inline => ('L', [20, 50, 200]),
-        Channel::Dhich => ('H', [150, 0, 170]),
-        Channel::Cpich => ('|', [20, 20, 20]),
+fn control_style(role: Role) -> (char, Rgb) {
+    match role {
+        Role::Preamble => ('=', [70, 70, 110]),
+        Role::Master => ('M', [120, 30, 90]),
+        Role::System | Role::SystemAndPaging => ('S', [135, 135, 135]),
+        Role::Indicator => ('P', [0, 115, 50]),
+        Role::Grants => ('G', [200, 0, 25]),
+        Role::InBandGrants => ('L', [20, 50, 200]),
+        Role::Acks => ('H', [150, 0, 170]),
+        Role::Pilots => ('|', [20, 20, 20]),
     }
 }
 
 /// The legend, and each bin's entry in it.
-fn paint(view: &GridView) -> (Vec<Entry>, Vec<Vec<usize>>) {
+fn paint(view: &GridReport) -> (Vec<Entry>, Vec<Vec<usize>>) {
     let mut layers: Vec<(Entry, Vec<Place>)> = Vec::new();
     for (index, user) in view.users.iter().enumerate() {
         let resources = if user.resources.len() > 30 {
@@ -76,18 +76,18 @@ fn paint(view: &GridView) -> (Vec<Entry>, Vec<Vec<usize>>) {
             user.bins.clone(),
         ));
     }
-    let (mark, colour) = control_style(Channel::Cpich);
+    let (mark, colour) = control_style(Role::Pilots);
     layers.push((
         Entry { mark, colour, label: format!("pilots: {} bins", view.pilots.len()) },
         view.pilots.clone(),
     ));
-    for alike in view.control.chunk_by(|a, b| a.channel == b.channel) {
+    for alike in view.control.chunk_by(|a, b| a.role == b.role) {
         let (bins, bits): (Vec<Place>, f64) = (
             alike.iter().flat_map(|entry| entry.bins.clone()).collect(),
             alike.iter().map(|entry| entry.bits).sum(),
         );
         let count = if alike.len() > 1 { format!(" ×{}", alike.len()) } else { String::new() };
-        let (mark, colour) = control_style(alike[0].channel);
+        let (mark, colour) = control_style(alike[0].role);
         layers.push((
             Entry {
                 mark,
@@ -112,14 +112,14 @@ fn paint(view: &GridView) -> (Vec<Entry>, Vec<Vec<usize>>) {
     (layers.into_iter().map(|layer| layer.0).collect(), owners)
 }
 
-fn title(view: &GridView) -> String {
+fn title(view: &GridReport) -> String {
     format!(
         "{}, {} MHz, cell {}, subframe {}",
         view.cell.scheme, view.cell.bandwidth_mhz, view.cell.id, view.subframe
     )
 }
 
-fn overhead(view: &GridView) -> String {
+fn overhead(view: &GridReport) -> String {
     let overhead = &view.overhead;
     format!(
         "Control overhead: {:.0} bits in {} bins, {:.1}% of the subframe",
@@ -128,7 +128,7 @@ fn overhead(view: &GridView) -> String {
 }
 
 /// Each bin is a character, so the picture reads without colour too.
-pub fn terminal(view: &GridView, columns: usize, coloured: bool) -> String {
+pub fn terminal(view: &GridReport, columns: usize, coloured: bool) -> String {
     let (legend, owners) = paint(view);
     let styled = |entry: &Entry, count: usize| {
         let [r, g, b] = entry.colour;
@@ -160,7 +160,7 @@ pub fn terminal(view: &GridView, columns: usize, coloured: bool) -> String {
     text + &overhead(view)
 }
 
-pub fn svg(view: &GridView) -> String {
+pub fn svg(view: &GridReport) -> String {
     let (legend, owners) = paint(view);
     let band = view.subcarriers.min(150);
     let bin_width = 1050 / band;

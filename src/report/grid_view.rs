@@ -1,60 +1,13 @@
 //! Who has each bin of one subframe.
 
-use serde::Serialize;
-
-use crate::air::signalling::Channel;
 use crate::air::{Allocation, Downlink, SubframeTime};
 use crate::error::Result;
-use crate::flowgraph::CellReport;
 use crate::grid::{Bin, show_resources};
+use crate::results::{CellReport, ControlBins, GridReport, Overhead, Place, UserBins};
 
-/// Symbol and subcarrier.
-pub type Place = [usize; 2];
-
-#[derive(Debug, Serialize)]
-pub struct UserBins {
-    pub id: u16,
-    pub resources: String,
-    pub bin_count: usize,
-    pub bins: Vec<Place>,
-}
-
-#[derive(Debug, Serialize)]
-pub struct ControlBins {
-    pub name: &'static str,
-    #[serde(skip)]
-    pub channel: Channel,
-    /// With CRC and tail, and for a message that spans subframes its share in this one.
-    pub bits: f64,
-    pub bin_count: usize,
-    pub bins: Vec<Place>,
-}
-
-/// Control channels, without pilots.
-#[derive(Debug, Serialize)]
-pub struct Overhead {
-    pub bits: f64,
-    pub bins: usize,
-    /// Of all the subframe's bins.
-    pub percent: f64,
-}
-
-#[derive(Debug, Serialize)]
-pub struct GridView {
-    pub cell: CellReport,
-    pub subframe: usize,
-    pub symbols: usize,
-    pub subcarriers: usize,
-    pub overhead: Overhead,
-    pub unused_bins: usize,
-    pub users: Vec<UserBins>,
-    pub pilots: Vec<Place>,
-    pub control: Vec<ControlBins>,
-}
-
-impl GridView {
+impl GridReport {
     /// `allocation` is as [`Downlink::settle`] left it.
-    pub fn new(
+    pub(crate) fn new(
         downlink: &mut Downlink,
         allocation: &Allocation,
         time: SubframeTime,
@@ -69,7 +22,7 @@ impl GridView {
             places.sort_unstable();
             places
         };
-        let plan = downlink.plan(allocation, first)?;
+        let plan = downlink.plan(allocation, time)?;
         let Downlink { info, layout, .. } = &*downlink;
         let users = info.users.iter().map(|&(id, _)| {
             let user = allocation.index_of(id);
@@ -80,8 +33,8 @@ impl GridView {
         });
         let control =
             downlink.control_uses(allocation, first)?.into_iter().map(|entry| ControlBins {
-                name: entry.channel.name(),
-                channel: entry.channel,
+                name: entry.channel.name.to_owned(),
+                role: entry.channel.role,
                 bits: (10.0 * entry.bits).round() / 10.0,
                 bin_count: entry.bins.len(),
                 bins: places(&entry.bins),
@@ -99,7 +52,7 @@ impl GridView {
         let control_bins: usize = control.iter().map(|entry| entry.bin_count).sum();
         Ok(Self {
             cell: CellReport::new(&info.cell, info.scheme.name()),
-            subframe: time.since(SubframeTime::default()),
+            subframe: time.count(),
             symbols: info.cell.symbols(),
             subcarriers: width,
             overhead: Overhead {

@@ -3,11 +3,11 @@
 pub mod annotations;
 pub mod bench_output;
 pub mod chart;
+pub mod collisions;
 pub mod exports;
 pub mod grid_picture;
 pub mod grid_view;
 pub mod html;
-pub mod monitor;
 pub mod rx_page;
 pub mod sim_output;
 pub mod spectrum;
@@ -19,9 +19,4 @@ pub fn escape(text: &str) -> String {
     let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;")];
     let printable: String = text.chars().filter(|&c| !c.is_control() || c == '\n').collect();
     entities.iter().fold(printable, |text, (character, entity)| text.replace(*character, entity))
-}
-
-/// Text from files must not steer the terminal.
-pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect()
 }

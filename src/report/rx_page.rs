@@ -3,15 +3,14 @@
 use base64::Engine;
 
 use super::chart::{Chart, Series, Style};
-use super::grid_view::GridView;
 use super::html::{element, figure, page};
 use super::spectrum::{BINS, Spectrum};
 use super::trace::{Period, Trace};
 use super::{grid_picture, summary};
 use crate::air::Downlink;
 use crate::dsp::qam::Modulation;
-use crate::flowgraph::RxReport;
 use crate::grid::SUBCARRIER_SPACING_HZ;
+use crate::results::{GridReport, RxReport};
 use crate::units::db_from_power;
 
 /// From weak to strong.
@@ -97,7 +96,7 @@ fn cell_figures(trace: &Trace) -> String {
         Some(
             element("h2", "The grid, as signalled")
                 + &figure(&grid_picture::svg(
-                    &GridView::new(&mut downlink, &sample.allocation, sample.time).ok()?,
+                    &GridReport::new(&mut downlink, &sample.allocation, sample.time).ok()?,
                 )),
         )
     });

@@ -1,9 +1,11 @@
 //! An experiment's results as a table, CSV, a plot and a page.
 
 use super::chart::{Chart, Series, Style};
-use super::{escape, html, printable, summary};
+use super::{escape, html, summary};
 use crate::error::choose;
-use crate::sim::{Metric, Point, Results};
+use crate::results::Metric;
+use crate::results::{ExperimentReport, Point};
+use crate::units::printable;
 
 fn shown(value: &serde_json::Value) -> String {
     value
@@ -27,12 +29,12 @@ fn label(point: &Point) -> String {
     }
 }
 
-fn header(results: &Results) -> [&str; 11] {
+fn header(results: &ExperimentReport) -> [&str; 11] {
     let key = results.sweep_key.rsplit('.').next().unwrap_or_default();
     ["variant", key, "blocks", "errors", "BLER", "low", "high", "BER", "uncoded", "Mbit/s", "±"]
 }
 
-fn rows(results: &Results) -> impl Iterator<Item = Vec<String>> {
+fn rows(results: &ExperimentReport) -> impl Iterator<Item = Vec<String>> {
     results.points.iter().map(|point| {
         let rates =
             [point.bler, point.bler_low, point.bler_high, point.ber, point.uncoded_ber].map(rate);
@@ -52,7 +54,7 @@ fn rows(results: &Results) -> impl Iterator<Item = Vec<String>> {
     })
 }
 
-fn threshold_lines(results: &Results) -> impl Iterator<Item = String> {
+fn threshold_lines(results: &ExperimentReport) -> impl Iterator<Item = String> {
     results.thresholds.iter().map(|threshold| {
         let variant = if threshold.variant.is_empty() {
             String::new()
@@ -66,11 +68,11 @@ fn threshold_lines(results: &Results) -> impl Iterator<Item = String> {
     })
 }
 
-fn provenance(results: &Results) -> String {
+fn provenance(results: &ExperimentReport) -> String {
     printable(&format!("gridwave {}, seed {}; intervals are 95%", results.version, results.seed))
 }
 
-pub fn text(results: &Results) -> String {
+pub fn text(results: &ExperimentReport) -> String {
     let thresholds: String = threshold_lines(results).map(|line| line + "\n").collect();
     format!(
         "{}\n{}{thresholds}{}",
@@ -83,7 +85,7 @@ pub fn text(results: &Results) -> String {
 }
 
 /// Every row carries the seed and the version, and the first the configuration too.
-pub fn csv(results: &Results) -> String {
+pub fn csv(results: &ExperimentReport) -> String {
     let quoted = |text: String| {
         if text.contains([',', '"', '\n']) {
             format!("\"{}\"", text.replace('"', "\"\""))
@@ -115,7 +117,7 @@ pub fn csv(results: &Results) -> String {
     csv
 }
 
-fn chart(results: &Results, metric: Metric) -> Chart {
+fn chart(results: &ExperimentReport, metric: Metric) -> Chart {
     let (y_label, read): (_, fn(&Point) -> [f64; 3]) = match metric {
         Metric::Bler => ("block error rate", |p| [p.bler, p.bler_low, p.bler_high]),
         Metric::Ber => ("bit error rate", |p| [p.ber, p.ber_low, p.ber_high]),
@@ -157,14 +159,14 @@ fn chart(results: &Results, metric: Metric) -> Chart {
     }
 }
 
-fn main_metric(results: &Results) -> Metric {
+fn main_metric(results: &ExperimentReport) -> Metric {
     results.config["sweep"]["plot"]
         .as_str()
         .and_then(|name| choose("plot", name, &Metric::NAMES).ok())
         .unwrap_or(Metric::Bler)
 }
 
-pub fn svg(results: &Results) -> String {
+pub fn svg(results: &ExperimentReport) -> String {
     let description = format!(
         "<desc>{}</desc>\n</svg>",
         escape(&format!("{}. {}", provenance(results), results.config))
@@ -172,7 +174,7 @@ pub fn svg(results: &Results) -> String {
     chart(results, main_metric(results)).svg().replacen("</svg>", &description, 1)
 }
 
-pub fn page(results: &Results) -> String {
+pub fn page(results: &ExperimentReport) -> String {
     let first = main_metric(results);
     let metrics = std::iter::once(first)
         .chain(Metric::NAMES.map(|metric| metric.1).into_iter().filter(|&metric| metric != first));

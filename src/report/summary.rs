@@ -1,9 +1,8 @@
 //! Reports as people read them.
 
-use super::printable;
-use crate::flowgraph::{CellReport, InputReport, RadioReport, Report, RxReport, RxUser, TxReport};
 use crate::grid::{FRAME_S, SUBFRAME_S};
-use crate::units::{show_hz, show_rate};
+use crate::results::{CellReport, InputReport, RadioReport, Report, RxReport, RxUser, TxReport};
+use crate::units::{printable, show_hz, show_rate};
 
 pub fn or_dash(value: Option<impl ToString>) -> String {
     value.map_or("-".to_owned(), |value| value.to_string())

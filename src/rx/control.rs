@@ -7,10 +7,10 @@ use std::sync::Arc;
 use super::{Lock, RxSubframe, SharedFindings};
 use crate::air::broadcast::Broadcast;
 use crate::air::signalling::{ControlReport, Received};
-use crate::air::{Downlink, SystemInfo};
+use crate::air::{Downlink, Schemes, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::error::Result;
-use crate::grid::{Layout, SUBFRAMES_PER_FRAME, Schemes};
+use crate::grid::SUBFRAMES_PER_FRAME;
 use crate::stage::{Emit, Stage};
 
 /// The subframes that are held back at most: enough to combine several frames' broadcasts.
@@ -53,8 +53,7 @@ impl ControlDecoder {
     }
 
     fn begin_lock(&mut self, lock: Option<Arc<Lock>>) {
-        let broadcast =
-            lock.as_ref().map(|lock| Broadcast::new(&lock.master, &Layout::new(&lock.cell)));
+        let broadcast = lock.as_ref().map(|lock| self.schemes.broadcast(&lock.master));
         self.broadcast = broadcast.and_then(|outcome| self.note_obstacle(outcome));
         self.knowledge
             .take_if(|known| lock.as_ref().is_none_or(|lock| lock.master != known.downlink.master));
@@ -104,9 +103,11 @@ impl ControlDecoder {
         );
         downlink.settle(subframe.time, &mut subframe.allocation);
         // Grants that contradict each other passed their CRCs by chance, and count as missed.
-        subframe.plan = downlink.plan(&subframe.allocation, subframe.time.is_first()).ok();
+        subframe.plan = downlink.plan(&subframe.allocation, subframe.time).ok();
         for (user, &grant) in subframe.allocation.grants.iter().enumerate() {
-            if subframe.plan.is_some() && self.only_user.is_none_or(|id| id == grant.user_id) {
+            let has_bins =
+                subframe.plan.as_ref().is_some_and(|plan| !plan.user_bins(user).is_empty());
+            if has_bins && self.only_user.is_none_or(|id| id == grant.user_id) {
                 let block = subframe.blocks.push_used();
                 block.user = user;
                 block.grant = grant;

@@ -1,40 +1,34 @@
-//! The receiver's stages. They are given samples and their rate, and nothing else.
+//! The receiver. It is given samples and their rate, and nothing else.
+//!
+//! The signal's way is `front_end`, `search`, `track`, `estimate`, `control` and `decode`.
+//! `docs/how-it-works.md` explains each step.
 
-mod clock;
-mod conditioner;
 mod control;
-mod decoder;
-mod direct;
-mod equalizer;
+mod decode;
 mod estimate;
 mod findings;
-mod history;
-mod loops;
-mod reassembly;
-mod scanner;
+mod front_end;
 pub mod search;
+mod stages;
 mod subframe;
-mod synchronizer;
 mod tally;
-mod tracker;
-mod tuner;
+mod track;
 
-pub use conditioner::{Conditioner, block_samples};
-pub use control::ControlDecoder;
-pub use decoder::BlockDecoder;
-pub use direct::{DirectReceiver, Knowledge, TrueChannel};
-pub use equalizer::Equalizer;
 pub use estimate::REACH as LOOK_AHEAD_SUBFRAMES;
 pub use findings::{Findings, SharedFindings};
-pub use reassembly::{Destination, FileOutcome, Reassembler};
-pub use scanner::{HeardCell, Scanner};
-pub use subframe::{Lock, Measurement, RxSubframe};
-pub use synchronizer::Synchronizer;
+pub use front_end::{Conditioner, block_samples};
+pub use search::{HeardCell, Scanner};
+pub use stages::{Knowledge, ReceiverSetup, ReceiverStages, TrueChannel, stages};
+pub use subframe::{Lock, Measurement, RxBlock, RxSubframe};
 pub use tally::Tally;
-pub use tracker::training_frames;
+pub use track::training_frames;
+
+use std::ops::RangeInclusive;
+
+use search::ForeignMaster;
 
 /// Where and what a receiver looks for.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy)]
 pub struct SearchSettings {
     pub rate_hz: f64,
     /// How far above the capture's centre the cell is expected.
@@ -42,12 +36,23 @@ pub struct SearchSettings {
     /// How far from there it may lie.
     pub cfo_range_hz: f64,
     pub cell_id: Option<u16>,
+    /// Without it, an LTE cell is only a preamble.
+    pub foreign: Option<&'static dyn ForeignMaster>,
 }
 
 impl SearchSettings {
     pub const DEFAULT_CFO_RANGE_HZ: f64 = 120e3;
 
     pub fn new(rate_hz: f64) -> Self {
-        Self { rate_hz, offset_hz: 0.0, cfo_range_hz: Self::DEFAULT_CFO_RANGE_HZ, cell_id: None }
+        Self {
+            rate_hz,
+            offset_hz: 0.0,
+            cfo_range_hz: Self::DEFAULT_CFO_RANGE_HZ,
+            cell_id: None,
+            foreign: None,
+        }
     }
 }
+
+/// From the narrowest cell's width to beyond any radio that we know.
+pub const RATES_HZ: RangeInclusive<f64> = 1.17e6..=250e6;

@@ -2,18 +2,15 @@
 
 use std::sync::Arc;
 
-use super::estimate::{MOST_TILES, Variation};
+use super::estimate::{Dynamics, MOST_TILES};
 use crate::air::master::Master;
 use crate::air::signalling::ControlReport;
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo, scrambling};
 use crate::dsp::Complex32;
-use crate::dsp::qam::{self, Modulation};
+use crate::dsp::qam::{self, Modulation, SOFT_SCALE};
 use crate::dsp::scatter::gather_rising;
-use crate::grid::{Bin, Cell, PARTS, Plan};
+use crate::grid::{Bin, Cell, PARTS, PilotPattern, Plan};
 use crate::stage::Recycled;
-
-/// Soft bits count a likelihood ratio's logarithm in sixteenths.
-const SOFT_SCALE: f32 = 16.0;
 
 /// Picks at most 32 of a block's bins, for their mean weight.
 fn sample_step(bins: usize) -> usize {
@@ -27,6 +24,7 @@ pub struct Lock {
     pub number: u64,
     pub master: Master,
     pub cell: Cell,
+    pub pilots: PilotPattern,
     pub inverted: bool,
 }
 
@@ -42,7 +40,7 @@ pub struct Measurement {
     pub cfo_hz: f64,
     pub clock_ppm: f64,
     pub delay_spread_s: f64,
-    pub variation: Variation,
+    pub dynamics: Dynamics,
 }
 
 #[derive(Default)]
@@ -72,6 +70,7 @@ pub struct RxSubframe {
     pub weights: Vec<f32>,
     /// The channel on each subcarrier, from this subframe's pilots alone.
     pub snapshot: Vec<Complex32>,
+    /// The noise power in a bin of each tile.
     pub tile_noise: [f32; MOST_TILES],
     /// Changes when the radio's gain steps, as snapshots from before and after do not mix.
     pub gain_epoch: u32,
@@ -85,6 +84,10 @@ pub struct RxSubframe {
 impl RxSubframe {
     pub fn lock_number(&self) -> Option<u64> {
         self.lock.as_ref().map(|lock| lock.number)
+    }
+
+    pub fn is_heard(&self) -> bool {
+        self.measurement.present || self.blocks.iter().any(|block| block.good)
     }
 
     /// The blocks that begin in this subframe, and those that were decoded in it.
@@ -128,7 +131,7 @@ impl RxSubframe {
         }
     }
 
-    /// Computes and descrambles the soft bits.
+    /// Computes and descrambles the soft bits, which are log-likelihood ratios (LLRs).
     pub fn demap_soft(&mut self) {
         let cell_id = self.lock.as_ref().map_or(0, |lock| lock.cell.id);
         for block in self.blocks.iter_mut() {

@@ -6,12 +6,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::estimate::Average;
-use super::subframe::RxBlock;
-use super::{Lock, Measurement, RxSubframe};
+use super::{Lock, Measurement, RxBlock, RxSubframe};
 use crate::air::payload::{BlockKind, COUNTER_MODULUS, read_block_header};
 use crate::air::signalling::{Channel, ControlReport};
 use crate::air::{SubframeTime, SystemInfo, scrambling};
+use crate::dsp::average::Average;
 use crate::grid::{Bandwidth, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 
 /// Pilots in this many subframes in a row are no accident.
@@ -59,7 +58,7 @@ pub struct Tally {
     pub gaps: Vec<Gap>,
     pub gap_count: u64,
     /// For each [`Channel`], the messages expected and those decoded.
-    pub control: [(u64, u64); Channel::NAMES.len()],
+    pub control: BTreeMap<Channel, (u64, u64)>,
     pub pages: BTreeMap<u16, u64>,
     pub acks: u64,
     pub nacks: u64,
@@ -188,8 +187,10 @@ impl Tally {
     }
 
     fn count_control(&mut self, report: &ControlReport) {
-        for (total, (expected, decoded)) in self.control.iter_mut().zip(report.counts) {
-            *total = (total.0 + u64::from(expected), total.1 + u64::from(decoded));
+        for count in report.counts.iter().flatten() {
+            let (expected, decoded) = self.control.entry(count.channel).or_default();
+            *expected += u64::from(count.expected);
+            *decoded += u64::from(count.decoded);
         }
         report.pages.iter().flatten().for_each(|&id| *self.pages.entry(id).or_default() += 1);
         for &word in report.acks.iter().flatten() {

@@ -2,7 +2,6 @@
 
 use super::experiment::{ReceiverKind, Setup};
 use super::ledger::Ledger;
-use super::scheduler::Scheduler;
 use super::statistics::Counts;
 use super::truth;
 use crate::air::Harq;
@@ -11,17 +10,18 @@ use crate::channel::{Channel, ChannelSettings, Impairments};
 use crate::dsp::Complex32;
 use crate::dsp::random::Random;
 use crate::error::Result;
-use crate::grid::{SUBFRAMES_PER_FRAME, Schemes};
-use crate::rx::{DirectReceiver, RxSubframe};
+use crate::grid::SUBFRAMES_PER_FRAME;
+use crate::link::scheduler::Scheduler;
+use crate::rx::{self, ReceiverSetup, ReceiverStages, RxSubframe, SearchSettings, SharedFindings};
 use crate::stage::Stage;
-use crate::tx::DirectTransmitter;
+use crate::tx::{BitSource, DirectTransmitter};
 
 /// With feedback, these frames after a receiver's training do not count, as the loops settle.
 const SETTLING_FRAMES: usize = 5;
 
 struct Link {
     channel: Channel,
-    receiver: DirectReceiver,
+    receiver: ReceiverStages,
     ledger: Ledger,
 }
 
@@ -39,13 +39,15 @@ impl Link {
         let with_channel = setup.receiver == ReceiverKind::PerfectChannel;
         let knowledge = (setup.receiver != ReceiverKind::Real)
             .then(|| truth::knowledge(master, &channel, settings.snr_db, with_channel));
-        let receiver = DirectReceiver::new(
-            rate_hz,
-            Schemes::default(),
-            Some(user_id),
-            Some(master.cell_id),
+        let search =
+            SearchSettings { cell_id: Some(master.cell_id), ..SearchSettings::new(rate_hz) };
+        let receiver = ReceiverSetup {
+            search,
+            schemes: setup.schemes.clone(),
+            only_user: Some(user_id),
             knowledge,
-        );
+        };
+        let receiver = rx::stages(receiver, &SharedFindings::default());
         Ok(Self { channel, receiver, ledger: Ledger::new(user_id) })
     }
 
@@ -60,13 +62,12 @@ impl Link {
             feed_back(subframe);
             Ok(())
         };
-        let mut receive =
-            |samples: &mut Vec<Complex32>| self.receiver.receive(Some(samples), &mut take);
+        let mut receive = |samples: &mut Vec<Complex32>| self.receiver.process(samples, &mut take);
         match samples {
             Some(samples) => self.channel.process(samples, &mut receive),
             None => {
                 self.channel.finish(&mut receive)?;
-                self.receiver.receive(None, &mut take)
+                self.receiver.finish(&mut take)
             }
         }
     }
@@ -75,14 +76,14 @@ impl Link {
 /// Refuses a setup that could not be sent.
 pub fn check(setup: &Setup) -> Result<()> {
     let design = &setup.design;
-    DirectTransmitter::new(design)?.source.check_blocks()?;
+    BitSource::new(design)?.check_blocks()?;
     Channel::new(&setup.channel, design.cell.bandwidth, design.cell.bandwidth.rate_hz()).map(drop)
 }
 
 /// Every point of an experiment draws the same channels and noise for drop `number`, which makes
 /// the differences between points more exact than the points themselves.
 pub fn run(setup: &Setup, seed: u64, number: usize) -> Result<Counts> {
-    let mut transmitter = DirectTransmitter::new(&setup.design)?;
+    let mut transmitter = DirectTransmitter::new(&setup.design, None)?;
     let mut random = Random::stream(seed, number as u64);
     let (downlink, first_step) = transmitter.source.planning();
     let links = setup

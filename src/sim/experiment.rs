@@ -3,12 +3,15 @@
 
 use toml::{Table, Value};
 
-use super::scheduler::{Policy, SchedulerSettings};
-use crate::air::{Design, Harq};
+use crate::air::{Design, Harq, Schemes};
 use crate::channel::ChannelSettings;
 use crate::config::{Document, Section, Settings, as_number, expected};
 use crate::error::{Error, Result};
-use crate::grid::{Schemes, parse_resources};
+use crate::grid::parse_resources;
+use crate::link::scheduler::{Policy, SchedulerSettings};
+use crate::results::ExperimentReport;
+use crate::results::Metric;
+use crate::units::rounded;
 
 const LINK_KEYS: [&str; 3] = ["cell", "user", "channel"];
 const TOP_KEYS: [&str; 9] =
@@ -42,29 +45,14 @@ impl ReceiverKind {
     ];
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Metric {
-    Bler,
-    Ber,
-    UncodedBer,
-    Throughput,
-}
-
-impl Metric {
-    pub const NAMES: [(&str, Self); 4] = [
-        ("bler", Self::Bler),
-        ("ber", Self::Ber),
-        ("uncoded-ber", Self::UncodedBer),
-        ("throughput", Self::Throughput),
-    ];
-}
-
 /// One variant at one value of the sweep.
 #[derive(Clone)]
 pub struct Setup {
     pub variant: String,
     pub value: Value,
     pub design: Design,
+    /// Those that the receivers know.
+    pub schemes: Schemes,
     pub channel: ChannelSettings,
     pub receiver: ReceiverKind,
     pub scheduler: Option<SchedulerSettings>,
@@ -86,11 +74,26 @@ pub struct Experiment {
 
 impl Experiment {
     /// Checks every point, so that no work starts on a bad file.
-    pub fn read(document: &Document) -> Result<Self> {
-        Self::read_unlocated(document).map_err(|error| document.locate(error))
+    /// `schemes` gives those of the variant with a name.
+    pub fn read(document: &Document, schemes: &dyn Fn(&str) -> Result<Schemes>) -> Result<Self> {
+        Self::read_unlocated(document, schemes).map_err(|error| document.locate(error))
     }
 
-    fn read_unlocated(document: &Document) -> Result<Self> {
+    pub fn empty_results(&self) -> ExperimentReport {
+        let config = serde_json::to_value(&self.table).unwrap_or_default();
+        ExperimentReport::new(
+            self.title.clone(),
+            self.seed,
+            self.sweep_key.clone(),
+            config,
+            self.setups.len(),
+        )
+    }
+
+    fn read_unlocated(
+        document: &Document,
+        schemes: &dyn Fn(&str) -> Result<Schemes>,
+    ) -> Result<Self> {
         let top = Section::top(&document.table).allow(&TOP_KEYS)?;
         top.integer("version", 1..=1)?;
         let sweep = top.section("sweep")?.allow(&["key", "values", "plot"])?;
@@ -123,11 +126,12 @@ impl Experiment {
                 );
             }
             let mut merged = document.clone();
+            let schemes = &schemes(&name)?;
             merge(&mut merged.table, variant.entries());
             for value in &values {
                 merged.set(sweep_key, value.clone()).map_err(|error| error.at_key("sweep.key"))?;
                 setups.push(
-                    read_setup(&merged, &name, value)
+                    read_setup(&merged, schemes, &name, value)
                         .map_err(|error| blame(error, document, &variant, sweep_key))?,
                 );
             }
@@ -186,9 +190,7 @@ fn sweep_values(value: &Value) -> Result<Vec<Value>> {
             if (0.0..MOST_POINTS as f64).contains(&((to - from) / step)) =>
         {
             let steps = 0..=((to - from) / step + 1e-9) as i32;
-            Ok(steps
-                .map(|index| crate::flowgraph::rounded(from + f64::from(index) * step, 9).into())
-                .collect())
+            Ok(steps.map(|index| rounded(from + f64::from(index) * step, 9).into()).collect())
         }
         _ if as_number(value).is_some() => Ok(vec![value.clone()]),
         _ => Err(expected(
@@ -200,15 +202,16 @@ fn sweep_values(value: &Value) -> Result<Vec<Value>> {
     }
 }
 
-fn read_setup(document: &Document, variant: &str, value: &Value) -> Result<Setup> {
+fn read_setup(
+    document: &Document,
+    schemes: &Schemes,
+    variant: &str,
+    value: &Value,
+) -> Result<Setup> {
     let sim = Section::top(&document.table).allow(&TOP_KEYS)?.section("sim")?.allow(&SIM_KEYS)?;
-    let link: Table = document
-        .table
-        .iter()
-        .filter(|(key, _)| LINK_KEYS.contains(&key.as_str()))
-        .map(|(key, value)| (key.clone(), value.clone()))
-        .collect();
-    let settings = Settings::read(&link, &Schemes::default())?;
+    let mut link = document.clone();
+    link.table.retain(|key, _| LINK_KEYS.contains(&key));
+    let settings = Settings::read(&link, schemes)?;
     if let Some(index) =
         settings.cell.files.iter().position(|files| files.input.is_some() || files.output.is_some())
     {
@@ -229,7 +232,7 @@ fn read_setup(document: &Document, variant: &str, value: &Value) -> Result<Setup
             "a perfect receiver is not told of phase noise or swapped I and Q; use the real one",
         );
     }
-    let scheduler = read_scheduler(&sim, &mut design)?;
+    let scheduler = read_scheduler(&sim, &mut design, schemes)?;
     let setup = Setup {
         variant: variant.to_owned(),
         value: value.clone(),
@@ -243,6 +246,7 @@ fn read_setup(document: &Document, variant: &str, value: &Value) -> Result<Setup
             4
         }) as usize,
         design,
+        schemes: settings.schemes,
         channel,
         receiver,
         scheduler,
@@ -252,7 +256,11 @@ fn read_setup(document: &Document, variant: &str, value: &Value) -> Result<Setup
 }
 
 /// `None` if the users' own schedule will do, with no feedback.
-fn read_scheduler(sim: &Section, design: &mut Design) -> Result<Option<SchedulerSettings>> {
+fn read_scheduler(
+    sim: &Section,
+    design: &mut Design,
+    schemes: &Schemes,
+) -> Result<Option<SchedulerSettings>> {
     let pool = sim.read("pool", |value| {
         parse_resources(
             crate::config::as_text(value)?,
@@ -276,6 +284,13 @@ fn read_scheduler(sim: &Section, design: &mut Design) -> Result<Option<Scheduler
         ("transmissions", settings.transmissions > 1),
     ];
     let Some((key, _)) = reasons.into_iter().find(|reason| reason.1) else { return Ok(None) };
+    if !design.scheme.has_grants() || design.transmissions > 1 {
+        let able = schemes.names(|scheme| scheme.has_grants()).join(" or ");
+        return sim.refuse(
+            key,
+            format!("feedback needs grants in every subframe: use {able}, without `cell.repeats`"),
+        );
+    }
     settings.prepare(design).map_err(|error| error.at_key(sim.key(key)))?;
     Ok(Some(settings))
 }

@@ -3,18 +3,27 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
 
+use super::Experiment;
 use super::statistics::Counts;
-use super::{Experiment, Shard};
 use crate::error::{Error, Result};
+use crate::results::Shard;
 
 const HEADER: &str = "gridwave sim checkpoint ";
 
 /// Each point's drops so far.
 pub type Progress = BTreeMap<usize, Vec<Counts>>;
+
+/// Where the journal is kept.
+pub enum Checkpoint {
+    Nowhere,
+    /// In the user's cache folder, and done without if that fails.
+    InCache,
+    At(PathBuf),
+}
 
 pub struct Journal {
     path: PathBuf,
@@ -24,8 +33,13 @@ pub struct Journal {
 /// Stands for all that the counts depend on, this very build included.
 fn fingerprint(experiment: &Experiment, shard: Option<Shard>) -> String {
     let build = std::env::current_exe().and_then(|program| program.metadata()?.modified()).ok();
+    let tables = experiment
+        .setups
+        .iter()
+        .map(|setup| setup.design.scheme.digest(&setup.design.cell).ok().flatten());
+    let tables: Vec<Option<u32>> = tables.collect();
     let digest = Sha256::digest(format!(
-        "{} {build:?} {shard:?} {}",
+        "{} {build:?} {shard:?} {tables:?} {}",
         env!("CARGO_PKG_VERSION"),
         experiment.table
     ));
@@ -43,16 +57,16 @@ fn cache_folder() -> Option<PathBuf> {
 }
 
 impl Journal {
-    /// Without a `path` it lives in the user's cache folder, and is done without if it cannot.
     pub fn open(
-        path: Option<&Path>,
+        checkpoint: &Checkpoint,
         experiment: &Experiment,
         shard: Option<Shard>,
     ) -> Result<(Option<Self>, Progress)> {
         let fingerprint = fingerprint(experiment, shard);
-        let opened = match path {
-            Some(path) => Some(Self::open_at(path.to_owned(), &fingerprint)?),
-            None => cache_folder().and_then(|folder| {
+        let opened = match checkpoint {
+            Checkpoint::Nowhere => None,
+            Checkpoint::At(path) => Some(Self::open_at(path.to_owned(), &fingerprint)?),
+            Checkpoint::InCache => cache_folder().and_then(|folder| {
                 Self::open_at(folder.join(format!("sim-{fingerprint}.jsonl")), &fingerprint).ok()
             }),
         };

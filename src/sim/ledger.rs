@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::statistics::Counts;
-use crate::air::{Harq, SubframeTime, scrambling};
+use crate::air::{Harq, scrambling};
 use crate::coding::bits::Bits;
 use crate::rx::RxSubframe;
 use crate::tx::TxSubframe;
@@ -29,10 +29,6 @@ pub struct Ledger {
     uncoded_errors: u64,
 }
 
-fn count_of(time: SubframeTime) -> usize {
-    time.since(SubframeTime::default())
-}
-
 impl Ledger {
     pub fn new(user_id: u16) -> Self {
         Self { user_id, ..Self::default() }
@@ -49,7 +45,7 @@ impl Ledger {
             // Of a block that is never heard, a guess gets half the bits right.
             let wrong_bits = 4 * block.payload.len() as u64;
             self.blocks.push(Block {
-                first_sent: count_of(subframe.time),
+                first_sent: subframe.time.count(),
                 payload: block.payload.clone(),
                 wrong_bits,
                 delivered: false,
@@ -57,12 +53,12 @@ impl Ledger {
         }
         let mut coded = block.coded.clone();
         scrambling::data(subframe.cell_id, self.user_id, subframe.time).scramble(&mut coded);
-        self.transmissions.insert(count_of(subframe.time), (*process, Some(coded)));
+        self.transmissions.insert(subframe.time.count(), (*process, Some(coded)));
     }
 
     pub fn received(&mut self, subframe: &RxSubframe) {
         let (Some(heard), Some((index, coded))) =
-            (subframe.blocks.first(), self.transmissions.get_mut(&count_of(subframe.time)))
+            (subframe.blocks.first(), self.transmissions.get_mut(&subframe.time.count()))
         else {
             return;
         };

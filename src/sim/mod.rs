@@ -5,16 +5,18 @@
 //! channels, and depends only on the seed and its number. So the counts do not depend on threads,
 //! shards or interruptions, and the drops' scatter gives honest intervals under slow fading.
 
+pub mod collisions;
 mod drop;
 mod experiment;
 mod journal;
 mod ledger;
-mod results;
+mod point;
 mod runner;
-mod scheduler;
+
 mod statistics;
 mod truth;
 
-pub use experiment::{Experiment, Metric};
-pub use results::{Point, Results, Shard};
-pub use runner::{RunOptions, run};
+pub use experiment::Experiment;
+
+pub use journal::Checkpoint;
+pub use runner::{MOST_THREADS, RunOptions, run};

@@ -1,25 +1,28 @@
 //! Runs an experiment's drops on all cores, and takes them in order.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::experiment::Setup;
 use super::journal::Journal;
 use super::statistics::Counts;
-use super::{Experiment, Point, Results, Shard, drop};
+use super::{Checkpoint, Experiment, drop, point};
 use crate::error::Result;
+use crate::results::{ExperimentReport, Shard};
 use crate::stop::RunHandle;
 
+pub const MOST_THREADS: usize = 1024;
+
 pub struct RunOptions {
-    pub threads: usize,
+    /// By default as many as there are cores.
+    pub threads: Option<usize>,
     pub shard: Option<Shard>,
-    pub checkpoint: Option<PathBuf>,
+    pub checkpoint: Checkpoint,
 }
 
 pub struct Outcome {
     /// The finished points.
-    pub results: Results,
+    pub results: ExperimentReport,
     pub interrupted: bool,
     /// The drops that an earlier run had done.
     pub resumed_drops: usize,
@@ -59,7 +62,10 @@ impl Tally<'_> {
 
 pub fn run(experiment: &Experiment, options: &RunOptions, handle: &RunHandle) -> Result<Outcome> {
     let (mut journal, mut progress) =
-        Journal::open(options.checkpoint.as_deref(), experiment, options.shard)?;
+        Journal::open(&options.checkpoint, experiment, options.shard)?;
+    let threads = options
+        .threads
+        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
     let resumed_drops = progress.values().map(Vec::len).sum();
     let Shard { index, count } = options.shard.unwrap_or(Shard { index: 1, count: 1 });
     let own = experiment.setups.iter().enumerate().skip(index - 1).step_by(count);
@@ -84,7 +90,7 @@ pub fn run(experiment: &Experiment, options: &RunOptions, handle: &RunHandle) ->
         };
         if wants_more(None)? {
             in_order(
-                options.threads,
+                threads,
                 first,
                 |number| drop::run(setup, experiment.seed, number),
                 |counts| wants_more(Some(counts)),
@@ -93,11 +99,11 @@ pub fn run(experiment: &Experiment, options: &RunOptions, handle: &RunHandle) ->
         if tally.done_share() < 1.0 {
             break;
         }
-        points.push(Point::new(index, setup, &tally.drops));
+        points.push(point::measure(index, setup, &tally.drops));
     }
     Ok(Outcome {
         interrupted: points.len() < total,
-        results: Results::new(experiment, options.shard, points),
+        results: experiment.empty_results().with_points(options.shard, points),
         resumed_drops,
         journal,
     })

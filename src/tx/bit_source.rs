@@ -2,14 +2,16 @@
 
 use super::payload::Payload;
 use super::subframe::TxSubframe;
+use super::{Prbs, Progress};
 use crate::air::broadcast::{Broadcast, PAGES_PER_FRAME};
-use crate::air::signalling::MOST_DHICH;
-use crate::air::{Allocation, Downlink, Harq, KnownSymbols, SubframeTime};
+use crate::air::payload::block_header;
+use crate::air::signalling::MOST_ACK_CHANNELS;
+use crate::air::{Allocation, Design, Downlink, Harq, KnownSymbols, SubframeTime};
 use crate::coding::transport::TransportSize;
 use crate::error::{Error, Result};
 use crate::grid::{Plan, SUBFRAMES_PER_FRAME};
 
-/// Gives the 16 ACK/NACK bits of a DHICH, from the subframe's count and the channel's index.
+/// Gives the 16 ACK/NACK bits of one channel, from the subframe's count and the channel's index.
 pub type AckSource = Box<dyn FnMut(u64, usize) -> u16 + Send>;
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -22,7 +24,7 @@ pub struct UserTotals {
 }
 
 struct Sender {
-    payload: Payload,
+    payload: Box<dyn Payload>,
     totals: UserTotals,
     /// Each HARQ process's latest block.
     processes: [(TransportSize, Vec<u8>); Harq::PROCESSES],
@@ -43,39 +45,38 @@ pub struct BitSource {
 }
 
 impl BitSource {
-    /// `payloads` has one entry for each of the downlink's users.
-    pub fn new(
-        downlink: Downlink,
-        steps: Vec<Allocation>,
-        payloads: Vec<Payload>,
-        acks: Option<AckSource>,
-    ) -> Result<Self> {
-        let mut broadcast = Broadcast::new(&downlink.master, &downlink.layout)?;
+    /// Every user is sent the test pattern, until [`Self::set_payload`] says otherwise.
+    pub fn new(design: &Design) -> Result<Self> {
+        let (downlink, steps) = design.build()?;
+        let mut broadcast = downlink.broadcast()?;
         broadcast.set_info(&downlink.info.write());
-        let pages =
-            downlink.info.cell.options.list("pages")?.unwrap_or_default().iter().map(|&id| {
-                u16::try_from(id).map_err(|_| {
-                    Error::config(format!("cannot page {id}: an id is 0 to 65535"))
-                        .at_key("cell.pages")
-                })
-            });
-        let senders = downlink.info.users.iter().zip(payloads).map(|(user, payload)| Sender {
-            payload,
+
+        let senders = downlink.info.users.iter().map(|user| Sender {
+            payload: Box::new(Prbs),
             totals: UserTotals { id: user.0, ..UserTotals::default() },
             processes: Default::default(),
             transmissions: 0,
         });
         Ok(Self {
             known: KnownSymbols::new(downlink.master),
-            pages: pages.collect::<Result<_>>()?,
+            pages: design.scheme.paged_ids(&design.cell)?,
             senders: senders.collect(),
             downlink,
             steps,
             broadcast,
-            acks,
+            acks: None,
             allocation: Allocation::default(),
             subframes: 0,
         })
+    }
+
+    /// `user` is a place in the design's list.
+    pub fn set_payload(&mut self, user: usize, payload: Box<dyn Payload>) {
+        self.senders[user].payload = payload;
+    }
+
+    pub fn set_acks(&mut self, acks: Option<AckSource>) {
+        self.acks = acks;
     }
 
     pub fn downlink(&self) -> &Downlink {
@@ -92,15 +93,28 @@ impl BitSource {
         let mut plan = Plan::default();
         let mut warnings = Vec::from_iter(self.downlink.signalling.weakness());
         let mut served = vec![false; self.senders.len()];
-        for (index, step) in self.steps.iter().enumerate() {
-            self.downlink.plan_into(step, false, &mut plan)?;
-            // A step that only ever falls on subframe 0 may never be sent.
-            let recurs = index % SUBFRAMES_PER_FRAME != 0
-                || !self.steps.len().is_multiple_of(SUBFRAMES_PER_FRAME);
+        let steps = self.steps.iter().enumerate();
+        let turns = self
+            .downlink
+            .ordinary_kinds()
+            .flat_map(|kind| steps.clone().map(move |step| (kind, step)));
+        // What only ever falls on subframe 0 may never be sent.
+        let recurs = |index: usize, period: usize| {
+            !(index.is_multiple_of(SUBFRAMES_PER_FRAME)
+                && period.is_multiple_of(SUBFRAMES_PER_FRAME))
+        };
+        for (kind, (index, step)) in turns {
+            self.downlink.plan_into(step, kind, &mut plan)?;
+            let recurs =
+                recurs(index, self.steps.len()) && recurs(kind.phase, self.downlink.period);
             for (user, grant) in step.grants.iter().enumerate() {
                 let id = grant.user_id;
                 let mcs = grant.mcs;
                 let bins = plan.user_bins(user).len();
+                // A mapping that changes with time may let a user sit a subframe out.
+                if bins == 0 && self.downlink.period > 1 {
+                    continue;
+                }
                 if bins < mcs.fewest_bins() {
                     let fewest = mcs.fewest_bins();
                     return Err(Error::config(format!(
@@ -135,21 +149,18 @@ impl BitSource {
     }
 
     pub fn totals(&self) -> impl Iterator<Item = UserTotals> {
-        self.senders.iter().map(|sender| match &sender.payload {
-            Payload::Prbs => sender.totals,
-            Payload::File(file) => UserTotals {
-                bytes: file.bytes_sent(),
-                complete: Some(file.is_sent_whole()),
-                ..sender.totals
-            },
+        self.senders.iter().map(|sender| match sender.payload.progress() {
+            None => sender.totals,
+            Some(Progress { bytes, complete }) => {
+                UserTotals { bytes, complete: Some(complete), ..sender.totals }
+            }
         })
     }
 
     /// Makes the next subframe of the repeating schedule.
     pub fn next(&mut self, subframe: &mut TxSubframe) -> Result<()> {
         let mut allocation = std::mem::take(&mut self.allocation);
-        allocation.copy_from(&self.steps[(self.subframes % self.steps.len() as u64) as usize]);
-        self.downlink.settle(self.time(), &mut allocation);
+        self.downlink.scheduled(&self.steps, self.subframes, &mut allocation);
         let info = &self.downlink.info;
         for grant in allocation.grants.iter_mut().filter(|_| !info.fixed) {
             let sender = &mut self.senders[info.user_index(grant.user_id).unwrap_or(0)];
@@ -167,7 +178,7 @@ impl BitSource {
         subframe.cell_id = self.downlink.info.cell.id;
         subframe.time = time;
         subframe.plan = None;
-        let plan = self.downlink.plan(allocation, time.is_first())?;
+        let plan = self.downlink.plan(allocation, time)?;
         subframe.blocks.clear();
         for (user, &grant) in allocation.grants.iter().enumerate() {
             let sender =
@@ -181,11 +192,12 @@ impl BitSource {
                 };
                 *size = new_size;
                 payload.resize(size.payload_bytes(), 0);
-                sender.payload.fill(grant.user_id, time, sender.totals.blocks, payload)?;
+                let kind = sender.payload.fill(grant.user_id, time, &mut payload[1..])?;
+                payload[0] = block_header(kind, sender.totals.blocks);
                 sender.totals.blocks += 1;
                 sender.totals.bytes += payload.len() as u64 - 1;
             }
-            if !payload.is_empty() {
+            if !payload.is_empty() && symbols > 0 {
                 let block = subframe.blocks.push_used();
                 block.user = user;
                 block.grant = grant;
@@ -213,8 +225,8 @@ impl BitSource {
                 .set_pages((first..first + count).map(|turn| self.pages[turn % self.pages.len()]));
         }
         self.broadcast.transmit(time, &mut subframe.grid);
-        let mut words = [0; MOST_DHICH];
-        let channels = self.downlink.info.format.dhich_count();
+        let mut words = [0; MOST_ACK_CHANNELS];
+        let channels = self.downlink.info.format.ack_channels();
         if let Some(source) = self.acks.as_mut().filter(|_| !time.is_first()) {
             (0..channels).for_each(|index| words[index] = source(self.subframes, index));
         }

@@ -1,35 +1,26 @@
-//! The transmitter's stages called one after another, for callers that need each subframe's
-//! samples before they decide on the next.
+//! The transmitter without threads, for callers that need each subframe's samples before they
+//! decide on the next.
 
-use super::{BitSource, Modulator, Payload, TxSubframe};
+use super::{BitSource, RateConverter, TxSubframe};
 use crate::air::{Allocation, Design};
-use crate::coding::transport::TransportEncoder;
 use crate::dsp::Complex32;
 use crate::error::Result;
+use crate::stage::Stage;
+use crate::stage::Stages;
 
 pub struct DirectTransmitter {
     pub source: BitSource,
     /// The latest subframe, with its payloads and scrambled bits.
     pub subframe: TxSubframe,
-    encoder: TransportEncoder,
-    modulator: Modulator,
+    stages: Stages<TxSubframe, Vec<Complex32>>,
 }
 
 impl DirectTransmitter {
-    /// Every user is sent the PRBS.
-    pub fn new(design: &Design) -> Result<Self> {
-        let (downlink, steps) = design.build()?;
-        let source = BitSource::new(
-            downlink,
-            steps,
-            design.users.iter().map(|_| Payload::Prbs).collect(),
-            None,
-        )?;
+    pub fn new(design: &Design, converter: Option<RateConverter>) -> Result<Self> {
         Ok(Self {
-            source,
+            source: BitSource::new(design)?,
             subframe: TxSubframe::default(),
-            encoder: TransportEncoder::default(),
-            modulator: Modulator::new(&design.cell),
+            stages: super::stages(&design.cell, converter),
         })
     }
 
@@ -43,11 +34,9 @@ impl DirectTransmitter {
             Some(allocation) => self.source.next_with(allocation, &mut self.subframe)?,
             None => self.source.next(&mut self.subframe)?,
         }
-        self.subframe.encode(&mut self.encoder);
-        self.subframe.scramble();
-        self.subframe.map_qam();
-        self.subframe.map_grid();
-        self.modulator.modulate(&self.subframe.grid, samples);
-        Ok(())
+        self.stages.process(&mut self.subframe, &mut |made| {
+            std::mem::swap(made, samples);
+            Ok(())
+        })
     }
 }

@@ -4,7 +4,7 @@ use super::TxSubframe;
 use crate::dsp::ofdm::SymbolTransform;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
-use crate::grid::{Bandwidth, Cell, CyclicPrefix};
+use crate::grid::{Bandwidth, CyclicPrefix};
 use crate::stage::{Emit, Stage};
 use crate::units::power_from_db;
 
@@ -20,13 +20,12 @@ pub struct Modulator {
 }
 
 impl Modulator {
-    pub fn new(cell: &Cell) -> Self {
-        let bandwidth = cell.bandwidth;
-        let size = cell.bandwidth.fft_size();
+    pub fn new(bandwidth: Bandwidth, cp: CyclicPrefix) -> Self {
+        let size = bandwidth.fft_size();
         let gain = Self::subcarrier_power(bandwidth).sqrt() as f32;
         Self {
             bandwidth,
-            cp: cell.cp,
+            cp,
             gain,
             transform: SymbolTransform::new(size, bandwidth.subcarriers()),
             samples: Vec::new(),

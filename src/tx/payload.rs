@@ -1,134 +1,34 @@
-//! Fills a user's transport blocks with the PRBS or with a file.
+//! What fills a user's transport blocks.
 
-use std::fs::File;
-use std::io::{self, Read, Seek};
-use std::sync::Arc;
-
-use sha2::{Digest as _, Sha256};
-
-use crate::air::payload::{BlockKind, Content, Record, block_header};
+use crate::air::payload::BlockKind;
 use crate::air::{SubframeTime, scrambling};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
-/// Where blocks are tiny a record spans several, so that its header stays a small part.
-const SMALLEST_RECORD_BYTES: usize = 64;
-/// Without the end record a receiver cannot tell that it has the whole file.
-const END_RECORD_COPIES: usize = 3;
+/// A source of transport blocks.
+pub trait Payload: Send {
+    /// Fills the body of a block that is first sent at `time`, and says what it holds.
+    fn fill(&mut self, user_id: u16, time: SubframeTime, body: &mut [u8]) -> Result<BlockKind>;
 
-pub enum Payload {
-    Prbs,
-    File(Box<FileSource>),
-}
-
-impl Payload {
-    /// Fills the user's block number `count`, header included.
-    pub fn fill(
-        &mut self,
-        user_id: u16,
-        time: SubframeTime,
-        count: u64,
-        block: &mut [u8],
-    ) -> Result<()> {
-        let kind = match self {
-            Self::Prbs => {
-                scrambling::prbs(user_id, time).fill(&mut block[1..]);
-                BlockKind::Prbs
-            }
-            Self::File(file) => file.fill(&mut block[1..])?,
-        };
-        block[0] = block_header(kind, count);
-        Ok(())
+    /// `None` for a payload without an end.
+    fn progress(&self) -> Option<Progress> {
+        None
     }
 }
 
-pub struct FileSource {
-    name: String,
-    reader: Box<dyn Read + Send>,
-    /// The file to rewind, if it is sent in a loop.
-    looped: Option<Arc<File>>,
-    offset: u64,
-    hasher: Sha256,
-    /// The end records begun in this round.
-    ends: usize,
-    /// The file's length, once all of it has been sent.
-    sent_whole: Option<u64>,
-    data: Vec<u8>,
-    record: Vec<u8>,
-    record_sent: usize,
+/// How far a payload with an end has come.
+#[derive(Debug, Clone, Copy)]
+pub struct Progress {
+    /// Those that have been sent at least once.
+    pub bytes: u64,
+    pub complete: bool,
 }
 
-impl FileSource {
-    pub fn looped(name: String, file: File) -> Self {
-        let file = Arc::new(file);
-        Self { looped: Some(file.clone()), ..Self::once(name, Box::new(file)) }
-    }
+/// The test pattern, which a receiver can predict.
+pub struct Prbs;
 
-    pub fn once(name: String, reader: Box<dyn Read + Send>) -> Self {
-        Self {
-            name,
-            reader,
-            looped: None,
-            offset: 0,
-            hasher: Sha256::new(),
-            ends: 0,
-            sent_whole: None,
-            data: Vec::new(),
-            record: Vec::new(),
-            record_sent: 0,
-        }
-    }
-
-    pub fn is_sent_whole(&self) -> bool {
-        self.sent_whole.is_some()
-    }
-
-    /// The bytes of the file that have been sent at least once.
-    pub fn bytes_sent(&self) -> u64 {
-        self.sent_whole.unwrap_or(self.offset)
-    }
-
-    fn fill(&mut self, body: &mut [u8]) -> Result<BlockKind> {
-        let starts = self.record_sent == self.record.len();
-        if starts {
-            self.next_record(body.len())
-                .map_err(|cause| Error::io(format_args!("read {}", self.name), cause))?;
-        }
-        let rest = &self.record[self.record_sent..];
-        let count = rest.len().min(body.len());
-        body[..count].copy_from_slice(&rest[..count]);
-        body[count..].fill(0);
-        self.record_sent += count;
-        if self.ends == END_RECORD_COPIES && self.record_sent == self.record.len() {
-            self.sent_whole = Some(self.offset);
-        }
-        Ok(if starts { BlockKind::RecordStart } else { BlockKind::RecordContinuation })
-    }
-
-    fn next_record(&mut self, body_bytes: usize) -> io::Result<()> {
-        if let Some(file) = self.looped.as_mut().filter(|_| self.ends == END_RECORD_COPIES) {
-            file.rewind()?;
-            self.offset = 0;
-            self.hasher = Sha256::new();
-            self.ends = 0;
-        }
-        self.data.clear();
-        if self.ends == 0 {
-            let room = SMALLEST_RECORD_BYTES.next_multiple_of(body_bytes)
-                - Record::data_header_bytes(self.offset);
-            self.reader.by_ref().take(room as u64).read_to_end(&mut self.data)?;
-        }
-        let looped = self.looped.is_some();
-        let offset = self.offset;
-        if self.data.is_empty() {
-            self.ends = self.ends.saturating_add(1);
-            let digest = self.hasher.clone().finalize().into();
-            Record { looped, offset, content: Content::End(&digest) }.write(&mut self.record);
-        } else {
-            self.hasher.update(&self.data);
-            self.offset += self.data.len() as u64;
-            Record { looped, offset, content: Content::Data(&self.data) }.write(&mut self.record);
-        }
-        self.record_sent = 0;
-        Ok(())
+impl Payload for Prbs {
+    fn fill(&mut self, user_id: u16, time: SubframeTime, body: &mut [u8]) -> Result<BlockKind> {
+        scrambling::prbs(user_id, time).fill(body);
+        Ok(BlockKind::Prbs)
     }
 }

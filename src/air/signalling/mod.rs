@@ -1,104 +1,38 @@
-//! How grants reach the receiver. Each family of schemes has its own control channels.
+//! How grants reach the receiver. A scheme may bring control channels of its own.
 
-mod joint;
+mod fixed;
 mod report;
-mod semi_static;
-mod shared;
 
-pub use joint::JointFormat;
-pub use report::{Channel, ControlReport, MOST_DHICH};
-pub use shared::{SharedFormat, single_lrchs, tree};
+pub use fixed::FixedAllocation;
+pub use report::{Channel, ControlReport, MOST_ACK_CHANNELS, Role};
 
-use super::fields::{Reader, write_resources};
 use super::master::Master;
 use super::{Allocation, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::dsp::Complex32;
-use crate::error::{Error, Result};
-use crate::grid::schemes::{drch_lrch, dvrb};
-use crate::grid::{Bin, Canvas, Layout, Pilots, Resource};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Family {
-    /// The system information holds the one allocation.
-    SemiStatic,
-    /// Paper D's shared control channels.
-    Shared,
-    /// Paper E's jointly coded message.
-    Joint,
-}
-
-impl Family {
-    pub fn of(scheme_name: &str) -> Self {
-        match scheme_name {
-            drch_lrch::NAME => Self::Shared,
-            dvrb::NAME => Self::Joint,
-            _ => Self::SemiStatic,
-        }
-    }
-
-    /// By the master block's scheme code.
-    pub fn of_code(scheme_code: usize) -> Self {
-        match scheme_code {
-            3 => Self::Shared,
-            4 => Self::Joint,
-            _ => Self::SemiStatic,
-        }
-    }
-
-    pub fn default_pilots(self) -> Pilots {
-        if self == Self::Shared { Pilots::Fdm } else { Pilots::Tdm }
-    }
-
-    pub fn check_pilots(self, pilots: Pilots) -> Result<()> {
-        if (self == Self::Shared) == (pilots == Pilots::Tdm) {
-            let message = format!(
-                "`{}` pilots do not suit this scheme: drch-lrch takes `fdm` or `scattered`, and the others `tdm`",
-                pilots.name()
-            );
-            return Err(Error::config(message).at_key("cell.pilots"));
-        }
-        Ok(())
-    }
-}
+use crate::error::Result;
+use crate::grid::{Bin, Canvas, Layout};
 
 /// The part of the system information that shapes the control channels.
-#[derive(Debug, Clone, PartialEq)]
-pub enum Format {
-    /// Each user's resources.
-    SemiStatic(Vec<Vec<Resource>>),
-    Shared(SharedFormat),
-    Joint(JointFormat),
-}
+pub trait Format: Send + Sync {
+    /// `kinds` are the scheme's kinds of resource.
+    fn write(&self, kinds: &[&str], bits: &mut Bits);
 
-impl Format {
-    pub fn dhich_count(&self) -> usize {
-        if let Self::Shared(format) = self { format.dhich_count } else { 0 }
+    fn signalling(
+        &self,
+        master: &Master,
+        info: &SystemInfo,
+        layout: &Layout,
+    ) -> Result<Box<dyn Signalling>>;
+
+    /// The channels that carry 16 ACK/NACK bits each.
+    fn ack_channels(&self) -> usize {
+        0
     }
 
-    pub fn write(&self, kinds: &[&str], bits: &mut Bits) {
-        match self {
-            Self::SemiStatic(users) => {
-                users.iter().for_each(|resources| write_resources(bits, kinds, resources.iter()))
-            }
-            Self::Shared(format) => format.write(bits),
-            Self::Joint(format) => format.write(bits),
-        }
-    }
-
-    pub fn read(
-        family: Family,
-        kinds: &[&'static str],
-        users: usize,
-        reader: &mut Reader,
-    ) -> Option<Self> {
-        Some(match family {
-            Family::SemiStatic => Self::SemiStatic(
-                (0..users).map(|_| reader.resources(kinds)).collect::<Option<_>>()?,
-            ),
-            Family::Shared => Self::Shared(SharedFormat::read(reader)?),
-            Family::Joint => Self::Joint(JointFormat::read(reader)?),
-        })
+    /// Whether the broadcast channel has twice its usual bins.
+    fn widens_broadcast(&self) -> bool {
+        false
     }
 }
 
@@ -127,7 +61,7 @@ pub trait Signalling: Send {
     /// Drops the grants that subframe 0 has no room to signal.
     fn trim_first(&self, _allocation: &mut Allocation) {}
 
-    /// `acks` has 16 bits for each DHICH; without it they carry the test pattern.
+    /// `acks` has 16 bits for each of their channels; without it they carry the test pattern.
     fn transmit(
         &mut self,
         _time: SubframeTime,
@@ -154,14 +88,6 @@ pub trait Signalling: Send {
     fn weakness(&self) -> Option<String> {
         None
     }
-}
-
-pub fn build(master: &Master, info: &SystemInfo, layout: &Layout) -> Result<Box<dyn Signalling>> {
-    Ok(match &info.format {
-        Format::SemiStatic(users) => Box::new(semi_static::SemiStatic::new(info, users)),
-        Format::Shared(format) => Box::new(shared::Shared::new(master, info, format, layout)?),
-        Format::Joint(format) => Box::new(joint::Joint::new(master, info, *format, layout)?),
-    })
 }
 
 /// "users 0, 1, 2", shortened if there are many.

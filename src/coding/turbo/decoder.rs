@@ -2,10 +2,10 @@
 
 use fearless_simd::{i16x8, i16x16, i16x32, prelude::*};
 
+use super::circular_buffer::{CircularBuffer, Soft};
 use super::dematch::{MATRIX_LEN, dematch};
 use super::layout::Layout;
 use super::siso::{Memory, Pass, tail_metrics};
-use super::soft_circle::{Soft, SoftCircle};
 use super::{BlockSize, LARGEST_BLOCK_BITS};
 use crate::coding::bits::Appender;
 use crate::dsp::simd::{riffle, vectorized};
@@ -80,10 +80,10 @@ impl Decoder {
         effort: Effort,
         mut accept: impl FnMut(&[u8]) -> bool,
     ) -> bool {
-        let circle = SoftCircle::of(size);
+        let circular = CircularBuffer::of(size);
         let layout = Layout::of(size, !effort.punctured);
         let tails = [0, 6].map(|first| {
-            tail_metrics(std::array::from_fn(|i| soft.at(circle.tail_places[first + i])))
+            tail_metrics(std::array::from_fn(|i| soft.at(circular.tail_places[first + i])))
         });
         let warm_up_rows = if effort.punctured { 40 } else { 16 };
         self.block_bytes = size.bits() / 8;
@@ -92,8 +92,8 @@ impl Decoder {
             let work = &mut *self.work;
             // A clean block needs one half iteration, and so never the second parity stream.
             match half {
-                0 => (0..2).for_each(|stream| work.fetch(circle, layout, soft, stream)),
-                1 => work.fetch(circle, layout, soft, 2),
+                0 => (0..2).for_each(|stream| work.fetch(circular, layout, soft, stream)),
+                1 => work.fetch(circular, layout, soft, 2),
                 _ => {}
             }
             let step = Step { layout, half, warm_up_rows, tail: tails[half % 2] };
@@ -118,10 +118,10 @@ struct Step<'a> {
 }
 
 impl Workspace {
-    fn fetch(&mut self, circle: &SoftCircle, layout: &Layout, soft: Soft, stream: usize) {
+    fn fetch(&mut self, circular: &CircularBuffer, layout: &Layout, soft: Soft, stream: usize) {
         let out = if stream == 0 { &mut self.systematic } else { &mut self.parities[stream - 1] };
         dematch(
-            circle,
+            circular,
             layout,
             soft,
             stream,

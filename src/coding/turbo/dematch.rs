@@ -5,8 +5,8 @@
 
 use fearless_simd::{i16x32, prelude::*};
 
+use super::circular_buffer::{CircularBuffer, Soft};
 use super::layout::Layout;
-use super::soft_circle::{Soft, SoftCircle};
 use super::{LARGEST_BLOCK_BITS, TAIL_BITS};
 use crate::coding::{INTERLEAVER_COLUMNS as COLUMNS, permuted_column};
 use crate::dsp::simd::{riffle, unrolled, vectorized};
@@ -19,7 +19,7 @@ pub const MATRIX_LEN: usize = (LARGEST_BLOCK_BITS + TAIL_BITS).next_multiple_of(
 
 /// `matrix` is scratch space. `out` may be filled beyond the stream, up to a whole tile.
 pub fn dematch(
-    circle: &SoftCircle,
+    circular: &CircularBuffer,
     layout: &Layout,
     soft: Soft,
     stream: usize,
@@ -33,18 +33,24 @@ pub fn dematch(
             .for_each(|(out, &place)| *out = soft.at(place.into()));
     }
     // The second parity stream is read one bit ahead.
-    let natural = circle.shape.dummies - stream / 2..;
-    vectorized!(s => fill_matrix(s, circle, soft, stream, matrix));
+    let natural = circular.shape.dummies - stream / 2..;
+    vectorized!(s => fill_matrix(s, circular, soft, stream, matrix));
     vectorized!(s => cut_into_windows(s, layout, &matrix[natural], out));
 }
 
 #[inline(always)]
-fn fill_matrix<S: Simd>(s: S, circle: &SoftCircle, soft: Soft, stream: usize, matrix: &mut [i16]) {
-    let origins = &circle.origins[COLUMNS * stream.min(1)..][..COLUMNS];
+fn fill_matrix<S: Simd>(
+    s: S,
+    circular: &CircularBuffer,
+    soft: Soft,
+    stream: usize,
+    matrix: &mut [i16],
+) {
+    let origins = &circular.origins[COLUMNS * stream.min(1)..][..COLUMNS];
     // The permutation is its own inverse.
     let origins: [usize; COLUMNS] = std::array::from_fn(|column| origins[permuted_column(column)]);
     let bands = matrix.chunks_exact_mut(COLUMNS * LINE_LEN);
-    for (first_row, band) in (0..circle.shape.rows).step_by(LINE_LEN).zip(bands) {
+    for (first_row, band) in (0..circular.shape.rows).step_by(LINE_LEN).zip(bands) {
         for (half, origins) in origins.as_chunks::<LINES>().0.iter().enumerate() {
             let lines = if stream == 0 {
                 unrolled!(line in 16 => read_soft(s, soft, origins[line] + first_row))
@@ -119,16 +125,16 @@ mod tests {
         let mut streams = [[0; LARGEST_BLOCK_BITS]; 3];
         crate::dsp::simd::for_each_level(|level| {
             for size in (0..SIZE_COUNT).map(BlockSize) {
-                let circle = SoftCircle::of(size);
-                let places: Vec<i16> = (0..circle.buffer_len() as i16).collect();
-                let held = size.0..circle.buffer_len() - size.0 % 4 * size.bits() / 2;
+                let circular = CircularBuffer::of(size);
+                let places: Vec<i16> = (0..circular.buffer_len() as i16).collect();
+                let held = size.0..circular.buffer_len() - size.0 % 4 * size.bits() / 2;
                 let soft = Soft { first_place: held.start, values: &places[held.clone()] };
                 for layout in [false, true].map(|short| Layout::of(size, short)) {
                     for (stream, out) in streams.iter_mut().enumerate() {
-                        dematch(circle, layout, soft, stream, &mut matrix, out);
+                        dematch(circular, layout, soft, stream, &mut matrix, out);
                     }
                     for (place, stream, index) in
-                        circle.contents().filter(|bit| bit.2 < size.bits())
+                        circular.contents().filter(|bit| bit.2 < size.bits())
                     {
                         let slot = index % layout.rows * layout.lanes + index / layout.rows;
                         assert_eq!(

@@ -7,7 +7,7 @@
 
 use std::sync::OnceLock;
 
-use super::soft_circle::SoftCircle;
+use super::circular_buffer::CircularBuffer;
 use super::{BlockSize, SIZE_COUNT};
 
 /// Smaller blocks fill too little of a tile for transposing to beat a table.
@@ -63,7 +63,8 @@ impl Layout {
             }
         }
         if let Some(places) = &mut layout.places {
-            for (place, stream, index) in SoftCircle::of(size).contents().filter(|bit| bit.2 < bits)
+            for (place, stream, index) in
+                CircularBuffer::of(size).contents().filter(|bit| bit.2 < bits)
             {
                 places[stream][index % rows * lanes + index / rows] = place as u16;
             }

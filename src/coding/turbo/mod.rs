@@ -1,6 +1,7 @@
 //! The turbo code of TS 36.212 clause 5.1.3.2 and its rate matching, clause 5.1.4.1.
 
 mod bit_interleaver;
+mod circular_buffer;
 mod decoder;
 mod dematch;
 mod encoder;
@@ -9,15 +10,14 @@ mod layout;
 mod plain;
 mod rate_match;
 mod siso;
-mod soft_circle;
 #[cfg(test)]
 mod tests;
 
 use std::sync::LazyLock;
 
+pub use circular_buffer::{CircularBuffer, Soft};
 pub use decoder::{Decoder, Effort};
 pub use encoder::Encoder;
-pub use soft_circle::{Soft, SoftCircle};
 
 pub const SMALLEST_BLOCK_BITS: usize = 40;
 pub const LARGEST_BLOCK_BITS: usize = 6144;

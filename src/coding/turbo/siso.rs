@@ -216,14 +216,15 @@ fn store<S: Simd, V: SimdInt<S, Element = i16>>(
 /// For each state, the metric of the one path that leads from it through the tail: x, z, x, z, x, z.
 pub fn tail_metrics(tail: [i16; 6]) -> [i16; STATES] {
     let metrics = unrolled!(start in 8 => {
-    let mut state = start; let mut metric = 0;
-            for &[systematic, parity] in tail.as_chunks().0 {
-                let input = terminating_input(state);
-                let (next, parity_bit) = trellis(state, input);
-                metric += systematic * (1 - input as i16) + parity * (1 - parity_bit as i16);
-                state = next;
-            }
-            metric
-        });
+        let mut state = start;
+        let mut metric = 0;
+        for &[systematic, parity] in tail.as_chunks().0 {
+            let input = terminating_input(state);
+            let (next, parity_bit) = trellis(state, input);
+            metric += systematic * (1 - input as i16) + parity * (1 - parity_bit as i16);
+            state = next;
+        }
+        metric
+    });
     metrics.map(|metric| metric - metrics[0])
 }

@@ -22,8 +22,8 @@ fn transmit(
 
 /// Six iterations, stopping early on `expected` as a CRC would.
 fn decode(decoder: &mut Decoder, size: BlockSize, received: &[i16], expected: &[u8]) -> Vec<u8> {
-    let mut soft = vec![0; SoftCircle::of(size).buffer_len()];
-    SoftCircle::of(size).accumulate(received, 0, &mut soft);
+    let mut soft = vec![0; CircularBuffer::of(size).buffer_len()];
+    CircularBuffer::of(size).accumulate(received, 0, &mut soft);
     decoder.decode(size, Soft::whole(&soft), Effort::new(6, size, received.len()), |block| {
         block == expected
     });

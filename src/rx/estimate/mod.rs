@@ -1,26 +1,26 @@
-//! Channel estimation. Each subframe's pilots become one snapshot of the channel by a Wiener
-//! filter over frequency; a second one over time then gives the channel in each symbol. Both
-//! adapt to what is measured: the delay profile, the noise, the Doppler and the phase noise.
+//! Channel estimation and equalization.
+//!
+//! The estimator is a two-dimensional Wiener (linear minimum mean square error, LMMSE) filter,
+//! split into two of one dimension:
+//!
+//! 1. Each pilot over its known value is a least-squares (LS) estimate of the channel there.
+//! 2. A filter over frequency turns a subframe's LS estimates into a *snapshot*: one gain for each
+//!    subcarrier. It is designed from the measured power delay profile and the noise.
+//! 3. A filter over time turns five snapshots into the channel in each symbol. It is designed from
+//!    the measured Doppler spread and phase noise.
+//!
+//! Filters see the pilots only as a [`PilotPattern`](crate::grid::PilotPattern).
 
 mod delay_profile;
+mod equalizer;
 mod frequency_filter;
+mod least_squares;
+mod paths;
+mod tile_filter;
 mod tile_weights;
 mod time_filter;
 
-pub use delay_profile::{DelayProfile, Lateness};
+pub use delay_profile::{DelayProfile, TimingError};
+pub use equalizer::Equalizer;
 pub use frequency_filter::{FrequencyFilter, MOST_TILES, SnapshotQuality};
-pub use time_filter::{REACH, TAPS, TimeFilter, Variation};
-
-/// A mean that weighs all values alike at first, and later forgets the old ones.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Average {
-    pub value: f32,
-    pub count: f32,
-}
-
-impl Average {
-    pub fn add(&mut self, value: f32, memory: f32) {
-        self.count = (self.count + 1.0).min(memory);
-        self.value += (value - self.value) / self.count;
-    }
-}
+pub use time_filter::{Dynamics, REACH};

@@ -14,7 +14,7 @@ const FULL_SCALE: f32 = 32_000.0;
 /// The weights of one output add up to at most this, so that its sum fits in 32 bits.
 const LARGEST_WEIGHT_SUM: f32 = 64_000.0;
 
-/// One tooth's weight in each output. It starts on a cache line, as a vector that straddles two
+/// One pilot tone's weight in each output. It starts on a cache line, as a vector that straddles two
 /// costs double.
 #[derive(Clone)]
 #[repr(align(64))]
@@ -25,7 +25,7 @@ pub struct TileWeights {
     unit: f32,
 }
 
-/// The value of each tooth.
+/// The value of each pilot tone.
 #[derive(Default)]
 pub struct Inputs {
     /// (re, -im) and (im, re), whose dot products with a weight are the parts of the product.
@@ -52,11 +52,11 @@ impl Inputs {
 }
 
 impl TileWeights {
-    pub fn new(teeth: usize) -> Self {
-        Self { columns: vec![Column([[0; 2]; PADDED]); teeth], unit: 0.0 }
+    pub fn new(tones: usize) -> Self {
+        Self { columns: vec![Column([[0; 2]; PADDED]); tones], unit: 0.0 }
     }
 
-    /// From each tooth's weight in each output.
+    /// From each pilot tone's weight in each output.
     pub fn set(&mut self, weights: &[[Complex32; PADDED]]) {
         let mut sums = [0.0f32; PADDED];
         let mut peaks = [0.0f32; PADDED];
@@ -81,17 +81,17 @@ impl TileWeights {
         }
     }
 
-    /// Filters the teeth from `first_tooth` on.
+    /// Filters the tones from `first_tone` on.
     #[inline(always)]
     pub fn apply<S: Simd>(
         &self,
         s: S,
         inputs: &Inputs,
-        first_tooth: usize,
+        first_tone: usize,
         out: &mut [Complex32; TILE_SUBCARRIERS],
     ) {
         let mut sums = [[i32x16::splat(s, 0); 2]; PADDED / Row::LEN];
-        for (column, pairs) in self.columns.iter().zip(&inputs.pairs[first_tooth..]) {
+        for (column, pairs) in self.columns.iter().zip(&inputs.pairs[first_tone..]) {
             let pairs: [i16x32<S>; 2] =
                 unrolled!(part in 2 => i32x16::splat(s, pairs[part] as i32).bitcast());
             let vectors = column.0.as_flattened().as_chunks().0;

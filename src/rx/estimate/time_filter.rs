@@ -1,71 +1,98 @@
-//! From the snapshots of neighbouring subframes to the channel in each symbol.
+//! From the snapshots of neighbouring subframes to the channel in each symbol, by a Wiener filter
+//! over time.
 
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use crate::dsp::Complex64;
-use crate::dsp::linear;
-use crate::grid::{Cell, MOST_SYMBOLS, Pilots, SUBFRAME_S};
+use crate::dsp::{Complex64, linear};
+use crate::grid::{MOST_SYMBOLS, PilotPattern, SUBFRAME_S};
 
 /// The subframes on either side whose snapshots are used. It delays the receiver by as many.
 pub const REACH: usize = 2;
 pub const TAPS: usize = 2 * REACH + 1;
+/// The candidates of the fit rise geometrically: the first value, the factor and the count. They
+/// span 5 to 690 Hz of Doppler, and 0.02 to 120 Hz of linewidth.
+const DOPPLERS_HZ: (f64, f64, i32) = (5.0, 1.2, 28);
+const LINEWIDTHS_HZ: (f64, f64, i32) = (0.02, 2.2, 12);
+/// Of each lag in the fit. The nearest snapshots matter most to the filter.
+const LAG_WEIGHTS: [f32; 3] = [4.0, 2.0, 1.0];
+/// Assuming too little change costs much more than assuming too much, so the design takes a
+/// higher Doppler frequency than was measured.
+const DOPPLER_MARGIN: f64 = 1.1;
+const DOPPLER_MARGIN_HZ: f64 = 5.0;
+/// Jakes's spectrum ends sharply, and a filter that relies on that is brittle. A linewidth of
+/// this times the squared Doppler frequency gives it skirts.
+const SKIRT_S: f64 = 2e-5;
+/// The standard deviation of seven evenly spaced instants, in subframes.
+const PILOT_SPREAD: f64 = 0.286;
+/// An SNR of 60 dB keeps the fit and the design well conditioned.
+const LEAST_NOISE_RATIO: f64 = 1e-6;
 
-/// How fast the channel changes: classical Doppler fading, times an oscillator's phase noise.
+/// How fast the channel changes: Jakes's fading, times an oscillator's Wiener phase noise.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Variation {
+pub struct Dynamics {
     pub doppler_hz: f64,
     pub linewidth_hz: f64,
     /// The noise in a snapshot, over the signal.
     pub noise_ratio: f64,
 }
 
-/// Each candidate, with 1 - its correlation at each of [`Variation::LAGS`].
-static CANDIDATES: LazyLock<Vec<(Variation, [f32; 3])>> = LazyLock::new(|| {
-    let grid = (0..28).flat_map(|doppler| (0..12).map(move |linewidth| (doppler, linewidth)));
-    let candidates = grid.map(|(doppler, linewidth)| Variation {
-        doppler_hz: 5.0 * 1.2f64.powi(doppler),
-        linewidth_hz: 0.02 * 2.2f64.powi(linewidth),
-        noise_ratio: 0.0,
-    });
-    let changes = |variation: Variation| {
-        Variation::LAGS.map(|lag| (1.0 - variation.correlation(lag as f64)) as f32)
+/// Each candidate, with 1 - its correlation at each of [`Dynamics::LAGS`].
+static CANDIDATES: LazyLock<Vec<(Dynamics, [f32; 3])>> = LazyLock::new(|| {
+    let values = |(first, factor, count): (f64, f64, i32)| {
+        (0..count).map(move |step| first * factor.powi(step))
     };
-    candidates.map(|variation| (variation, changes(variation))).collect()
+    let mut candidates = Vec::new();
+    for doppler_hz in values(DOPPLERS_HZ) {
+        for linewidth_hz in values(LINEWIDTHS_HZ) {
+            let dynamics = Dynamics { doppler_hz, linewidth_hz, noise_ratio: 0.0 };
+            let changes = Dynamics::LAGS.map(|lag| (1.0 - dynamics.correlation(lag as f64)) as f32);
+            candidates.push((dynamics, changes));
+        }
+    }
+    candidates
 });
 
-impl Variation {
+impl Dynamics {
     /// In subframes.
     pub const LAGS: [usize; 3] = [1, 2, 4];
 
+    /// J₀(2π·f·τ) · exp(-π·linewidth·τ)
     fn correlation(&self, lag_subframes: f64) -> f64 {
         let lag_s = lag_subframes.abs() * SUBFRAME_S;
         libm::j0(TAU * self.doppler_hz * lag_s) * (-PI * self.linewidth_hz * lag_s).exp()
     }
 
-    /// The best fit to half the mean squared difference between snapshots at each lag. Both
-    /// arguments are relative to the signal's power.
-    pub fn fit(differences: [f32; 3], noise_ratio: f32) -> Self {
+    /// The best fit to the semivariogram: half the mean squared difference between snapshots at
+    /// each lag, which is 1 - correlation + noise. Both arguments are relative to the signal.
+    pub fn fit(semivariogram: [f32; 3], noise_ratio: f32) -> Self {
         let misfit = |changes: &[f32; 3]| -> f32 {
-            let errors = changes
-                .iter()
-                .zip(differences)
-                .map(|(change, seen)| (change + noise_ratio - seen) / (seen + 1e-6));
-            // The nearest neighbours matter most to the filter.
-            errors.zip([4.0, 2.0, 1.0]).map(|(error, weight)| weight * error * error).sum()
+            let relative_error = |(change, seen): (&f32, f32)| {
+                (change + noise_ratio - seen) / (seen + LEAST_NOISE_RATIO as f32)
+            };
+            let errors = changes.iter().zip(semivariogram).map(relative_error);
+            errors.zip(LAG_WEIGHTS).map(|(error, weight)| weight * error * error).sum()
         };
         let best = CANDIDATES
             .iter()
-            .map(|(variation, changes)| (misfit(changes), variation))
+            .map(|(dynamics, changes)| (misfit(changes), dynamics))
             .min_by(|a, b| a.0.total_cmp(&b.0));
         Self { noise_ratio: noise_ratio.into(), ..best.map(|best| *best.1).unwrap_or_default() }
+    }
+
+    fn with_margin(self) -> Self {
+        Self {
+            doppler_hz: DOPPLER_MARGIN * self.doppler_hz + DOPPLER_MARGIN_HZ,
+            linewidth_hz: self.linewidth_hz + SKIRT_S * self.doppler_hz.powi(2),
+            ..self
+        }
     }
 }
 
 #[derive(Default)]
 pub struct TimeFilter {
-    designed_for: Option<(Variation, Range<usize>)>,
+    designed_for: Option<(Dynamics, Range<usize>)>,
     /// For each symbol, the weight of each snapshot.
     weights: [[f32; TAPS]; MOST_SYMBOLS],
 }
@@ -79,56 +106,50 @@ impl TimeFilter {
     /// subframe's own.
     pub fn weights(
         &mut self,
-        cell: &Cell,
-        variation: Variation,
+        pattern: &PilotPattern,
+        dynamics: Dynamics,
         usable: Range<usize>,
     ) -> &[[f32; TAPS]] {
-        let key = Some((variation, usable.clone()));
+        let key = Some((dynamics, usable.clone()));
         if self.designed_for != key {
-            self.design(cell, variation, usable);
+            self.design(pattern, dynamics.with_margin(), usable);
             self.designed_for = key;
         }
-        &self.weights[..cell.symbols()]
+        &self.weights[..pattern.symbols]
     }
 
-    fn design(&mut self, cell: &Cell, variation: Variation, usable: Range<usize>) {
-        // Assuming too little change costs much more than assuming too much.
-        let cautious = Variation {
-            doppler_hz: 1.1 * variation.doppler_hz + 5.0,
-            linewidth_hz: variation.linewidth_hz + 2e-5 * variation.doppler_hz.powi(2),
-            ..variation
-        };
-        let symbols = cell.symbols() as f64;
+    /// Times are in subframes.
+    fn design(&mut self, pattern: &PilotPattern, dynamics: Dynamics, usable: Range<usize>) {
+        let symbols = pattern.symbols as f64;
         let size = usable.len();
-        // A snapshot is symbol 0, or the mean of all symbols, for which two instants stand in.
-        let (middle, half_spread) = if cell.pilots == Pilots::Tdm {
-            (0.0, 0.0)
-        } else {
-            ((symbols - 1.0) / 2.0 / symbols, 0.286)
+        // A snapshot is the mean over its pilots' symbols. Two instants, a standard deviation to
+        // either side of their middle, stand in for them.
+        let (first, last) = pattern.symbol_span().into_inner();
+        let middle = (first + last) as f64 / 2.0 / symbols;
+        let spread = if first == last { 0.0 } else { PILOT_SPREAD };
+        let snapshot_to_instant = |lag: f64| {
+            (dynamics.correlation(lag - spread) + dynamics.correlation(lag + spread)) / 2.0
         };
-        let with_instant = |lag: f64| {
-            (cautious.correlation(lag - half_spread) + cautious.correlation(lag + half_spread))
-                / 2.0
+        let snapshot_to_snapshot = |lag: f64| {
+            (snapshot_to_instant(lag - spread) + snapshot_to_instant(lag + spread)) / 2.0
         };
         let mut matrix = [Complex64::ZERO; TAPS * TAPS];
         let mut rows = [[[0.0; MOST_SYMBOLS]; 2]; TAPS];
         for (i, tap) in usable.clone().enumerate() {
             for j in 0..=i {
-                let lag = (i - j) as f64;
-                matrix[i * size + j] =
-                    ((with_instant(lag - half_spread) + with_instant(lag + half_spread)) / 2.0)
-                        .into();
+                matrix[i * size + j] = snapshot_to_snapshot((i - j) as f64).into();
             }
-            matrix[i * size + i] += variation.noise_ratio + 1e-6;
-            rows[i][0] = std::array::from_fn(|symbol| {
-                with_instant(tap as f64 - REACH as f64 + middle - symbol as f64 / symbols)
-            });
+            matrix[i * size + i] += dynamics.noise_ratio + LEAST_NOISE_RATIO;
+            let time = tap as f64 - REACH as f64 + middle;
+            rows[i][0] =
+                std::array::from_fn(|symbol| snapshot_to_instant(time - symbol as f64 / symbols));
         }
         linear::solve(&mut matrix, &mut rows[..size]);
-        self.weights = std::array::from_fn(|symbol| {
-            std::array::from_fn(|tap| {
-                if usable.contains(&tap) { rows[tap - usable.start][0][symbol] as f32 } else { 0.0 }
-            })
-        });
+        self.weights = [[0.0; TAPS]; MOST_SYMBOLS];
+        for (tap, [real, _]) in usable.zip(rows) {
+            for (weights, weight) in self.weights.iter_mut().zip(real) {
+                weights[tap] = weight as f32;
+            }
+        }
     }
 }

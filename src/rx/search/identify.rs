@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use super::centre::{self, BLANK, Centre, MasterReader, Row, SYNC_START};
 use super::pss::Peak;
-use super::{Found, Identity, NARROW, lte};
+use super::{ForeignMaster, Found, Identity, NARROW};
 use crate::air::master::Decoded;
 use crate::air::sync::{PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss};
 use crate::dsp::fft::{Fft, gather_subcarriers, spread_subcarriers};
@@ -21,6 +21,12 @@ const EARLY_SAMPLES: usize = 2;
 const WORTH_DECODING_SCORE: f32 = 7.0;
 const CERTAIN_SCORE: f32 = 34.0;
 const MOST_DECODED: usize = 8;
+/// What the phase between the SSS and the PSS may leave of the offset, at a low SNR.
+const RESIDUAL_CFO_HZ: f64 = 2500.0;
+/// How far channel estimates are smoothed to either side, in subcarriers: that of the PSS alone,
+/// and that of a cell which is subtracted.
+const PSS_SMOOTHING: usize = 6;
+const CANCELLING_SMOOTHING: usize = 3;
 
 /// Indexed by 2 · cell id + half.
 static SSS: LazyLock<Vec<[Complex32; SYNC_SUBCARRIERS]>> = LazyLock::new(|| {
@@ -63,29 +69,29 @@ struct Candidate {
 }
 
 pub struct Identifier {
+    foreign: Option<&'static dyn ForeignMaster>,
     forward: Fft,
     inverse: Fft,
     pss: [Row; 3],
     candidates: Vec<Candidate>,
 }
 
-impl Default for Identifier {
-    fn default() -> Self {
+impl Identifier {
+    pub fn new(foreign: Option<&'static dyn ForeignMaster>) -> Self {
         let pss = PSS_ROOTS.map(|root| {
             let mut row = [ZERO; MASTER_SUBCARRIERS];
             row[SYNC_START..][..SYNC_SUBCARRIERS].copy_from_slice(&pss(root));
             row
         });
         Self {
+            foreign,
             forward: Fft::forward(SYMBOL_SAMPLES),
             inverse: Fft::inverse(SYMBOL_SAMPLES),
             pss,
             candidates: Vec::new(),
         }
     }
-}
 
-impl Identifier {
     /// Finds the clearest cell and subtracts its known symbols from `window`. Its `start_s`
     /// counts from the window's start.
     pub fn strongest_cell(&mut self, peaks: &[Peak], window: &mut [Complex32]) -> Option<Found> {
@@ -163,7 +169,8 @@ impl Identifier {
     fn match_sss(&mut self, window: &[Complex32], mut guess: Guess, sector: usize) {
         let last = guess.cp.symbols() - 1;
         let rows = self.demodulate(window, guess, last - 1..last + 1);
-        let mut channel = centre::estimate(&rows[last..], &self.pss[sector..=sector], 6);
+        let mut channel =
+            centre::estimate(&rows[last..], &self.pss[sector..=sector], PSS_SMOOTHING);
         let scale = (vector::energy(&channel) + vector::energy(&rows[last - 1]))
             .max(f32::MIN_POSITIVE)
             .recip();
@@ -201,7 +208,8 @@ impl Identifier {
         let symbols = guess.cp.symbols();
         let rows = self.demodulate(window, guess, 0..2 * symbols);
         let refined = |known: &[Row]| {
-            let cfo_hz = guess.cfo_hz + centre::residual_cfo_hz(&rows, known, guess.cp, 2500.0);
+            let cfo_hz =
+                guess.cfo_hz + centre::residual_cfo_hz(&rows, known, guess.cp, RESIDUAL_CFO_HZ);
             Guess { cfo_hz, ..guess }
         };
         let mut reader = MasterReader::new(cell_id, guess.cp);
@@ -218,9 +226,10 @@ impl Identifier {
             let known = reader.all_known(decoded);
             return Some((Candidate { guess: refined(&known), ..candidate }, identity, known));
         }
-        let fine = refined(&lte::reference_signals(cell_id, guess.cp, 0));
+        let foreign = self.foreign?;
+        let fine = refined(&foreign.known_symbols(cell_id, guess.cp));
         let cell =
-            lte::read_mib(&self.demodulate(window, fine, 0..2 * symbols), cell_id, guess.cp)?;
+            foreign.read(&self.demodulate(window, fine, 0..2 * symbols), cell_id, guess.cp)?;
         Some((
             Candidate { guess: fine, ..candidate },
             Identity::Lte(cell),
@@ -239,7 +248,7 @@ impl Identifier {
     /// Returns the power of what was subtracted, and its ratio to what is left in those bins.
     fn subtract(&mut self, window: &mut [Complex32], guess: Guess, known: &Centre) -> (f32, f32) {
         let rows = self.demodulate(window, guess, 0..guess.cp.symbols());
-        let channel = centre::estimate(&rows, known, 3);
+        let channel = centre::estimate(&rows, known, CANCELLING_SMOOTHING);
         let mut signal = 0.0;
         let mut rest = f32::MIN_POSITIVE;
         let mut count = 0.0;

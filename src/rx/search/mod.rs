@@ -1,17 +1,19 @@
 //! Cell search: finds gridwave and LTE cells by their preamble, one frame's length at a time.
 
-mod centre;
+pub mod centre;
+mod foreign;
 mod identify;
 mod idle;
-mod lte;
+
 mod pss;
+mod scanner;
 
 pub use centre::{Centre, MasterReader};
-pub use lte::LteCell;
+pub use foreign::{ForeignMaster, LteCell, Slots};
+pub use scanner::{HeardCell, Scanner};
 
 use super::SearchSettings;
-use super::history::History;
-use super::tuner::Tuner;
+use super::front_end::{History, Tuner};
 use crate::air::master::Master;
 use crate::dsp::Complex32;
 use crate::grid::{Bandwidth, CyclicPrefix};
@@ -98,7 +100,7 @@ impl Searcher {
         Self {
             bands: bands.collect(),
             detector: PssDetector::new(reach_hz),
-            identifier: Identifier::default(),
+            identifier: Identifier::new(settings.foreign),
             window: Vec::new(),
             watches: Vec::new(),
             next: 0,

@@ -1,0 +1,178 @@
+//! The simulated way from one antenna to another.
+
+use toml::{Table, Value};
+
+use super::{CellConfig, document, settings, whole, with};
+use crate::channel::MODELS;
+use crate::config::Document;
+use crate::dsp::Complex32;
+use crate::dsp::vector::overwrite;
+use crate::error::Result;
+use crate::stage::Stage;
+
+/// A delay profile, each of whose paths has Rayleigh fading.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fading {
+    /// No fading.
+    Awgn,
+    /// One path.
+    Flat,
+    /// Extended pedestrian A, TS 36.101.
+    Epa,
+    /// Extended vehicular A, TS 36.101.
+    Eva,
+    /// Extended typical urban, TS 36.101.
+    Etu,
+    /// Pedestrian B, ITU-R M.1225.
+    PedB,
+    /// Vehicular A, ITU-R M.1225.
+    VehA,
+    /// Typical urban with six paths, TS 45.005.
+    Tu6,
+}
+
+/// The `[channel]` of a flowgraph. It is checked when it is used.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct ChannelConfig {
+    /// In the order given.
+    keys: Vec<(String, Value)>,
+    echoes: Vec<Value>,
+}
+
+impl ChannelConfig {
+    /// One that changes nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    fn set(mut self, key: &str, value: impl Into<Value>) -> Self {
+        self.keys.push((format!("channel.{key}"), value.into()));
+        self
+    }
+
+    /// Picks the noise and the fading. By default 1.
+    pub fn seed(self, seed: u64) -> Self {
+        self.set("seed", whole(seed))
+    }
+
+    /// The paths that fade.
+    pub fn fading(self, model: Fading) -> Self {
+        self.set("model", MODELS[model as usize].0)
+    }
+
+    /// In place of a model, adds a path after the direct one.
+    pub fn echo(mut self, delay_us: f64, gain_db: f64, phase_deg: f64) -> Self {
+        let keys = [("delay_us", delay_us), ("gain_db", gain_db), ("phase_deg", phase_deg)];
+        self.echoes.push(
+            keys.into_iter().fold(Table::new(), |echo, (key, value)| with(echo, key, value)).into(),
+        );
+        self
+    }
+
+    /// Es/N0 on an occupied subcarrier. By default there is no noise.
+    pub fn snr_db(self, snr_db: f64) -> Self {
+        self.set("snr_db", snr_db)
+    }
+
+    /// Fractions of a sample included.
+    pub fn delay_us(self, delay_us: f64) -> Self {
+        self.set("delay_us", delay_us)
+    }
+
+    /// Of the fading. By default 5 Hz.
+    pub fn doppler_hz(self, doppler_hz: f64) -> Self {
+        self.set("doppler_hz", doppler_hz)
+    }
+
+    /// In place of the Doppler frequency, at a carrier of 2 GHz.
+    pub fn speed_kmh(self, speed_kmh: f64) -> Self {
+        self.set("speed_kmh", speed_kmh)
+    }
+
+    /// The carrier frequency offset.
+    pub fn cfo_hz(self, cfo_hz: f64) -> Self {
+        self.set("cfo_hz", cfo_hz)
+    }
+
+    /// Positive when the transmitter's sample clock is the faster.
+    pub fn clock_ppm(self, clock_ppm: f64) -> Self {
+        self.set("clock_ppm", clock_ppm)
+    }
+
+    /// Phase noise.
+    pub fn linewidth_hz(self, linewidth_hz: f64) -> Self {
+        self.set("linewidth_hz", linewidth_hz)
+    }
+
+    /// Any other number under `[channel]`, such as `iq_gain_db` or `neighbour.0.power_db`.
+    pub fn number(self, key: &str, value: f64) -> Self {
+        self.set(key, value)
+    }
+
+    /// Any switch under `[channel]`, such as `swap_iq`.
+    pub fn switch(self, key: &str, on: bool) -> Self {
+        self.set(key, on)
+    }
+
+    /// Replaces the document's `[channel]`.
+    pub(super) fn write(&self, document: &mut Document) -> Result<()> {
+        document.set("channel", with(Table::new(), "echoes", self.echoes.clone()).into())?;
+        self.keys.iter().try_for_each(|(key, value)| document.set(key, value.clone()))
+    }
+}
+
+/// A channel that samples are put through. Its state runs on from one call to the next.
+///
+/// ```
+/// use gridwave::{Bandwidth, CellConfig, Channel, ChannelConfig, Complex32, Fading};
+///
+/// let cell = CellConfig::new(Bandwidth::Mhz1_25);
+/// let config = ChannelConfig::new().fading(Fading::Etu).speed_kmh(30.0).snr_db(0.0);
+/// let mut channel = Channel::new(&config, &cell, 1.92e6)?;
+/// let mut noise = Vec::new();
+/// channel.apply(&[Complex32::ZERO; 10_000], &mut noise)?;
+/// // A full cell is at -15 dBFS, and has 75 of the 128 subcarriers that the noise fills.
+/// let power = noise.iter().map(|x| x.norm_sqr()).sum::<f32>() / 1e4;
+/// assert!((power / (0.0316 * 128.0 / 75.0) - 1.0).abs() < 0.05);
+/// # Ok::<(), gridwave::Error>(())
+/// ```
+pub struct Channel {
+    stage: crate::channel::Channel,
+    block: Vec<Complex32>,
+}
+
+impl Channel {
+    /// For a cell at the transmitter's level, sampled at `rate_hz`. Neighbours are copies of it.
+    pub fn new(config: &ChannelConfig, cell: &CellConfig, rate_hz: f64) -> Result<Self> {
+        let mut document = document(with(cell.table(), "tx", with(Table::new(), "rate", rate_hz)));
+        config.write(&mut document)?;
+        let settings = settings(document.table, &cell.schemes()?)?;
+        let bandwidth = settings.cell.design.cell.bandwidth;
+        let stage = crate::channel::Channel::new(
+            &settings.channel.unwrap_or_default(),
+            bandwidth,
+            rate_hz,
+        )?;
+        Ok(Self { stage, block: Vec::new() })
+    }
+
+    /// Appends to `output` what comes out for this `input`. A delay or a clock error changes the
+    /// count.
+    pub fn apply(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) -> Result<()> {
+        overwrite(&mut self.block, input);
+        self.stage.process(&mut self.block, &mut |samples| {
+            output.extend(&*samples);
+            Ok(())
+        })
+    }
+
+    /// Appends the echoes of the last input.
+    pub fn finish(mut self, output: &mut Vec<Complex32>) -> Result<()> {
+        self.stage.finish(&mut |samples| {
+            output.extend(&*samples);
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,86 @@
+//! From a user's blocks to the file that they carry.
+
+use std::io::{self, Write};
+use std::sync::{Arc, Mutex};
+
+use super::Subframe;
+use crate::error::Result;
+use crate::link::file::{Destination, Reassembler};
+use crate::results::FileReport;
+use crate::stage::lock;
+
+/// Puts one user's file together, and checks it by its digest.
+///
+/// ```
+/// use gridwave::{Bandwidth, CellConfig, FileAssembler, Receiver, ReceiverConfig, Subframe, Transmitter};
+///
+/// let mut transmitter = Transmitter::new(&CellConfig::new(Bandwidth::Mhz5))?;
+/// transmitter.send_file(0, &b"hello"[..])?;
+/// let mut receiver = Receiver::new(&ReceiverConfig::new(transmitter.rate_hz()))?;
+/// let mut file = FileAssembler::new(0, 1 << 20);
+/// while !transmitter.is_done() {
+///     receiver.push(transmitter.next_subframe()?, |subframe| file.push(&subframe))?;
+/// }
+/// receiver.finish(|subframe| file.push(&subframe))?;
+/// let (bytes, report) = file.finish()?;
+/// assert!(report.complete && bytes == b"hello");
+/// # Ok::<(), gridwave::Error>(())
+/// ```
+pub struct FileAssembler {
+    user_id: u16,
+    reassembler: Reassembler,
+    in_order: Bytes,
+    failure: Result<()>,
+}
+
+#[derive(Clone, Default)]
+struct Bytes(Arc<Mutex<Vec<u8>>>);
+
+impl Write for Bytes {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        lock(&self.0).write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl FileAssembler {
+    /// Bytes beyond `limit_bytes` are dropped, which bounds the memory that a signal can take.
+    pub fn new(user_id: u16, limit_bytes: u64) -> Self {
+        let in_order = Bytes::default();
+        let destination = Destination::Stream(Box::new(in_order.clone()));
+        let reassembler = Reassembler::new("the payload".to_owned(), destination, limit_bytes);
+        Self { user_id, reassembler, in_order, failure: Ok(()) }
+    }
+
+    /// Takes the user's block from a subframe, if it is good. A failure is kept for the end.
+    pub fn push(&mut self, subframe: &Subframe<'_>) {
+        for block in
+            subframe.blocks().filter(|block| block.is_good() && block.user_id() == self.user_id)
+        {
+            if self.failure.is_ok() {
+                self.failure = self.reassembler.push(block.bytes());
+            }
+        }
+    }
+
+    /// Whether every byte has arrived.
+    pub fn is_complete(&self) -> bool {
+        self.reassembler.is_complete()
+    }
+
+    /// The bytes that have come in order since the last call.
+    pub fn take_bytes(&mut self) -> Vec<u8> {
+        std::mem::take(&mut lock(&self.in_order.0))
+    }
+
+    /// The bytes not yet taken, with zeros for those that were lost, and the state of the file.
+    /// A user with the test pattern gives that, and a file that is not complete.
+    pub fn finish(mut self) -> Result<(Vec<u8>, FileReport)> {
+        self.failure.clone()?;
+        let report = self.reassembler.finish()?.as_ref().map(FileReport::new).unwrap_or_default();
+        Ok((self.take_bytes(), report))
+    }
+}

@@ -1,0 +1,126 @@
+//! Draws the live view of a receiver, from 80 × 24 up.
+
+use ratatui::Frame;
+use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::style::{Color, Stylize};
+use ratatui::symbols::Marker;
+use ratatui::text::Line;
+use ratatui::widgets::canvas::{Canvas, Points};
+use ratatui::widgets::{Axis, Block, Chart, Dataset, GraphType, Paragraph, Row, Table};
+
+use crate::flowgraph::Snapshot;
+use crate::report::summary;
+use crate::units::{printable, show_rate};
+
+pub fn draw(frame: &mut Frame, snapshot: &Snapshot, footer: &str) {
+    let user_rows = (snapshot.report.users.len() as u16).min(frame.area().height / 4);
+    let heights = [
+        Constraint::Length(3),
+        Constraint::Fill(1),
+        Constraint::Length(user_rows + 1),
+        Constraint::Length(1),
+    ];
+    let [status, plots, users, last] = Layout::vertical(heights).areas(frame.area());
+    // A character is twice as high as wide, so this makes the constellation square.
+    let [spectrum, constellation] = Layout::horizontal([
+        Constraint::Fill(1),
+        Constraint::Length((2 * plots.height).min(plots.width / 2)),
+    ])
+    .areas(plots);
+    frame.render_widget(Paragraph::new(status_lines(snapshot)), status);
+    draw_spectrum(frame, &snapshot.spectrum, spectrum);
+    // More points than this would fill the gaps between the clouds.
+    let shown = snapshot
+        .current
+        .map_or(0, |_| snapshot.symbols.len().min(usize::from(plots.height).pow(2) * 2));
+    let points = Points {
+        coords: &snapshot.symbols[snapshot.symbols.len() - shown..],
+        color: Color::Yellow,
+    };
+    let canvas = Canvas::default()
+        .block(Block::bordered().title("Constellation"))
+        .marker(Marker::Braille)
+        .x_bounds([-1.5, 1.5])
+        .y_bounds([-1.5, 1.5]);
+    frame.render_widget(canvas.paint(|context| context.draw(&points)), constellation);
+    frame.render_widget(user_table(snapshot, user_rows.into()), users);
+    frame.render_widget(Line::from(printable(footer)).reversed(), last);
+}
+
+fn status_lines(Snapshot { report, current, .. }: &Snapshot) -> Vec<Line<'static>> {
+    let input = format!(
+        "{:.1} s at {} from {}",
+        report.input.duration_s,
+        show_rate(report.input.sample_rate_hz),
+        printable(&report.input.name)
+    );
+    let losses = report.radio.as_ref().map_or(String::new(), |radio| {
+        format!("   overflows {}, dropped {}", radio.overflows, radio.dropped_buffers)
+    });
+    match current.zip(report.cell.as_ref()) {
+        Some((current, cell)) => {
+            let evm = report.evm_percent.unwrap_or_default();
+            let clock = report.clock_ppm.unwrap_or_default();
+            let measured = format!(
+                "SNR {:.1} dB   offset {:+.0} Hz   clock {clock:+.1} ppm   EVM {evm:.1}%",
+                current.snr_db(),
+                current.cfo_hz()
+            );
+            vec![
+                format!("LOCKED  {}", summary::cell(cell)).green().bold().into(),
+                measured.into(),
+                (input + &losses).into(),
+            ]
+        }
+        None => vec![
+            "SEARCHING for a cell".red().bold().into(),
+            Line::default(),
+            (input + &losses).into(),
+        ],
+    }
+}
+
+fn draw_spectrum(frame: &mut Frame, points: &[(f64, f64)], area: Rect) {
+    let levels = || points.iter().map(|point| point.1);
+    let top = (levels().fold(-200.0, f64::max) / 10.0).ceil() * 10.0;
+    let bottom =
+        ((levels().fold(top, f64::min) / 10.0).floor() * 10.0).clamp(top - 80.0, top - 20.0);
+    let edge = points.first().map_or(1.0, |point| -point.0);
+    let axis = |low: f64, high: f64, decimals: usize| {
+        Axis::default()
+            .bounds([low, high])
+            .labels([low, (low + high) / 2.0, high].map(|value| format!("{value:.decimals$}")))
+    };
+    let line =
+        Dataset::default().marker(Marker::Braille).graph_type(GraphType::Line).cyan().data(points);
+    frame.render_widget(
+        Chart::new(vec![line])
+            .block(Block::bordered().title("Spectrum (dBFS, MHz)"))
+            .x_axis(axis(-edge, edge, 1))
+            .y_axis(axis(bottom, top, 0)),
+        area,
+    );
+}
+
+fn user_table(snapshot: &Snapshot, room: usize) -> Table<'static> {
+    let users = &snapshot.report.users;
+    let rows = users.iter().zip(&snapshot.rates_bps).map(|(user, bps)| {
+        let lost = user.blocks - user.blocks_ok;
+        let counts = [user.blocks, lost].map(|count| count.to_string());
+        let cells =
+            [user.id.to_string(), summary::or_dash(user.mcs.as_ref()), format!("{:.3}", bps / 1e6)]
+                .into_iter()
+                .chain(counts);
+        Row::new(cells.chain([
+            format!("{:.2}", 100.0 * lost as f64 / user.blocks.max(1) as f64),
+            user.bit_errors.to_string(),
+        ]))
+    });
+    let shown = if users.len() > room { room.saturating_sub(1) } else { room };
+    let more = (users.len() > room)
+        .then(|| Row::new([format!("+{}", users.len() - shown), "more".to_owned()]));
+    let header =
+        Row::new(["user", "MCS", "Mbit/s", "blocks", "lost", "lost %", "bit errors"]).bold();
+    Table::new(rows.take(shown).chain(more), [6, 11, 8, 11, 10, 7, 12].map(Constraint::Length))
+        .header(header)
+}

@@ -1,0 +1,28 @@
+//! The ends of a stream: captures, radios and files, behind the source and sink traits.
+
+pub mod capture;
+pub mod files;
+pub mod radio;
+
+use crate::dsp::Complex32;
+use crate::error::Result;
+
+/// Where a receiver's samples come from.
+pub trait SampleSource: Send {
+    /// Samples in a second.
+    fn rate_hz(&self) -> f64;
+
+    /// Replaces `samples` with the next ones, in any number. Returns false at the end.
+    fn read(&mut self, samples: &mut Vec<Complex32>) -> Result<bool>;
+}
+
+/// Where a transmitter's samples go.
+pub trait SampleSink: Send {
+    /// Takes the next samples. Returns false if it wants no more, which ends the run cleanly.
+    fn write(&mut self, samples: &[Complex32]) -> Result<bool>;
+
+    /// Called once at the end, also after an error.
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,183 @@
+//! A receiving radio. Its thread never waits for the pipeline: it drops whole buffers instead.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+use soapysdr::RxStream;
+
+use super::{CALL_TIMEOUT_US, Link};
+use crate::dsp::{Complex32, ZERO};
+use crate::error::Result;
+use crate::io::SampleSource;
+use crate::io::radio::Counts;
+
+const NEWS_INTERVAL: Duration = Duration::from_secs(1);
+
+type Buffer = Vec<Complex32>;
+
+pub struct RadioSource {
+    link: Link,
+    /// Until the first read starts the thread.
+    idle: Option<Pump>,
+    thread: Option<JoinHandle<()>>,
+    closing: Arc<AtomicBool>,
+    full: Receiver<Buffer>,
+    used: Sender<Buffer>,
+    /// The buffer that is being handed out, and how far.
+    current: (Buffer, usize),
+    /// The losses that were last announced, and when.
+    told: (Counts, Option<Instant>),
+}
+
+impl RadioSource {
+    pub(super) fn new(stream: RxStream<Complex32>, link: Link) -> Self {
+        let (send_full, full) = bounded(link.queued_buffers);
+        let (used, take_used) = bounded(link.queued_buffers + 2);
+        let closing = Arc::<AtomicBool>::default();
+        let pump = Pump {
+            stream,
+            link: link.clone(),
+            closing: closing.clone(),
+            full: send_full,
+            used: take_used,
+            next_ns: None,
+        };
+        Self {
+            link,
+            idle: Some(pump),
+            thread: None,
+            closing,
+            full,
+            used,
+            current: Default::default(),
+            told: Default::default(),
+        }
+    }
+
+    fn announce_losses(&mut self) {
+        let now = self.link.status.counts();
+        let (told, when) = self.told;
+        if (now.overflows, now.dropped_buffers) != (told.overflows, told.dropped_buffers)
+            && when.is_none_or(|when| when.elapsed() > NEWS_INTERVAL)
+        {
+            let news = format!(
+                "samples were lost: {} overflow(s), and {} buffer(s) dropped because decoding fell behind",
+                now.overflows, now.dropped_buffers
+            );
+            self.link.handle.announce(&news);
+            self.told = (now, Some(Instant::now()));
+        }
+    }
+}
+
+impl SampleSource for RadioSource {
+    fn rate_hz(&self) -> f64 {
+        self.link.status.plan.rate_hz
+    }
+
+    fn read(&mut self, samples: &mut Vec<Complex32>) -> Result<bool> {
+        if let Some(pump) = self.idle.take() {
+            self.thread = Some(super::spawn("radio rx", move || pump.run())?);
+        }
+        if self.current.1 == self.current.0.len() {
+            let Ok(buffer) = self.full.recv() else { return Ok(false) };
+            let _pool_full =
+                self.used.try_send(std::mem::replace(&mut self.current, (buffer, 0)).0);
+            self.announce_losses();
+        }
+        // Small pieces stay in the cache on their way down the pipeline.
+        let rest = &self.current.0[self.current.1..];
+        let count = rest.len().min(crate::rx::block_samples(self.rate_hz()));
+        crate::dsp::vector::overwrite(samples, &rest[..count]);
+        self.current.1 += samples.len();
+        Ok(true)
+    }
+}
+
+impl Drop for RadioSource {
+    fn drop(&mut self) {
+        self.closing.store(true, Relaxed);
+        let _panicked = self.thread.take().map(JoinHandle::join);
+    }
+}
+
+struct Pump {
+    stream: RxStream<Complex32>,
+    link: Link,
+    closing: Arc<AtomicBool>,
+    full: Sender<Buffer>,
+    used: Receiver<Buffer>,
+    /// The timestamp that the next sample should have, on a radio that gives any.
+    next_ns: Option<f64>,
+}
+
+impl Pump {
+    fn run(mut self) {
+        self.link.start();
+        let outcome =
+            self.stream.activate(None).map_err(super::not_started).and_then(|()| self.pump());
+        outcome.unwrap_or_else(|cause| self.link.status.fail(&cause));
+    }
+
+    fn is_wanted(&self) -> bool {
+        !self.closing.load(Relaxed) && !self.link.handle.is_stopped()
+    }
+
+    fn pump(&mut self) -> Result<(), String> {
+        let mut buffer = Vec::new();
+        let mut dropping = false;
+        while self.is_wanted() {
+            let outcome = self.fill(&mut buffer);
+            // Dropping goes on until there is room for a long run, which a receiver can lock to.
+            dropping =
+                self.full.is_full() || (dropping && 2 * self.full.len() > self.link.queued_buffers);
+            if dropping {
+                self.link.status.count(|counts| {
+                    counts.dropped_buffers += 1;
+                    counts.lost_samples += buffer.len() as u64;
+                });
+            } else {
+                let _reader_gone = self.full.try_send(std::mem::replace(
+                    &mut buffer,
+                    self.used.try_recv().unwrap_or_default(),
+                ));
+            }
+            outcome?;
+        }
+        Ok(())
+    }
+
+    /// Leaves in `buffer` what came, also when it fails.
+    fn fill(&mut self, buffer: &mut Buffer) -> Result<(), String> {
+        buffer.resize(self.link.buffer_samples, ZERO);
+        let mut filled = 0;
+        let mut outcome = Ok(0);
+        while filled < buffer.len() && outcome.is_ok() && self.is_wanted() {
+            let asked = self.link.mtu.min(buffer.len() - filled);
+            outcome = self.link.book(
+                self.stream.read(&mut [&mut buffer[filled..filled + asked]], CALL_TIMEOUT_US),
+                asked,
+            );
+            if let Ok(count @ 1..) = outcome {
+                filled += count;
+                self.check_timestamp(count);
+            }
+        }
+        buffer.truncate(filled);
+        outcome.map(drop)
+    }
+
+    fn check_timestamp(&mut self, count: usize) {
+        let now_ns = self.stream.time_ns() as f64;
+        let sample_ns = 1e9 / self.link.status.plan.rate_hz;
+        let skipped = self.next_ns.map_or(0.0, |next_ns| ((now_ns - next_ns) / sample_ns).round());
+        // A radio without timestamps leaves them standing, which skips nothing.
+        if skipped > 1.0 + 1e-3 * self.link.mtu as f64 {
+            self.link.status.count(|counts| counts.lost_samples += skipped as u64);
+        }
+        self.next_ns = Some(now_ns + count as f64 * sample_ns);
+    }
+}

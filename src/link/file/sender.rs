@@ -1,0 +1,108 @@
+//! Cuts a file into records, and fills a user's transport blocks with them.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::sync::Arc;
+
+use sha2::{Digest as _, Sha256};
+
+use super::record::{Content, Record};
+use crate::air::SubframeTime;
+use crate::air::payload::BlockKind;
+use crate::error::{Error, Result};
+use crate::tx::{Payload, Progress};
+
+/// Where blocks are tiny a record spans several, so that its header stays a small part.
+const SMALLEST_RECORD_BYTES: usize = 64;
+/// Without the end record a receiver cannot tell that it has the whole file.
+const END_RECORD_COPIES: usize = 3;
+
+pub struct FileSource {
+    name: String,
+    reader: Box<dyn Read + Send>,
+    /// The file to rewind, if it is sent in a loop.
+    looped: Option<Arc<File>>,
+    offset: u64,
+    hasher: Sha256,
+    /// The end records begun in this round.
+    ends: usize,
+    /// The file's length, once all of it has been sent.
+    sent_whole: Option<u64>,
+    data: Vec<u8>,
+    record: Vec<u8>,
+    record_sent: usize,
+}
+
+impl FileSource {
+    pub fn looped(name: String, file: File) -> Self {
+        let file = Arc::new(file);
+        Self { looped: Some(file.clone()), ..Self::once(name, Box::new(file)) }
+    }
+
+    pub fn once(name: String, reader: Box<dyn Read + Send>) -> Self {
+        Self {
+            name,
+            reader,
+            looped: None,
+            offset: 0,
+            hasher: Sha256::new(),
+            ends: 0,
+            sent_whole: None,
+            data: Vec::new(),
+            record: Vec::new(),
+            record_sent: 0,
+        }
+    }
+
+    fn next_record(&mut self, body_bytes: usize) -> io::Result<()> {
+        if let Some(file) = self.looped.as_mut().filter(|_| self.ends == END_RECORD_COPIES) {
+            file.rewind()?;
+            self.offset = 0;
+            self.hasher = Sha256::new();
+            self.ends = 0;
+        }
+        self.data.clear();
+        if self.ends == 0 {
+            let room = SMALLEST_RECORD_BYTES.next_multiple_of(body_bytes)
+                - Record::data_header_bytes(self.offset);
+            self.reader.by_ref().take(room as u64).read_to_end(&mut self.data)?;
+        }
+        let looped = self.looped.is_some();
+        let offset = self.offset;
+        if self.data.is_empty() {
+            self.ends = self.ends.saturating_add(1);
+            let digest = self.hasher.clone().finalize().into();
+            Record { looped, offset, content: Content::End(&digest) }.write(&mut self.record);
+        } else {
+            self.hasher.update(&self.data);
+            self.offset += self.data.len() as u64;
+            Record { looped, offset, content: Content::Data(&self.data) }.write(&mut self.record);
+        }
+        self.record_sent = 0;
+        Ok(())
+    }
+}
+
+impl Payload for FileSource {
+    fn fill(&mut self, _: u16, _: SubframeTime, body: &mut [u8]) -> Result<BlockKind> {
+        let starts = self.record_sent == self.record.len();
+        if starts {
+            self.next_record(body.len())
+                .map_err(|cause| Error::io(format_args!("read {}", self.name), cause))?;
+        }
+        let rest = &self.record[self.record_sent..];
+        let count = rest.len().min(body.len());
+        body[..count].copy_from_slice(&rest[..count]);
+        body[count..].fill(0);
+        self.record_sent += count;
+        if self.ends == END_RECORD_COPIES && self.record_sent == self.record.len() {
+            self.sent_whole = Some(self.offset);
+        }
+        Ok(if starts { BlockKind::RecordStart } else { BlockKind::RecordContinuation })
+    }
+
+    fn progress(&self) -> Option<Progress> {
+        let bytes = self.sent_whole.unwrap_or(self.offset);
+        Some(Progress { bytes, complete: self.sent_whole.is_some() })
+    }
+}

@@ -1,0 +1,98 @@
+//! From an end's counts to its report.
+
+use std::collections::BTreeMap;
+
+use super::{
+    AckReport, CellReport, ControlCount, FileReport, Page, RxReport, RxUser, TxReport, TxUser,
+};
+use crate::air::Schemes;
+use crate::grid::SUBFRAMES_PER_FRAME;
+use crate::link::file::FileOutcome;
+use crate::rx::Tally;
+use crate::tx::BitSource;
+use crate::units::{db_from_power, rounded};
+
+impl RxReport {
+    /// The parts of a report that the counts and measurements give.
+    pub(crate) fn new(tally: &Tally, files: &BTreeMap<u16, FileOutcome>) -> Self {
+        let scheme = |code: usize| match (&tally.info, Schemes::default().by_code(code)) {
+            (_, Some(scheme)) => scheme.name(),
+            (Some(info), None) => info.scheme.name(),
+            (None, None) => "unknown",
+        };
+        let users = tally.users.iter().map(|user| RxUser {
+            id: user.id,
+            mcs: user.mcs.map(|mcs| mcs.to_string()),
+            blocks: user.blocks,
+            blocks_ok: user.blocks_ok,
+            bytes: files.get(&user.id).map_or(user.bytes, |file| file.received_bytes),
+            bits: if user.carries_file { 0 } else { user.bits },
+            bit_errors: if user.carries_file { 0 } else { user.bit_errors },
+            file: files.get(&user.id).map(FileReport::new),
+        });
+
+        let last = tally.last.map(|(_, measurement)| measurement);
+        Self {
+            cell: tally
+                .lock
+                .as_ref()
+                .map(|lock| CellReport::new(&lock.cell, scheme(lock.master.scheme_code))),
+            cfo_hz: last.map(|_| rounded(tally.cfo_hz / tally.measured as f64, 1)),
+            clock_ppm: last.map(|last| rounded(last.clock_ppm, 2)),
+            snr_db: last.map(|_| rounded(db_from_power(tally.signal / tally.noise), 2)),
+            evm_percent: tally.evm_percent().map(|percent| rounded(percent, 2)),
+            delay_spread_us: last.map(|last| rounded(last.delay_spread_s * 1e6, 2)),
+            doppler_hz: last.map(|last| rounded(last.dynamics.doppler_hz, 0)),
+            subframes: tally.subframes,
+            users: users.collect(),
+            control: tally
+                .control
+                .iter()
+                .map(|(channel, &(blocks, blocks_ok))| ControlCount {
+                    name: channel.name.to_owned(),
+                    blocks,
+                    blocks_ok,
+                })
+                .collect(),
+            pages: tally.pages.iter().map(|(&id, &count)| Page { id, count }).collect(),
+            acks: (tally.acks + tally.nacks > 0).then(|| AckReport {
+                acks: tally.acks,
+                nacks: tally.nacks,
+                errors: tally.ack_errors,
+                first_words: tally.first_ack_words.clone(),
+            }),
+            ..Self::default()
+        }
+    }
+}
+
+impl TxReport {
+    pub(crate) fn new(source: &BitSource, sample_rate_hz: f64) -> Self {
+        let info = &source.downlink().info;
+        let users = source.totals().zip(&info.users).map(|(totals, (_, mcs))| TxUser {
+            id: totals.id,
+            mcs: mcs.to_string(),
+            blocks: totals.blocks,
+            bytes: totals.bytes,
+            complete: totals.complete,
+        });
+        Self {
+            cell: CellReport::new(&info.cell, info.scheme.name()),
+            frames: source.subframes() / SUBFRAMES_PER_FRAME as u64,
+            sample_rate_hz,
+            users: users.collect(),
+            ..Self::default()
+        }
+    }
+}
+
+impl FileReport {
+    pub(crate) fn new(file: &FileOutcome) -> Self {
+        Self {
+            complete: file.is_complete(),
+            length: file.length,
+            missing: file.missing.iter().map(|hole| [hole.start, hole.end]).collect(),
+            digest_ok: file.digest_matches,
+        }
+    }
+}

@@ -1,0 +1,262 @@
+//! An experiment's results as they are stored, and the merging of shards.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::error::{Error, Result};
+use crate::units::rounded;
+
+/// Of the stored form. Fields may be added without a new number.
+const FORMAT: u32 = 1;
+/// The block error rate that thresholds are read at.
+const TARGET_BLER: f64 = 0.1;
+
+/// The part of an experiment that has every `count`-th point.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Shard {
+    /// From 1 to `count`.
+    pub index: usize,
+    /// Of shards.
+    pub count: usize,
+}
+
+impl std::str::FromStr for Shard {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let parts = text
+            .split_once('/')
+            .and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
+        let shard = parts
+            .map(|(index, count)| Self { index, count })
+            .filter(|shard| (1..=shard.count).contains(&shard.index));
+        shard.ok_or_else(|| {
+            Error::config(format!(
+                "`{text}` is not a shard; write I/N with I from 1 to N, such as 2/8"
+            ))
+        })
+    }
+}
+
+/// One variant at one value of the sweep.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Point {
+    /// Its place among all the points.
+    pub index: usize,
+    /// The variant's name.
+    pub variant: String,
+    /// Of the swept key.
+    pub value: Value,
+    /// Es/N0, if there is noise.
+    pub snr_db: Option<f64>,
+    /// `real`, `perfect-sync` or `perfect-channel`.
+    pub receiver: String,
+    /// The independent transmissions.
+    pub drops: usize,
+    /// Those that were sent.
+    pub blocks: u64,
+    /// Those that were never delivered.
+    pub block_errors: u64,
+    /// The block error rate.
+    pub bler: f64,
+    /// The lower end of its 95% interval.
+    pub bler_low: f64,
+    /// The upper end.
+    pub bler_high: f64,
+    /// Of the blocks sent.
+    pub bits: u64,
+    /// After decoding.
+    pub bit_errors: u64,
+    /// The bit error rate.
+    pub ber: f64,
+    /// The lower end of its 95% interval.
+    pub ber_low: f64,
+    /// The upper end.
+    pub ber_high: f64,
+    /// Of the hard decisions before the turbo decoder.
+    pub uncoded_ber: f64,
+    /// The lower end of its 95% interval.
+    pub uncoded_ber_low: f64,
+    /// The upper end.
+    pub uncoded_ber_high: f64,
+    /// Of all users together.
+    pub throughput_bps: f64,
+    /// The lower end of its 95% interval.
+    pub throughput_low_bps: f64,
+    /// The upper end.
+    pub throughput_high_bps: f64,
+}
+
+/// Where a variant's block error rate falls through 10%.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Threshold {
+    /// The variant's name.
+    pub variant: String,
+    /// Of the swept key.
+    pub value: f64,
+}
+
+/// The results of an experiment, as `gridwave sim` stores them.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ExperimentReport {
+    /// Of the stored form.
+    pub format: u32,
+    /// Of gridwave.
+    pub version: String,
+    /// As given.
+    pub title: String,
+    /// The results depend on this alone.
+    pub seed: u64,
+    /// Such as `channel.snr_db`.
+    pub sweep_key: String,
+    /// The whole experiment, overrides included.
+    pub config: Value,
+    /// If this is only a part.
+    pub shard: Option<Shard>,
+    /// In all shards together.
+    pub point_count: usize,
+    /// By variant, then by value.
+    pub points: Vec<Point>,
+    /// For each variant that has one.
+    pub thresholds: Vec<Threshold>,
+}
+
+impl ExperimentReport {
+    /// One with no points yet. `config` is the whole experiment.
+    pub(crate) fn new(
+        title: String,
+        seed: u64,
+        sweep_key: String,
+        config: Value,
+        point_count: usize,
+    ) -> Self {
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            title,
+            seed,
+            sweep_key,
+            config,
+            shard: None,
+            point_count,
+            points: Vec::new(),
+            thresholds: Vec::new(),
+        }
+    }
+
+    pub(crate) fn with_points(self, shard: Option<Shard>, points: Vec<Point>) -> Self {
+        let is_whole = points.len() == self.point_count;
+        let thresholds = if is_whole { thresholds(&points) } else { Vec::new() };
+        Self { shard, points, thresholds, ..self }
+    }
+
+    pub(crate) fn parse(text: &str, name: &str) -> Result<Self> {
+        let not_results = |cause: serde_json::Error| {
+            Error::input(format!(
+                "{name} does not hold the JSON results of `gridwave sim`: {cause}"
+            ))
+        };
+        let json: Value = serde_json::from_str(text).map_err(not_results)?;
+        if json["format"].as_u64().is_some_and(|format| format > FORMAT.into()) {
+            return Err(Error::input(format!(
+                "{name} is from a later gridwave; upgrade to read it"
+            )));
+        }
+        serde_json::from_value(json).map_err(not_results)
+    }
+
+    /// Joins the shards of one experiment, each given with its file's name.
+    pub(crate) fn merge(mut parts: Vec<(String, Self)>) -> Result<Self> {
+        let whole = Shard { index: 1, count: 1 };
+        parts.sort_by_key(|(_, part)| part.shard.unwrap_or(whole).index);
+        let (first_name, first) =
+            parts.first().cloned().ok_or_else(|| Error::config("there is nothing to merge"))?;
+        let count = first.shard.unwrap_or(whole).count;
+        for (name, part) in &parts {
+            let differences = [
+                ("version", part.version != first.version),
+                ("seed", part.seed != first.seed),
+                (
+                    "configuration",
+                    (&part.config, part.point_count) != (&first.config, first.point_count),
+                ),
+                ("count of shards", part.shard.unwrap_or(whole).count != count),
+            ];
+            if let Some((what, _)) = differences.into_iter().find(|difference| difference.1) {
+                return Err(Error::input(format!(
+                    "{name} and {first_name} differ in their {what}; merge only the shards of one run"
+                )));
+            }
+        }
+        let indices: Vec<usize> =
+            parts.iter().map(|(_, part)| part.shard.unwrap_or(whole).index).collect();
+        if let Some(at) = indices.windows(2).position(|pair| pair[0] == pair[1]) {
+            return Err(Error::input(format!(
+                "{} and {} are both shard {}/{count}; name each shard once",
+                parts[at].0,
+                parts[at + 1].0,
+                indices[at]
+            )));
+        }
+        let missing: Vec<String> = (1..=count)
+            .filter(|index| !indices.contains(index))
+            .take(20)
+            .map(|index| format!("{index}/{count}"))
+            .collect();
+        if !missing.is_empty() {
+            return Err(Error::input(format!(
+                "shards are missing: {}; run them with --shard, then merge all",
+                missing.join(", ")
+            )));
+        }
+        let mut points: Vec<Point> = parts.into_iter().flat_map(|(_, part)| part.points).collect();
+        points.sort_by_key(|point| point.index);
+        if !points.iter().map(|point| point.index).eq(0..first.point_count) {
+            return Err(Error::input(format!(
+                "the shards hold {} of {} points, so one was interrupted; run it again to resume it",
+                points.len(),
+                first.point_count
+            )));
+        }
+        Ok(first.with_points(None, points))
+    }
+}
+
+/// Interpolates the rate's logarithm.
+fn thresholds(points: &[Point]) -> Vec<Threshold> {
+    let crossing = |pair: &[Point]| {
+        let [above, below] =
+            [&pair[0], &pair[1]].map(|point| point.bler.max(0.5 / point.blocks as f64).ln());
+        let from = pair[0].value.as_f64()?;
+        let to = pair[1].value.as_f64()?;
+        let value = from + (to - from) * (above - TARGET_BLER.ln()) / (above - below);
+        (above > TARGET_BLER.ln() && below <= TARGET_BLER.ln())
+            .then(|| Threshold { variant: pair[0].variant.clone(), value: rounded(value, 2) })
+    };
+    points
+        .chunk_by(|a, b| a.variant == b.variant)
+        .filter_map(|variant| variant.windows(2).find_map(crossing))
+        .collect()
+}
+
+/// What a plot can show.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Metric {
+    Bler,
+    Ber,
+    UncodedBer,
+    Throughput,
+}
+
+impl Metric {
+    pub const NAMES: [(&str, Self); 4] = [
+        ("bler", Self::Bler),
+        ("ber", Self::Ber),
+        ("uncoded-ber", Self::UncodedBer),
+        ("throughput", Self::Throughput),
+    ];
+}

@@ -1,0 +1,300 @@
+//! What a transmitter, a receiver or a scan reports.
+
+results! {
+    /// The outcome of a flowgraph.
+    struct Report {
+        /// If it had a transmitter.
+        tx: Option<TxReport>,
+        /// If it had a receiver.
+        rx: Option<RxReport>,
+    }
+
+    /// Something that the user should know.
+    struct Warning {
+        /// A stable name for scripts. `docs/receiver.md` lists them.
+        code: String,
+        /// The cause and the remedy, in plain words.
+        message: String,
+    }
+
+    /// A gridwave cell.
+    struct CellReport {
+        /// 0 to 503.
+        id: u16,
+        /// 1.25 to 20.
+        bandwidth_mhz: f64,
+        /// The scheme's name, or `unknown` for an added scheme whose name was not decoded.
+        scheme: String,
+        /// `short` or `long`.
+        cp: String,
+        /// `tdm`, `fdm` or `scattered`.
+        pilots: String,
+    }
+
+    /// What was sent.
+    struct TxReport {
+        /// The cell.
+        cell: CellReport,
+        /// Frames of 10 ms.
+        frames: u64,
+        /// Of the output.
+        sample_rate_hz: f64,
+        /// In the order given.
+        users: Vec<TxUser>,
+        /// If it was sent on a radio.
+        radio: Option<RadioReport>,
+        /// Remarks on the configuration.
+        warnings: Vec<Warning>,
+    }
+
+    /// What one user was sent.
+    struct TxUser {
+        /// The user's id.
+        id: u16,
+        /// Modulation and code rate.
+        mcs: String,
+        /// Transport blocks, repeats not counted.
+        blocks: u64,
+        /// Of the file, or of the PRBS.
+        bytes: u64,
+        /// For a file, whether all of it was sent.
+        complete: Option<bool>,
+    }
+
+    /// What was received. Measurements are `None` when no cell was found.
+    struct RxReport {
+        /// Whether a cell was decoded, and every file that was wanted arrived whole.
+        success: bool,
+        /// The cell that was followed last.
+        cell: Option<CellReport>,
+        /// How the input was read.
+        input: InputReport,
+        /// Positive when the signal lies above the capture's centre, or above `rx.offset`.
+        cfo_hz: Option<f64>,
+        /// Positive when the transmitter's sample clock is the faster.
+        clock_ppm: Option<f64>,
+        /// Es/N0 on an occupied subcarrier.
+        snr_db: Option<f64>,
+        /// From each data symbol to the nearest point, so it reads low near a threshold.
+        evm_percent: Option<f64>,
+        /// The RMS spread of the channel's delays.
+        delay_spread_us: Option<f64>,
+        /// The Doppler frequency that fits the channel's changes best.
+        doppler_hz: Option<f64>,
+        /// From the first that was heard to the last.
+        subframes: u64,
+        /// In the order broadcast.
+        users: Vec<RxUser>,
+        /// The counts of each control channel.
+        control: Vec<ControlCount>,
+        /// The ids paged on the CCPCH.
+        pages: Vec<Page>,
+        /// The bits on the DHICHs, if the cell has any.
+        acks: Option<AckReport>,
+        /// If the input was a radio.
+        radio: Option<RadioReport>,
+        /// What went wrong, and what to do about it.
+        warnings: Vec<Warning>,
+    }
+
+    /// How a radio's stream went.
+    struct RadioReport {
+        /// How the radio was set, in words.
+        plan: String,
+        /// Times that the radio or its driver lost received samples.
+        overflows: u64,
+        /// Times that the radio ran out of samples to send.
+        underflows: u64,
+        /// Calls that moved nothing in time.
+        timeouts: u64,
+        /// Calls that moved only a part.
+        partial_transfers: u64,
+        /// Buffers that were dropped because decoding fell behind.
+        dropped_buffers: u64,
+        /// In dropped buffers, and in overflows where timestamps tell.
+        lost_samples: u64,
+        /// Why the stream ended, if the radio failed.
+        failure: Option<String>,
+    }
+
+    /// A receiver's input.
+    struct InputReport {
+        /// A file, a radio or the loopback.
+        name: String,
+        /// Such as `cs8`, for a capture.
+        format: Option<String>,
+        /// As given, read or found.
+        sample_rate_hz: f64,
+        /// The centre, if known.
+        frequency_hz: Option<f64>,
+        /// How far above the centre the cell was expected.
+        offset_hz: f64,
+        /// How much was read.
+        duration_s: f64,
+    }
+
+    /// What one user received.
+    struct RxUser {
+        /// The user's id.
+        id: u16,
+        /// Of its latest block.
+        mcs: Option<String>,
+        /// Transport blocks, with those that were missed after lock.
+        blocks: u64,
+        /// Those with a good CRC.
+        blocks_ok: u64,
+        /// Of the file, or of the PRBS in good blocks.
+        bytes: u64,
+        /// PRBS bits that were compared.
+        bits: u64,
+        /// Those that were wrong after decoding.
+        bit_errors: u64,
+        /// If the user was sent a file.
+        file: Option<FileReport>,
+    }
+
+    /// The state of a received file.
+    struct FileReport {
+        /// Whether every byte arrived.
+        complete: bool,
+        /// `None` if the file's end was never heard.
+        length: Option<u64>,
+        /// The first byte of each hole, and the first after it.
+        missing: Vec<[u64; 2]>,
+        /// Whether the SHA-256 is the sender's, if it could be checked.
+        digest_ok: Option<bool>,
+    }
+
+    /// One control channel's messages.
+    struct ControlCount {
+        /// Such as `DSCCH`.
+        name: String,
+        /// Those that were expected.
+        blocks: u64,
+        /// Those that were decoded.
+        blocks_ok: u64,
+    }
+
+    /// A paged id.
+    struct Page {
+        /// The id.
+        id: u16,
+        /// How often.
+        count: u64,
+    }
+
+    /// ACK/NACK bits.
+    struct AckReport {
+        /// Ones.
+        acks: u64,
+        /// Zeros.
+        nacks: u64,
+        /// Those that differ from the test pattern, if that was sent.
+        errors: Option<u64>,
+        /// The first 40 words of 16 bits, by subframe and then by channel.
+        first_words: Vec<u16>,
+    }
+
+    /// The cells in a capture.
+    struct ScanReport {
+        /// Strongest first.
+        cells: Vec<ScannedCell>,
+        /// How the input was read.
+        input: InputReport,
+        /// What went wrong, and what to do about it.
+        warnings: Vec<Warning>,
+    }
+
+    /// One cell that a scan heard.
+    struct ScannedCell {
+        /// 0 to 503.
+        id: u16,
+        /// Positive when the signal lies above the capture's centre, or above `rx.offset`.
+        cfo_hz: f64,
+        /// `gridwave`, `lte`, or `unknown` when only the preamble was heard.
+        kind: String,
+        /// From the master block.
+        bandwidth_mhz: Option<f64>,
+        /// Of the first frame decoded.
+        frame_number: Option<u16>,
+        /// `short` or `long`.
+        cp: String,
+        /// The preamble's power over that of noise and other cells.
+        snr_db: f64,
+        /// Relative to the strongest cell.
+        power_db: f64,
+        /// Whether I and Q are swapped.
+        inverted: bool,
+        /// How far the radio's oscillator is above its setting, if the centre is known and the
+        /// cell is exact.
+        radio_ppm: Option<f64>,
+        /// For a gridwave cell.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        scheme: Option<String>,
+        /// For an LTE cell.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        antenna_ports: Option<u8>,
+        /// For an LTE cell.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        resource_blocks: Option<u8>,
+        /// An LTE cell's master information block, in hexadecimal.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        mib: Option<String>,
+    }
+}
+
+impl Report {
+    /// Whether the job was done: the command line's exit status is 0 if so, and 1 if not.
+    pub fn is_success(&self) -> bool {
+        self.tx.as_ref().is_none_or(TxReport::is_success)
+            && self.rx.as_ref().is_none_or(|rx| rx.success)
+    }
+}
+
+impl TxReport {
+    fn is_success(&self) -> bool {
+        self.users.iter().all(|user| user.complete != Some(false))
+            && self.radio.as_ref().is_none_or(|radio| radio.failure.is_none())
+    }
+}
+
+impl Warning {
+    pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.to_owned(), message: message.into() }
+    }
+}
+
+impl RadioReport {
+    pub(crate) fn new(status: &crate::io::radio::Status) -> Self {
+        let crate::io::radio::Counts {
+            overflows,
+            underflows,
+            timeouts,
+            partial_transfers,
+            dropped_buffers,
+            lost_samples,
+        } = status.counts();
+        Self {
+            plan: status.plan.to_string(),
+            overflows,
+            underflows,
+            timeouts,
+            partial_transfers,
+            dropped_buffers,
+            lost_samples,
+            failure: status.failure(),
+        }
+    }
+}
+
+impl CellReport {
+    pub(crate) fn new(cell: &crate::grid::Cell, scheme: &str) -> Self {
+        Self {
+            id: cell.id,
+            bandwidth_mhz: cell.bandwidth.mhz(),
+            scheme: scheme.to_owned(),
+            cp: cell.cp.name().to_owned(),
+            pilots: cell.pilots.name().to_owned(),
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! What the jobs give back. These types are the JSON output too, so fields are only ever added.
+
+/// Declares a result: public, serialisable, and open to new fields.
+macro_rules! results {
+    ($($(#[$meta:meta])* struct $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty,)* })*) => {$(
+        $(#[$meta])*
+        #[derive(Debug, Clone, Default, PartialEq, serde::Serialize)]
+        #[non_exhaustive]
+        pub struct $name { $($(#[$field_meta])* pub $field: $type,)* }
+    )*};
+}
+
+mod bench;
+mod counts;
+mod experiment;
+mod link;
+mod mapping;
+
+pub use bench::*;
+pub use experiment::*;
+pub use link::*;
+pub use mapping::*;

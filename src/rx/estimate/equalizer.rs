@@ -1,0 +1,163 @@
+//! Interpolates the channel in time, and applies the matched filter to each bin.
+//!
+//! A bin y with channel h and noise σ² becomes y·conj(h)/σ², beside its SNR |h|²/σ². The two are
+//! all that a log-likelihood ratio needs, and their quotient is the zero-forcing estimate.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use fearless_simd::{f32x16, prelude::*};
+
+use super::REACH;
+use super::time_filter::{TAPS, TimeFilter};
+use crate::dsp::simd::{unrolled, vectorized};
+use crate::dsp::split::{Row, Split};
+use crate::dsp::vector::overwrite;
+use crate::dsp::{Complex32, ZERO};
+use crate::error::Result;
+use crate::grid::{MOST_SYMBOLS, TILE_SUBCARRIERS};
+use crate::rx::{RxBlock, RxSubframe};
+use crate::stage::{Emit, Recycled, Stage};
+
+/// The subcarriers whose weights fill one vector.
+const STEP: usize = Row::LEN;
+
+/// A subframe's snapshot, kept after the subframe has moved on.
+#[derive(Default)]
+struct Tap {
+    snapshot: Vec<Complex32>,
+    /// The gain epoch, if the tap is there at all.
+    epoch: Option<u32>,
+    present: bool,
+}
+
+#[derive(Default)]
+pub struct Equalizer {
+    /// Oldest first; [`REACH`] is the subframe that is due.
+    taps: [Tap; TAPS],
+    waiting: VecDeque<RxSubframe>,
+    spare: Vec<RxSubframe>,
+    filter: TimeFilter,
+    inverse_noise: Vec<f32>,
+    /// What later stages fill in. Waiting subframes do without, so that one set stays in the cache.
+    weights: Vec<f32>,
+    blocks: Recycled<RxBlock>,
+}
+
+impl Equalizer {
+    /// Shifts a new subframe in, or nothing, and emits the one that has become due.
+    fn shift(&mut self, input: Option<&mut RxSubframe>, emit: Emit<RxSubframe>) -> Result<()> {
+        self.taps.rotate_left(1);
+        let newest = &mut self.taps[TAPS - 1];
+        newest.epoch = None;
+        if let Some(input) = input {
+            overwrite(&mut newest.snapshot, &input.snapshot);
+            newest.epoch = Some(input.gain_epoch);
+            newest.present = input.measurement.present;
+            self.waiting.push_back(std::mem::replace(input, self.spare.pop().unwrap_or_default()));
+        }
+        let Some(mut due) = self.taps[REACH].epoch.and_then(|_| self.waiting.pop_front()) else {
+            return Ok(());
+        };
+        self.exchange_storage(&mut due);
+        self.equalize(&mut due);
+        let outcome = emit(&mut due);
+        self.exchange_storage(&mut due);
+        self.spare.push(due);
+        outcome
+    }
+
+    fn exchange_storage(&mut self, subframe: &mut RxSubframe) {
+        std::mem::swap(&mut self.weights, &mut subframe.weights);
+        std::mem::swap(&mut self.blocks, &mut subframe.blocks);
+    }
+
+    /// The taps that show the same channel as the due one. Where a transmission begins or ends,
+    /// those beyond show nothing; in a fade, those between good ones still count.
+    fn usable(&self) -> Range<usize> {
+        let own = &self.taps[REACH];
+        let reach = |neighbours: &mut dyn Iterator<Item = &Tap>| {
+            let alike = neighbours.take_while(|tap| tap.epoch == own.epoch).zip(1..);
+            alike
+                .filter(|(tap, _)| tap.present || !own.present)
+                .last()
+                .map_or(0, |(_, distance)| distance)
+        };
+        REACH - reach(&mut self.taps[..REACH].iter().rev())
+            ..REACH + 1 + reach(&mut self.taps[REACH + 1..].iter())
+    }
+
+    fn equalize(&mut self, subframe: &mut RxSubframe) {
+        let Some(lock) = &subframe.lock else { return };
+        let usable = self.usable();
+        // An unusable tap has no weight, and any snapshot of the right length can stand in.
+        let snapshots: [&[Complex32]; TAPS] = std::array::from_fn(|tap| {
+            &self.taps[if usable.contains(&tap) { tap } else { REACH }].snapshot[..]
+        });
+        let taps = self.filter.weights(&lock.pilots, subframe.measurement.dynamics, usable);
+        self.inverse_noise.resize(lock.cell.subcarriers(), 0.0);
+        for (tile, noise) in
+            self.inverse_noise.chunks_exact_mut(TILE_SUBCARRIERS).zip(subframe.tile_noise)
+        {
+            tile.fill(noise.recip());
+        }
+        subframe.weights.resize(subframe.grid.len(), 0.0);
+        let RxSubframe { grid, weights, .. } = subframe;
+        vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, grid, weights));
+    }
+}
+
+#[inline(always)]
+fn apply<S: Simd>(
+    s: S,
+    snapshots: [&[Complex32]; TAPS],
+    taps: &[[f32; TAPS]],
+    inverse_noise: &[f32],
+    grid: &mut [Complex32],
+    weights: &mut [f32],
+) {
+    let width = inverse_noise.len();
+    // The last step overlaps the one before, and must see those bins as they were received.
+    let mut last = [[ZERO; STEP]; MOST_SYMBOLS];
+    for (last, row) in last.iter_mut().zip(grid.chunks_exact(width)) {
+        last.copy_from_slice(&row[width - STEP..]);
+    }
+    for start in (0..width).step_by(STEP) {
+        if start + STEP > width {
+            for (last, row) in last.iter().zip(grid.chunks_exact_mut(width)) {
+                row[width - STEP..].copy_from_slice(last);
+            }
+        }
+        let start = start.min(width - STEP);
+        let scale = f32x16::from_slice(s, &inverse_noise[start..start + STEP]);
+        let known: [Split<S>; TAPS] =
+            unrolled!(tap in 5 => Split::read(s, &snapshots[tap][start..].as_chunks().0[0]));
+        let rows = grid.chunks_exact_mut(width).zip(weights.chunks_exact_mut(width));
+        for ((row, weights), taps) in rows.zip(taps) {
+            let mut channel = Split { re: known[0].re * taps[0], im: known[0].im * taps[0] };
+            unrolled!(tap in 4 => channel = channel.add_scaled(taps[tap + 1], known[tap + 1]));
+            let conjugate = Split { re: channel.re * scale, im: -channel.im * scale };
+            let bins = &mut row[start..].as_chunks_mut().0[0];
+            (Split::read(s, bins) * conjugate).write(bins);
+            (channel * conjugate).re.store_slice(&mut weights[start..start + STEP]);
+        }
+    }
+}
+
+impl Stage for Equalizer {
+    type Input = RxSubframe;
+    type Output = RxSubframe;
+
+    fn process(&mut self, subframe: &mut RxSubframe, emit: Emit<RxSubframe>) -> Result<()> {
+        if self.waiting.back().is_some_and(|last| last.lock_number() != subframe.lock_number()) {
+            self.finish(emit)?;
+        }
+        self.shift(Some(subframe), emit)
+    }
+
+    fn finish(&mut self, emit: Emit<RxSubframe>) -> Result<()> {
+        (0..TAPS).try_for_each(|_| self.shift(None, emit))?;
+        self.filter.forget();
+        Ok(())
+    }
+}

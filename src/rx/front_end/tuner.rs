@@ -1,0 +1,64 @@
+//! Cuts any stretch out of the history, shifted in frequency and at another rate.
+
+use std::ops::Range;
+
+use super::History;
+use crate::dsp::mixer::mix;
+use crate::dsp::resampler::Interpolator;
+use crate::dsp::{Complex32, ZERO, phasor};
+
+pub struct Tuner {
+    interpolator: Option<Interpolator>,
+    /// Input samples for each output sample.
+    ratio: f64,
+    /// The shift, in turns for each input sample.
+    step_turns: f64,
+    copied: Vec<Complex32>,
+    shifted: Vec<Complex32>,
+    out: Vec<Complex32>,
+}
+
+impl Tuner {
+    /// Brings `centre_hz` to zero, and keeps ±`pass_hz` around it as far as both rates allow.
+    pub fn new(input_rate_hz: f64, output_rate_hz: f64, centre_hz: f64, pass_hz: f64) -> Self {
+        let pass_hz = pass_hz.min(0.49 * input_rate_hz.min(output_rate_hz));
+        Self {
+            interpolator: (input_rate_hz != output_rate_hz)
+                .then(|| Interpolator::new(input_rate_hz, output_rate_hz, pass_hz)),
+            ratio: input_rate_hz / output_rate_hz,
+            step_turns: -centre_hz / input_rate_hz,
+            copied: Vec::new(),
+            shifted: Vec::new(),
+            out: Vec::new(),
+        }
+    }
+
+    pub fn ratio(&self) -> f64 {
+        self.ratio
+    }
+
+    pub fn inputs_for(&self, outputs: Range<i64>) -> Range<i64> {
+        self.interpolator
+            .as_ref()
+            .map_or(outputs.clone(), |interpolator| interpolator.inputs_for(outputs))
+    }
+
+    pub fn fetch<'a>(&'a mut self, history: &'a History, outputs: Range<i64>) -> &'a [Complex32] {
+        let inputs = self.inputs_for(outputs.clone());
+        let mut samples = history.view(inputs.clone(), &mut self.copied);
+        if self.step_turns != 0.0 {
+            self.shifted.resize(samples.len(), ZERO);
+            mix(
+                samples,
+                phasor(self.step_turns * inputs.start as f64),
+                self.step_turns,
+                &mut self.shifted,
+            );
+            samples = &self.shifted;
+        }
+        let Some(interpolator) = &self.interpolator else { return samples };
+        self.out.resize((outputs.end - outputs.start) as usize, ZERO);
+        interpolator.interpolate(samples, outputs.start, &mut self.out);
+        &self.out
+    }
+}

@@ -1,0 +1,104 @@
+//! Lists the cells in a stream.
+
+use super::{Found, Identity, SearchSettings, Searcher};
+use crate::dsp::Complex32;
+use crate::grid::FRAME_S;
+use crate::rx::front_end::History;
+
+/// Two preambles this close in the frame overlap, and the stronger casts ghosts there.
+const OVERLAP_S: f64 = 150e-6;
+
+#[derive(Debug, Clone, Copy)]
+pub struct HeardCell {
+    /// The first frame that was decoded, or else the first preamble.
+    pub first: Found,
+    pub sightings: usize,
+    /// Means over the sightings.
+    pub cfo_hz: f64,
+    pub power: f64,
+    pub snr: f64,
+}
+
+pub struct Scanner {
+    settings: SearchSettings,
+    searcher: Searcher,
+    history: History,
+    found: Vec<Found>,
+    cells: Vec<HeardCell>,
+}
+
+impl Scanner {
+    pub fn new(settings: SearchSettings) -> Self {
+        Self {
+            searcher: Searcher::new(&settings),
+            settings,
+            history: History::default(),
+            found: Vec::new(),
+            cells: Vec::new(),
+        }
+    }
+
+    /// The time searched since a cell was first decoded.
+    pub fn listened_s(&self) -> f64 {
+        let decoded = self.cells.iter().filter(|cell| cell.first.identity != Identity::Unknown);
+        decoded.map(|cell| self.searcher.position_s() - cell.first.start_s).fold(0.0, f64::max)
+    }
+
+    pub fn push(&mut self, samples: &mut Vec<Complex32>) {
+        self.history.push(samples);
+        self.search(false);
+    }
+
+    /// The cells, strongest first.
+    pub fn finish(mut self) -> Vec<HeardCell> {
+        self.search(true);
+        let brief = self.searcher.position_s() < 2.5 * FRAME_S;
+        let all = self.cells.clone();
+        self.cells.retain(|cell| {
+            let overlaps = |other: &HeardCell| {
+                let apart_s = (cell.first.start_s - other.first.start_s).rem_euclid(FRAME_S / 2.0);
+                apart_s.min(FRAME_S / 2.0 - apart_s) < OVERLAP_S
+            };
+            let ghost = all.iter().any(|other| other.power > cell.power && overlaps(other));
+            cell.first.identity != Identity::Unknown || (!ghost && (brief || cell.sightings > 1))
+        });
+        self.cells.sort_by(|a, b| b.power.total_cmp(&a.power));
+        self.cells
+    }
+
+    fn search(&mut self, ended: bool) {
+        while self.searcher.is_ready(&self.history, ended) {
+            self.searcher.search(&self.history, |_| false, &mut self.found);
+            self.found
+                .iter()
+                .for_each(|found| merge(&mut self.cells, found, self.settings.offset_hz));
+            self.history.forget_before(
+                ((self.searcher.position_s() - FRAME_S / 4.0) * self.settings.rate_hz) as i64,
+            );
+        }
+    }
+}
+
+fn merge(cells: &mut Vec<HeardCell>, found: &Found, offset_hz: f64) {
+    let fresh = HeardCell {
+        first: *found,
+        sightings: 1,
+        cfo_hz: found.cfo_from(offset_hz),
+        power: found.power.into(),
+        snr: found.snr.into(),
+    };
+    let Some(cell) = cells.iter_mut().find(|cell| cell.first.cell_id == found.cell_id) else {
+        return cells.push(fresh);
+    };
+    match (cell.first.identity == Identity::Unknown, found.identity == Identity::Unknown) {
+        (true, false) => *cell = fresh,
+        (false, true) => {}
+        _ => {
+            cell.sightings += 1;
+            let share = 1.0 / cell.sightings as f64;
+            cell.cfo_hz += (fresh.cfo_hz - cell.cfo_hz) * share;
+            cell.power += (fresh.power - cell.power) * share;
+            cell.snr += (fresh.snr - cell.snr) * share;
+        }
+    }
+}

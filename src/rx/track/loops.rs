@@ -1,0 +1,175 @@
+//! Follows the carrier, the sample clock and the channel's rate of change, by comparing each
+//! snapshot of the channel with those before it.
+//!
+//! A common turn from one snapshot to the next is carrier frequency offset (CFO), and drives a
+//! frequency-locked loop of the first order. A turn that grows with frequency is clock error.
+
+use std::ops::RangeInclusive;
+
+use super::clock::Clock;
+use crate::dsp::average::Average;
+use crate::dsp::vector::{correlate, overwrite};
+use crate::dsp::{Complex32, turns_of, vector, within};
+use crate::grid::{Bandwidth, SUBFRAME_S, SUBFRAMES_PER_FRAME};
+use crate::rx::estimate::{Dynamics, SnapshotQuality};
+
+/// The longest of [`Dynamics::LAGS`].
+const KEPT_SNAPSHOTS: usize = 4;
+const STATISTICS_MEMORY_SUBFRAMES: f32 = 100.0;
+/// The carrier loop's time constant. A still, clean channel lets it be quick; fading needs it slow.
+const CARRIER_MEMORY_SUBFRAMES: RangeInclusive<f32> = 8.0..=64.0;
+/// The time constant grows with the share of a snapshot that is new in each subframe, as the
+/// phase detector's variance does.
+const MEMORY_PER_CHANGE: f32 = 500.0;
+/// After a pass of training, what the loops have learnt counts as this many subframes.
+const TRAINED_UPDATES: f32 = 4.0;
+/// At a very low SNR, at least this share of a snapshot's power is taken for signal.
+const LEAST_SIGNAL_SHARE: f32 = 0.2;
+/// What is assumed until it is measured: about 50 km/h at 2 GHz, and a fair oscillator.
+const FIRST_DYNAMICS: Dynamics =
+    Dynamics { doppler_hz: 100.0, linewidth_hz: 1.0, noise_ratio: 0.0 };
+
+struct Snapshot {
+    gains: Vec<Complex32>,
+    energy: f32,
+}
+
+pub struct Loops {
+    bandwidth: Bandwidth,
+    pub cfo_hz: f64,
+    pub clock: Clock,
+    /// Whether the snapshots still pull the clock in.
+    pulling_in: bool,
+    /// Whether the carrier and the clock are left as they are.
+    pub frozen: bool,
+    updates: f32,
+    /// Newest first. Only the first `consecutive` follow on from each other.
+    snapshots: [Snapshot; KEPT_SNAPSHOTS],
+    consecutive: usize,
+    power: Average,
+    snapshot_noise: Average,
+    /// Half the mean squared difference between snapshots, at each of [`Dynamics::LAGS`].
+    semivariogram: [Average; 3],
+}
+
+impl Loops {
+    pub fn new(bandwidth: Bandwidth, cfo_hz: f64) -> Self {
+        let blank =
+            |_| Snapshot { gains: Vec::with_capacity(bandwidth.subcarriers()), energy: 0.0 };
+        Self {
+            bandwidth,
+            cfo_hz,
+            clock: Clock::new(bandwidth),
+            pulling_in: true,
+            frozen: false,
+            updates: 0.0,
+            snapshots: std::array::from_fn(blank),
+            consecutive: 0,
+            power: Average::default(),
+            snapshot_noise: Average::default(),
+            semivariogram: Default::default(),
+        }
+    }
+
+    /// The next snapshot cannot be compared with earlier ones.
+    pub fn interrupt(&mut self) {
+        self.consecutive = 0;
+    }
+
+    /// Drops what was measured while the loops were still pulling in.
+    pub fn forget_statistics(&mut self) {
+        self.semivariogram = Default::default();
+        self.updates = self.updates.min(TRAINED_UPDATES);
+    }
+
+    /// Hands the clock over to the delay profile.
+    pub fn end_pull_in(&mut self) {
+        self.pulling_in = false;
+        self.clock.start_tracking(self.change().into());
+    }
+
+    /// The share of a snapshot that is new in each subframe, noise included.
+    fn change(&self) -> f32 {
+        self.semivariogram[0].value / self.power.value.max(f32::MIN_POSITIVE)
+    }
+
+    /// Follows a step in the radio's gain.
+    pub fn rescale(&mut self, power_ratio: f32) {
+        let averages =
+            self.semivariogram.iter_mut().chain([&mut self.power, &mut self.snapshot_noise]);
+        averages.for_each(|average| average.value *= power_ratio);
+        self.interrupt();
+    }
+
+    pub fn update(&mut self, snapshot: &[Complex32], quality: &SnapshotQuality) {
+        let energy = vector::energy(snapshot);
+        let width = snapshot.len() as f32;
+        self.power.add(energy / width, STATISTICS_MEMORY_SUBFRAMES);
+        self.snapshot_noise.add(quality.snapshot_noise, STATISTICS_MEMORY_SUBFRAMES);
+        // The correlations with the latest snapshot, below and above DC.
+        let halves = (self.consecutive > 0).then(|| {
+            let latest = &self.snapshots[0].gains;
+            let half = snapshot.len() / 2;
+            [
+                correlate(&snapshot[..half], &latest[..half]),
+                correlate(&snapshot[half..], &latest[half..]),
+            ]
+        });
+        let lags = Dynamics::LAGS.into_iter().zip(&mut self.semivariogram);
+        for (lag, average) in lags.filter(|(lag, _)| *lag <= self.consecutive) {
+            let earlier = &self.snapshots[lag - 1];
+            let correlation = match halves {
+                Some([lower, upper]) if lag == 1 => lower + upper,
+                _ => correlate(snapshot, &earlier.gains),
+            };
+            // |a - b|² / 2 = (|a|² + |b|²) / 2 - Re(a · conj(b))
+            let half_difference = ((energy + earlier.energy) / 2.0 - correlation.re).max(0.0);
+            average.add(half_difference / width, STATISTICS_MEMORY_SUBFRAMES);
+        }
+        if let Some(halves) = halves.filter(|_| !self.frozen) {
+            self.steer(halves, energy);
+        }
+        self.snapshots.rotate_right(1);
+        overwrite(&mut self.snapshots[0].gains, snapshot);
+        self.snapshots[0].energy = energy;
+        self.consecutive = (self.consecutive + 1).min(KEPT_SNAPSHOTS);
+    }
+
+    fn steer(&mut self, halves: [Complex32; 2], energy: f32) {
+        let width = self.bandwidth.subcarriers();
+        let scale = (energy.sqrt() * self.snapshots[0].energy.sqrt()).max(f32::MIN_POSITIVE);
+        let [lower, upper] = halves.map(|correlation| correlation / scale);
+        // The phase of a faded or much changed channel says little, so it lowers the loop's gain.
+        let relative_power =
+            (scale / (self.power.value * width as f32).max(f32::MIN_POSITIVE)).min(1.0);
+        let coherence = lower.norm() + upper.norm();
+        let confidence = f64::from(relative_power * coherence.min(1.0));
+        self.updates = (self.updates + 1.0).min(*CARRIER_MEMORY_SUBFRAMES.end());
+        let memory = within(MEMORY_PER_CHANGE * self.change(), CARRIER_MEMORY_SUBFRAMES);
+        self.cfo_hz +=
+            confidence * turns_of(lower + upper) / SUBFRAME_S / f64::from(self.updates.min(memory));
+        if self.pulling_in {
+            // The halves' middles lie half the band apart, and a delay turns one against the other.
+            let late_samples = -turns_of(upper * lower.conj()) * self.bandwidth.fft_size() as f64
+                / (width / 2) as f64;
+            // One if both halves are as strong, and zero if either has faded away.
+            let balance = f64::from(
+                4.0 * lower.norm() * upper.norm() / (coherence * coherence).max(f32::MIN_POSITIVE),
+            );
+            let per_frame = confidence * balance * late_samples * SUBFRAMES_PER_FRAME as f64;
+            self.clock.correct_rate(per_frame / f64::from(self.updates));
+        }
+    }
+
+    pub fn dynamics(&self) -> Dynamics {
+        let power = self.power.value;
+        let signal = (power - self.snapshot_noise.value)
+            .max(LEAST_SIGNAL_SHARE * power)
+            .max(f32::MIN_POSITIVE);
+        let noise_ratio = self.snapshot_noise.value / signal;
+        if self.semivariogram.iter().any(|average| average.count == 0.0) {
+            return Dynamics { noise_ratio: noise_ratio.into(), ..FIRST_DYNAMICS };
+        }
+        Dynamics::fit(self.semivariogram.map(|average| average.value / signal), noise_ratio)
+    }
+}

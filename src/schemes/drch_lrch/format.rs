@@ -1,0 +1,123 @@
+//! The semi-static settings of paper D's control channels, and the choice of them.
+
+use super::mapping::{DRCH, LRCH};
+use super::signalling::Shared;
+use crate::air::fields::{Reader, write_flag, write_number, write_resources};
+use crate::air::master::Master;
+use crate::air::signalling::{Format, MOST_ACK_CHANNELS, Signalling};
+use crate::air::{Allocation, MOST_USERS, SystemInfo};
+use crate::coding::bits::Bits;
+use crate::error::{Error, Result};
+use crate::grid::{Cell, Layout, Resource, merge_ranges};
+
+/// The PCICH counts grants in five bits.
+pub const MOST_GRANTS: usize = 31;
+/// Bounds a receiver's blind decoding.
+pub const MOST_SLOTS: usize = MOST_USERS;
+
+/// The leaves of one DSCCH: the paper's DRCH(68) and DRCH(34), and our stronger one.
+pub const DSCCH_LEAVES: [usize; 3] = [4, 8, 12];
+const STRONG: usize = 2;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct SharedFormat {
+    /// Indexes [`DSCCH_LEAVES`]: the size of a DSCCH when `most_grants` are sent.
+    pub level: usize,
+    pub most_grants: usize,
+    pub dhich_count: usize,
+    /// Whether the ACK/NACK bits are the caller's, and not the test pattern.
+    pub own_acks: bool,
+    /// The share of the band given to DRCHs, which punctures the LRCHs.
+    pub share: Vec<Resource>,
+    /// The LRCHs that may be granted.
+    pub slots: Vec<Resource>,
+}
+
+impl SharedFormat {
+    /// The formats to try for a schedule, best first. `wants_strong` is the choice for `auto`.
+    pub fn candidates(
+        cell: &Cell,
+        steps: &[Allocation],
+        wants_strong: bool,
+        own_acks: bool,
+    ) -> Result<Vec<Self>> {
+        let dhich_count = cell.options.number("dhich")?.unwrap_or(1);
+        if dhich_count > MOST_ACK_CHANNELS {
+            return Err(Error::config(format!("a cell has at most {MOST_ACK_CHANNELS} DHICHs"))
+                .at_key("cell.dhich"));
+        }
+        let used = |kind: &str| {
+            let requests = steps.iter().flat_map(|step| step.of_kind(kind));
+            let mut resources: Vec<Resource> = requests.map(|request| request.resource).collect();
+            merge_ranges(&mut resources, 1);
+            resources
+        };
+        let most_grants = steps.iter().map(|step| step.of_kind(DRCH).count()).max().unwrap_or(0);
+        let format = Self {
+            level: 0,
+            most_grants,
+            dhich_count,
+            own_acks,
+            share: used(DRCH),
+            slots: used(LRCH),
+        };
+        let levels: &[usize] = match cell.options.word("control")? {
+            Some("strong") => &[STRONG],
+            None | Some("auto") if wants_strong => &[STRONG, 1, 0],
+            _ => &[1, 0],
+        };
+        Ok(levels.iter().map(|&level| Self { level, ..format.clone() }).collect())
+    }
+
+    pub fn is_strong(&self) -> bool {
+        self.level == STRONG
+    }
+
+    pub fn region_leaves(&self) -> usize {
+        self.most_grants * DSCCH_LEAVES[self.level]
+    }
+
+    /// A subframe with few grants gives each a DRCH(34) where a full one has DRCH(68).
+    pub fn level_for(&self, grants: usize) -> usize {
+        self.level.max(usize::from(grants * DSCCH_LEAVES[1] <= self.region_leaves()))
+    }
+
+    pub fn read(reader: &mut Reader) -> Option<Self> {
+        Some(Self {
+            level: reader.number(STRONG)?,
+            most_grants: reader.number(MOST_GRANTS)?,
+            dhich_count: reader.number(MOST_ACK_CHANNELS)?,
+            own_acks: reader.flag()?,
+            share: reader.resources(&[DRCH])?,
+            slots: reader.resources(&[LRCH])?,
+        })
+    }
+}
+
+impl Format for SharedFormat {
+    fn write(&self, _: &[&str], bits: &mut Bits) {
+        [self.level, self.most_grants, self.dhich_count]
+            .into_iter()
+            .for_each(|number| write_number(bits, number));
+        write_flag(bits, self.own_acks);
+        write_resources(bits, &[DRCH], self.share.iter());
+        write_resources(bits, &[LRCH], self.slots.iter());
+    }
+
+    fn signalling(
+        &self,
+        master: &Master,
+        info: &SystemInfo,
+        layout: &Layout,
+    ) -> Result<Box<dyn Signalling>> {
+        Ok(Box::new(Shared::new(master, info, self, layout)?))
+    }
+
+    fn ack_channels(&self) -> usize {
+        self.dhich_count
+    }
+
+    fn widens_broadcast(&self) -> bool {
+        self.is_strong()
+    }
+}

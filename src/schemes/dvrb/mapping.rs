@@ -1,0 +1,203 @@
+//! The bins of localized and distributed blocks.
+
+use std::cmp::Reverse;
+
+use crate::error::{Error, Result};
+use crate::grid::{Canvas, Cell, FREE, Request, Resource};
+
+pub const LVRB: &str = "lvrb";
+pub const DVRB: &str = "dvrb";
+pub const BLOCK_SUBCARRIERS: usize = 25;
+/// Bounds the working arrays, which keeps planning free of allocation.
+pub const MOST_DISTRIBUTED: usize = 255;
+const MOST_SUBCARRIERS: usize = 1200;
+/// Copies of a fixed size need no library call.
+const PIECE: usize = 16;
+
+pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<()> {
+    let pool = Pool::new(cell, requests, canvas)?;
+    for request in requests.iter().filter(|request| request.resource.kind() == LVRB) {
+        let blocks = request.resource.field(0);
+        let band = blocks.start * BLOCK_SUBCARRIERS..blocks.end * BLOCK_SUBCARRIERS;
+        (0..cell.data_symbols())
+            .try_for_each(|symbol| canvas.claim(request, symbol, band.clone()))?;
+    }
+    let len = pool.subcarriers();
+    let mut holders = [FREE; MOST_SUBCARRIERS];
+    let mut hopped = [FREE; MOST_SUBCARRIERS];
+    share_out(cell, requests, canvas, &mut holders[..len])?;
+    let hopping = cell.options.word("hopping")?.unwrap_or("none");
+    let shift = cell.options.number("shift")?.unwrap_or(1);
+    let shift = if matches!(hopping, "shift" | "both") { shift } else { 0 };
+    for symbol in 0..cell.data_symbols() {
+        let reversed = matches!(hopping, "reverse" | "both") && symbol % 2 == 1;
+        let moved = (symbol * shift).checked_rem(len).unwrap_or(0);
+        let hopped = &mut hopped[..len];
+        hopped[moved..].copy_from_slice(&holders[..len - moved]);
+        hopped[..moved].copy_from_slice(&holders[len - moved..len]);
+        if reversed {
+            hopped.reverse();
+        }
+        for (index, marks) in hopped.as_chunks::<BLOCK_SUBCARRIERS>().0.iter().enumerate() {
+            canvas.set_marks(symbol, pool.subcarrier(index * BLOCK_SUBCARRIERS), marks);
+        }
+    }
+    Ok(())
+}
+
+pub fn block_count(cell: &Cell) -> usize {
+    cell.subcarriers() / BLOCK_SUBCARRIERS
+}
+
+/// The blocks that distributed users share.
+#[derive(Debug, Clone, Copy)]
+pub struct Pool {
+    /// Bit i stands for block i.
+    pub bitmap: u64,
+    blocks: [u8; MOST_SUBCARRIERS / BLOCK_SUBCARRIERS],
+}
+
+impl Pool {
+    pub fn from_bitmap(bitmap: u64) -> Self {
+        let mut left = bitmap;
+        let blocks = std::array::from_fn(|_| {
+            let block = left.trailing_zeros() % 64;
+            left &= left.wrapping_sub(1);
+            block as u8
+        });
+        Self { bitmap, blocks }
+    }
+
+    /// `canvas` only names users in errors.
+    pub fn new(cell: &Cell, requests: &[Request], canvas: &Canvas) -> Result<Self> {
+        let count = block_count(cell);
+        let given = cell.options.list("pool")?;
+        let mut bitmap = if given.is_some() { 0 } else { (1u64 << count) - 1 };
+        for &block in given.unwrap_or_default() {
+            if block as usize >= count || bitmap >> block & 1 == 1 {
+                let message = format!(
+                    "the pool cannot take block {block}: name each of 0 to {} at most once",
+                    count - 1
+                );
+                return Err(Error::config(message).at_key("cell.pool"));
+            }
+            bitmap |= 1 << block;
+        }
+        for request in requests.iter().filter(|request| request.resource.kind() == LVRB) {
+            for block in request.resource.indices(count).map_err(canvas.blame(request))? {
+                if given.is_some() && bitmap >> block & 1 == 1 {
+                    let message = format!(
+                        "block {block} of `{}` is in the pool; choose a block outside it",
+                        request.resource
+                    );
+                    return Err(canvas.blame(request)(Error::config(message)));
+                }
+                bitmap &= !(1 << block);
+            }
+        }
+        Ok(Self::from_bitmap(bitmap))
+    }
+
+    /// Nsc
+    pub fn subcarriers(&self) -> usize {
+        self.bitmap.count_ones() as usize * BLOCK_SUBCARRIERS
+    }
+
+    /// The cell's subcarrier at a position in the pool.
+    pub fn subcarrier(&self, position: usize) -> usize {
+        usize::from(self.blocks[position / BLOCK_SUBCARRIERS]) * BLOCK_SUBCARRIERS
+            + position % BLOCK_SUBCARRIERS
+    }
+}
+
+/// The distributed requests, each with its size l.
+pub fn distributed(requests: &[Request]) -> impl Iterator<Item = (&Request, usize)> + Clone {
+    let requests = requests.iter().filter(|request| request.resource.kind() == DVRB);
+    requests.map(|request| (request, request.resource.field(0).start))
+}
+
+/// Whether all distributed users are of one size and fill the pool.
+pub fn all_equal(requests: &[Request], pool_subcarriers: usize) -> bool {
+    let count = distributed(requests).count();
+    count > 0 && distributed(requests).all(|(_, size)| size * count == pool_subcarriers)
+}
+
+/// A distributed resource of all the subcarriers that `taken` leaves in the pool.
+pub fn rest_of_pool(cell: &Cell, taken: &[Request]) -> Result<Vec<Resource>> {
+    let pool = Pool::new(cell, taken, &Canvas::new(cell))?;
+    let size = pool.subcarriers().saturating_sub(distributed(taken).map(|(_, size)| size).sum());
+    Ok((size > 0).then(|| Resource::from_bounds(DVRB, &[(size, size)])).into_iter().collect())
+}
+
+/// Paper E 7.1.1.2.1.1: finds who holds each position of the pool, before hopping.
+fn share_out(
+    cell: &Cell,
+    requests: &[Request],
+    canvas: &Canvas,
+    holders: &mut [u16],
+) -> Result<()> {
+    let rounding = cell.options.word("rounding")?.unwrap_or("ceil");
+    let mut users = [(0, 0, FREE); MOST_DISTRIBUTED + 1];
+    let mut count = 0;
+    let mut left = holders.len();
+    for (request, size) in distributed(requests) {
+        let resource = request.resource;
+        let fault = if resource.fields().len() != 1 || resource.field(0).len() != 1 || size == 0 {
+            resource.misshapen("dvrb:20, which asks for 20 subcarriers")
+        } else if size > left {
+            let pool = holders.len();
+            Error::config(format!(
+                "`{resource}` does not fit: earlier users leave {left} of the pool's {pool} subcarriers"
+            ))
+        } else if count == MOST_DISTRIBUTED {
+            Error::config(format!("a subframe has at most {MOST_DISTRIBUTED} distributed users"))
+        } else {
+            users[count] = (size, count, request.user);
+            count = count + 1;
+            left = left - size;
+            continue;
+        };
+        return Err(canvas.blame(request)(fault));
+    }
+    if all_equal(requests, holders.len()) {
+        holders
+            .iter_mut()
+            .zip(users[..count].iter().cycle())
+            .for_each(|(holder, user)| *holder = user.2);
+        return Ok(());
+    }
+    // The dummy user takes what is left, and stays silent.
+    users[count] = (left, count, FREE);
+    let users = &mut users[..count + usize::from(left > 0)];
+    users.sort_unstable_by_key(|&(size, given_order, _)| (Reverse(size), given_order));
+    // The free positions, and those that stay so. Each has room to copy whole pieces.
+    let mut lists = [[0u16; MOST_SUBCARRIERS + PIECE]; 2];
+    lists[0].iter_mut().zip(0..).for_each(|(entry, position)| *entry = position);
+    let [mut free, mut left] = lists.each_mut();
+    let mut free_count = holders.len();
+    for &mut (size, _, user) in users {
+        let bias = match rounding {
+            "floor" => 0,
+            "round" => size / 2,
+            _ => size - 1,
+        };
+        // Takes the j·R/l-th free position for j = 1 to l, without dividing each time.
+        let stride = free_count / size;
+        let excess = free_count % size;
+        let mut next = 0;
+        let mut remainder = bias;
+        for earlier in 0..size {
+            let carry = usize::from(remainder + excess >= size);
+            remainder = remainder + excess - carry * size;
+            let taken = next + stride + carry - 1;
+            holders[usize::from(free[taken])] = user;
+            for start in (next..taken).step_by(PIECE) {
+                left[start - earlier..][..PIECE].copy_from_slice(&free[start..][..PIECE]);
+            }
+            next = taken + 1;
+        }
+        std::mem::swap(&mut free, &mut left);
+        free_count -= size;
+    }
+    Ok(())
+}

@@ -1,0 +1,123 @@
+//! Paper E: users of any size spread evenly over the blocks that localized users leave.
+
+mod channels;
+mod mapping;
+mod message;
+mod signalling;
+
+use std::sync::Arc;
+
+use crate::air::broadcast::BroadcastBins;
+use crate::air::fields::Reader;
+use crate::air::master::Master;
+use crate::air::signalling::Format;
+use crate::air::{AirScheme, Allocation, Design, Scheme, SystemInfo, draw_share};
+use crate::dsp::random::Random;
+use crate::error::Result;
+use crate::grid::{Canvas, Cell, Layout, OptionValue, Request, Resource, SchemeOption};
+use mapping::{BLOCK_SUBCARRIERS, DVRB, LVRB, Pool};
+use message::JointFormat;
+use signalling::split_reference_bins;
+
+/// A short convolutional code needs about 4 dB more for each bit than the turbo code.
+const CONTROL_PENALTY: f64 = 2.5;
+
+/// `dvrb`: `dvrb:l` is l subcarriers spread over the blocks that no `lvrb:i` takes.
+#[derive(Debug, Clone, Copy)]
+pub struct Dvrb;
+
+impl Scheme for Dvrb {
+    fn name(&self) -> &'static str {
+        "dvrb"
+    }
+
+    fn resource_kinds(&self) -> &'static [&'static str] {
+        &[DVRB, LVRB]
+    }
+
+    fn options(&self) -> &'static [SchemeOption] {
+        const {
+            &[
+                SchemeOption::new("pool"),
+                SchemeOption::new("rounding").with_words(&["ceil", "round", "floor"]),
+                SchemeOption::new("hopping").with_words(&["none", "shift", "reverse", "both"]),
+                SchemeOption::new("shift"),
+                SchemeOption::new("signalling").with_words(&["joint", "inline"]),
+            ]
+        }
+    }
+
+    fn assign(&self, cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<()> {
+        mapping::assign(cell, requests, canvas)
+    }
+}
+
+fn distributed(subcarriers: usize) -> Resource {
+    Resource::from_bounds(DVRB, &[(subcarriers, subcarriers)])
+}
+
+impl AirScheme for Dvrb {
+    fn code(&self) -> Option<usize> {
+        Some(4)
+    }
+
+    fn broadcast_bins(&self, master: &Master, layout: &Layout) -> Result<BroadcastBins> {
+        Ok(BroadcastBins::in_reference_symbol(master, split_reference_bins(master, layout).0))
+    }
+
+    fn has_grants(&self) -> bool {
+        true
+    }
+
+    fn formats(
+        &self,
+        design: &Design,
+        info: &SystemInfo,
+        steps: &[Allocation],
+    ) -> Result<Vec<Arc<dyn Format>>> {
+        let bins_per_bit =
+            ((CONTROL_PENALTY / design.fewest_bits_per_bin()).ceil() as usize).max(2);
+        let link_fields = design.adaptive || (design.transmissions > 1 && !info.fixed);
+        Ok(vec![Arc::new(JointFormat::design(info, steps, link_fields, bins_per_bit)?)])
+    }
+
+    fn read_format(&self, reader: &mut Reader, _: usize) -> Option<Arc<dyn Format>> {
+        Some(Arc::new(JointFormat::read(reader)?))
+    }
+
+    fn scheduled_pieces(&self, resource: Resource) -> Vec<Resource> {
+        match resource.kind() {
+            LVRB => {
+                resource.field(0).map(|block| resource.with_field(0, block..block + 1)).collect()
+            }
+            _ => vec![resource],
+        }
+    }
+
+    fn free_resources(&self, cell: &Cell, taken: &[Request]) -> Result<Vec<Resource>> {
+        mapping::rest_of_pool(cell, taken)
+    }
+
+    fn smallest_resources(&self, cell: &Cell) -> Result<Vec<Resource>> {
+        let blocks = Pool::new(cell, &[], &Canvas::new(cell))?.bitmap.count_ones();
+        Ok(vec![distributed(BLOCK_SUBCARRIERS); blocks as usize])
+    }
+
+    /// The index is a size, so equal resources must not be merged.
+    fn random_load(
+        &self,
+        design: &Design,
+        load: f64,
+        random: &mut Random,
+    ) -> Result<Vec<Resource>> {
+        Ok(draw_share(self.smallest_resources(&design.cell)?, load, random))
+    }
+
+    /// Unequal sizes, which the paper's closed form does not cover.
+    fn benchmark_load(&self, cell: &mut Cell, users: usize) -> Result<Vec<Vec<Resource>>> {
+        cell.options.set("hopping", OptionValue::Word("both"));
+        let shares = users..2 * users;
+        let total: usize = shares.clone().sum();
+        Ok(shares.map(|share| vec![distributed(cell.subcarriers() * share / total)]).collect())
+    }
+}
