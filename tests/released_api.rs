@@ -198,7 +198,8 @@ fn results_keep_their_fields() {
 }
 
 /// It is enough that this compiles.
-const _TRAITS: fn() = || {
+#[test]
+fn types_keep_their_traits() {
     plain::<(Cell, Canvas, Options, SchemeOption, Request, Resource, Error, ErrorKind)>();
     comparable::<(Cell, Options)>();
     small::<(Request, Resource, ErrorKind)>();
@@ -213,4 +214,4 @@ const _TRAITS: fn() = || {
     shared::<dyn Scheme>();
     let _: Option<(Box<dyn SampleSource>, Box<dyn SampleSink>)> = None;
     let _: Box<dyn Stage<Input = Vec<Complex32>, Output = Vec<Complex32>>> = Box::new(Invert);
-};
+}

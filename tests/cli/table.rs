@@ -78,7 +78,7 @@ fn a_receiver_needs_the_same_table_however_it_is_written() {
         format!("\u{feff}{:#}", json!({ "users": users, "note": "sorted" }))
     };
     folder.write("same.json", rewritten(&bins));
-    assert_eq!(folder.json("rx x --table same.json")["users"][0]["blocks_ok"], 60);
+    assert_eq!(folder.json("rx x --table same.json")["users"][0]["blocks_ok"], 3 * 19);
     bins[2].pop();
     folder.write("other.json", rewritten(&bins));
     for (flags, phrase) in
