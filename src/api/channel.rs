@@ -111,6 +111,11 @@ impl ChannelConfig {
         self.set(key, value)
     }
 
+    /// Any word under `[channel]`, such as `interferer.0.kind`.
+    pub fn word(self, key: &str, word: &str) -> Self {
+        self.set(key, word)
+    }
+
     /// Any switch under `[channel]`, such as `swap_iq`.
     pub fn switch(self, key: &str, on: bool) -> Self {
         self.set(key, on)

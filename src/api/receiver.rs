@@ -139,8 +139,12 @@ impl Receiver {
     /// [`FileAssembler`](crate::FileAssembler)'s to report.
     pub fn report(&self) -> RxReport {
         let findings = self.findings.lock();
-        let input =
-            diagnosis::Input { settings: &self.settings, search: self.search, capture: None };
+        let input = diagnosis::Input {
+            settings: &self.settings,
+            search: self.search,
+            capture: None,
+            was_swept: false,
+        };
         let mut report = RxReport::new(&self.tally, &BTreeMap::new());
         report.users.retain(|user| self.settings.user.is_none_or(|id| id == user.id));
         report.success = self.tally.info.is_some();

@@ -12,6 +12,9 @@ use crate::units::power_from_db;
 pub struct Impairments {
     pub cfo_hz: f64,
     pub cfo_drift_hz_per_s: f64,
+    /// The offset jumps by this much, at this time.
+    pub cfo_step_hz: f64,
+    pub cfo_step_s: f64,
     /// The oscillator's full width at half height; its phase is a random walk.
     pub linewidth_hz: f64,
     pub iq_gain_db: f64,
@@ -84,9 +87,11 @@ impl FrontEnd {
             let time_s = self.samples_done as f64 / self.rate_hz;
             let variance_rad2 = TAU * linewidth_hz * HOLD_SAMPLES as f64 / self.rate_hz;
             self.noise_turns += variance_rad2.sqrt() / TAU * f64::from(self.random.normal());
-            self.oscillator =
-                narrow(phasor((cfo_hz + drift * time_s / 2.0) * time_s + self.noise_turns));
-            self.step = narrow(phasor((cfo_hz + drift * time_s) / self.rate_hz));
+            let since_step_s = time_s - self.settings.cfo_step_s;
+            let step_hz = if since_step_s >= 0.0 { self.settings.cfo_step_hz } else { 0.0 };
+            let turns = (cfo_hz + drift * time_s / 2.0) * time_s + step_hz * since_step_s;
+            self.oscillator = narrow(phasor(turns + self.noise_turns));
+            self.step = narrow(phasor((cfo_hz + drift * time_s + step_hz) / self.rate_hz));
         } else {
             self.oscillator *= self.step;
         }

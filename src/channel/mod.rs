@@ -2,15 +2,19 @@
 
 mod fading;
 mod impairments;
+mod interferer;
 mod multipath;
 mod neighbour;
+mod sender;
 #[cfg(test)]
 mod tests;
 
 pub use fading::{MODELS, Path, PathGain};
 pub use impairments::Impairments;
+pub use interferer::{InterfererSettings, Packets};
 pub use multipath::Multipath;
 pub use neighbour::NeighbourSettings;
+pub use sender::SenderFaults;
 
 use crate::dsp::random::Random;
 use crate::dsp::resampler::{Interpolator, Resampler};
@@ -21,6 +25,7 @@ use crate::stage::{Emit, Stage};
 use crate::tx::Modulator;
 use crate::units::power_from_db;
 use impairments::FrontEnd;
+use interferer::Interferer;
 use neighbour::Neighbour;
 
 const SILENCE_CHUNK_SAMPLES: usize = 8192;
@@ -40,12 +45,16 @@ pub struct ChannelSettings {
     pub clock_ppm: f64,
     pub impairments: Impairments,
     pub neighbours: Vec<NeighbourSettings>,
+    pub sender: SenderFaults,
+    pub interferers: Vec<InterfererSettings>,
 }
 
 pub struct Channel {
     silence_left: usize,
     multipath: Option<Multipath>,
     neighbours: Vec<Neighbour>,
+    sender: SenderFaults,
+    interferers: Vec<Interferer>,
     clock: Option<Resampler>,
     noise_power: f32,
     random: Random,
@@ -75,8 +84,15 @@ impl Channel {
             .neighbours
             .iter()
             .map(|neighbour| Neighbour::new(neighbour, settings, rate_hz, random.fork()));
+        let neighbours = neighbours.collect::<Result<_>>()?;
+        // Streams of their own, so that adding one leaves the noise as it was.
+        let interferers = (1..).zip(&settings.interferers).map(|(index, &own)| {
+            Interferer::new(own, rate_hz, Random::stream(settings.seed, index))
+        });
         Ok(Self {
-            neighbours: neighbours.collect::<Result<_>>()?,
+            neighbours,
+            sender: settings.sender,
+            interferers: interferers.collect::<Result<_>>()?,
             silence_left: (delay_samples + 1e-6) as usize,
             multipath,
             clock,
@@ -107,6 +123,7 @@ impl Channel {
     fn pass(&mut self, samples: &mut Vec<Complex32>, emit: Emit<Vec<Complex32>>) -> Result<()> {
         self.multipath.iter_mut().for_each(|multipath| multipath.apply(samples));
         self.neighbours.iter_mut().try_for_each(|neighbour| neighbour.add_to(samples))?;
+        self.interferers.iter_mut().for_each(|interferer| interferer.add_to(samples));
         self.clock.iter_mut().for_each(|clock| clock.process(samples));
         self.digitize(samples);
         emit(samples)
@@ -125,6 +142,7 @@ impl Stage for Channel {
     type Output = Vec<Complex32>;
 
     fn process(&mut self, samples: &mut Vec<Complex32>, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        self.sender.apply(samples);
         while self.silence_left > 0 {
             let count = self.silence_left.min(SILENCE_CHUNK_SAMPLES);
             self.silence_left -= count;

@@ -2,12 +2,15 @@
 
 use super::Section;
 use crate::air::Design;
-use crate::channel::{ChannelSettings, Impairments, MODELS, NeighbourSettings, Path};
-use crate::error::Result;
+use crate::channel::{
+    ChannelSettings, Impairments, InterfererSettings, MODELS, NeighbourSettings, Packets, Path,
+    SenderFaults,
+};
+use crate::error::{Error, Result};
 use crate::grid::CELL_ID_COUNT;
 use crate::units::{db_from_power, power_from_db};
 
-const KEYS: [&str; 20] = [
+const KEYS: [&str; 25] = [
     "seed",
     "snr_db",
     "delay_us",
@@ -28,6 +31,11 @@ const KEYS: [&str; 20] = [
     "swap_iq",
     "neighbour",
     "sir_db",
+    "interferer",
+    "amplifier_db",
+    "carrier_leak_db",
+    "cfo_step_hz",
+    "cfo_step_s",
 ];
 const LIGHT_KMH: f64 = 1.079_252_848_8e9;
 const DEFAULT_CARRIER_HZ: f64 = 2e9;
@@ -35,6 +43,23 @@ const DEFAULT_DOPPLER_HZ: f64 = 5.0;
 const MOST_DOPPLER_HZ: f64 = 2000.0;
 const MOST_NEIGHBOURS: usize = 18;
 const MOST_ECHOES: usize = 32;
+const MOST_INTERFERERS: usize = 32;
+const DEFAULT_STEP_S: f64 = 0.025;
+/// What each kind of interferer has unless it is given. Bursts are clicks as from a motor, and a
+/// hopper's packets are Bluetooth's.
+const INTERFERERS: [(&str, InterfererSettings); 4] = [
+    ("tone", interferer(Some(0.0), None)),
+    ("carrier", interferer(Some(200e3), None)),
+    ("bursts", interferer(None, Some(Packets { duration_s: 2e-6, period_s: 500e-6, hop_hz: 0.0 }))),
+    (
+        "hopper",
+        interferer(Some(1e6), Some(Packets { duration_s: 366e-6, period_s: 1250e-6, hop_hz: 0.0 })),
+    ),
+];
+
+const fn interferer(width_hz: Option<f64>, packets: Option<Packets>) -> InterfererSettings {
+    InterfererSettings { power_db: 0.0, offset_hz: 0.0, width_hz, packets }
+}
 
 pub fn read(section: Section, own_cell: &Design) -> Result<ChannelSettings> {
     let section = section.allow(&KEYS)?;
@@ -45,12 +70,19 @@ pub fn read(section: Section, own_cell: &Design) -> Result<ChannelSettings> {
         snr_db: section.number("snr_db", -60.0..=200.0)?,
         delay_s: section.number("delay_us", 0.0..=60e6)?.unwrap_or(0.0) * 1e-6,
         neighbours: read_neighbours(&section, own_cell)?,
+        interferers: read_interferers(&section, own_cell)?,
+        sender: SenderFaults {
+            carrier_leak_db: section.number("carrier_leak_db", -100.0..=40.0)?,
+            amplifier_db: section.number("amplifier_db", -20.0..=40.0)?,
+        },
         paths,
         doppler_hz,
         clock_ppm: number("clock_ppm", 1000.0)?,
         impairments: Impairments {
             cfo_hz: section.hz("cfo_hz", -100e6..=100e6)?.unwrap_or(0.0),
             cfo_drift_hz_per_s: number("cfo_drift_hz_per_s", 1e6)?,
+            cfo_step_hz: section.hz("cfo_step_hz", -1e6..=1e6)?.unwrap_or(0.0),
+            cfo_step_s: section.number("cfo_step_s", 0.0..=1e6)?.unwrap_or(DEFAULT_STEP_S),
             linewidth_hz: section.hz("linewidth_hz", 0.0..=1e4)?.unwrap_or(0.0),
             iq_gain_db: number("iq_gain_db", 10.0)?,
             iq_phase_deg: number("iq_phase_deg", 45.0)?,
@@ -153,4 +185,53 @@ fn read_neighbours(section: &Section, own_cell: &Design) -> Result<Vec<Neighbour
         neighbours.iter_mut().for_each(|neighbour| neighbour.power_db -= total_db + sir_db);
     }
     Ok(neighbours)
+}
+
+fn read_interferers(section: &Section, own_cell: &Design) -> Result<Vec<InterfererSettings>> {
+    let sections = section.sections("interferer")?;
+    if sections.len() > MOST_INTERFERERS {
+        return section
+            .refuse("interferer", format!("a channel has at most {MOST_INTERFERERS} interferers"));
+    }
+    sections.into_iter().map(|section| read_interferer(section, own_cell)).collect()
+}
+
+fn read_interferer(section: Section, own_cell: &Design) -> Result<InterfererSettings> {
+    let section = section.allow(&[
+        "kind",
+        "power_db",
+        "offset_hz",
+        "width_hz",
+        "duration_us",
+        "period_us",
+        "hop_hz",
+    ])?;
+    let usual = section.choice("kind", &INTERFERERS)?.unwrap_or(INTERFERERS[0].1);
+    let seconds = |key: &str| Ok::<_, Error>(section.number(key, 0.01..=1e7)?.map(|us| us * 1e-6));
+    let width_hz = section.hz("width_hz", 0.0..=250e6)?.or(usual.width_hz);
+    let duration_s = seconds("duration_us")?.or(usual.packets.map(|packets| packets.duration_s));
+    let period_s = seconds("period_us")?.or(usual.packets.map(|packets| packets.period_s));
+    // A hopper's packets fall anywhere within the cell.
+    let hops = usual.packets.is_some() && usual.width_hz.is_some();
+    let room_hz =
+        (2.0 * own_cell.cell.bandwidth.half_width_hz() - width_hz.unwrap_or(0.0)).max(0.0);
+    let hop_hz = section.hz("hop_hz", 0.0..=250e6)?.unwrap_or(if hops { room_hz } else { 0.0 });
+    let packets = match (duration_s, period_s) {
+        (None, None) if hop_hz == 0.0 => None,
+        (Some(duration_s), Some(period_s)) if duration_s <= period_s => {
+            Some(Packets { duration_s, period_s, hop_hz })
+        }
+        _ => {
+            return section.refuse(
+                "duration_us",
+                "packets need a `duration_us`, and a `period_us` that is at least as long",
+            );
+        }
+    };
+    Ok(InterfererSettings {
+        power_db: section.number("power_db", -100.0..=90.0)?.unwrap_or(0.0),
+        offset_hz: section.hz("offset_hz", -125e6..=125e6)?.unwrap_or(0.0),
+        width_hz,
+        packets,
+    })
 }

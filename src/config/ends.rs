@@ -92,7 +92,12 @@ pub struct RxSettings {
     pub channel: Option<usize>,
     pub duration_s: Option<f64>,
     pub offset_hz: Option<f64>,
-    pub cfo_range_hz: f64,
+    /// If it is given, nothing beyond it is searched.
+    pub cfo_range_hz: Option<f64>,
+    /// Whether a scan lists the whole band, and not only the centre.
+    pub whole_band: bool,
+    /// A scan steps a radio from its frequency up to this one.
+    pub to_hz: Option<f64>,
     pub cell_id: Option<u16>,
     pub user: Option<u16>,
     /// Whether the other users are left undecoded.
@@ -116,7 +121,9 @@ pub struct Exports {
 }
 
 impl RxSettings {
-    const KEYS: [&str; 20] = [
+    const KEYS: [&str; 22] = [
+        "whole_band",
+        "to",
         "input",
         "rate",
         "format",
@@ -148,9 +155,9 @@ impl RxSettings {
             channel: section.integer("channel", 0..=255)?.map(|channel| channel as usize),
             duration_s: section.number("duration", DURATIONS_S)?,
             offset_hz: section.hz("offset", OFFSETS_HZ)?,
-            cfo_range_hz: section
-                .hz("cfo_range", 0.0..=20e6)?
-                .unwrap_or(SearchSettings::DEFAULT_CFO_RANGE_HZ),
+            cfo_range_hz: section.hz("cfo_range", 0.0..=20e6)?,
+            whole_band: section.flag("whole_band")?,
+            to_hz: section.hz("to", 1e3..=1e12)?,
             cell_id: section
                 .integer("cell_id", 0..=u64::from(CELL_ID_COUNT) - 1)?
                 .map(|id| id as u16),
@@ -169,6 +176,11 @@ impl RxSettings {
                 annotations: section.path("annotations")?,
             },
         };
+        if let Some(to_hz) = settings.to_hz
+            && settings.radio.as_ref().is_none_or(|radio| radio.frequency_hz > to_hz)
+        {
+            return section.refuse("to", "a scan steps a radio up to here; give a --device, and a lower --frequency to start at");
+        }
         if settings.only && settings.user.is_none() {
             return section.refuse("only", "say which user to decode, with --user ID");
         }
@@ -202,7 +214,11 @@ impl RxSettings {
         Ok(SearchSettings {
             rate_hz,
             offset_hz,
-            cfo_range_hz: self.cfo_range_hz.min(rate_hz / 2.0),
+            centre_hz: offset_hz,
+            cfo_range_hz: self
+                .cfo_range_hz
+                .unwrap_or(SearchSettings::DEFAULT_CFO_RANGE_HZ)
+                .min(rate_hz / 2.0),
             cell_id: self.cell_id,
             foreign: Some(&Pbch),
         })

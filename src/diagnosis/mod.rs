@@ -1,17 +1,23 @@
-//! Says in plain words what went wrong, and what to do about it.
+//! Says in plain words what went wrong. A remedy is stated as fact only if it was tried and
+//! worked; otherwise a warning says what was seen.
+
+mod interference;
+mod losses;
+mod no_cell;
+
+pub use no_cell::of_no_cell;
+
+use std::ops::Range;
 
 use crate::config::RxSettings;
-use crate::grid::{FRAME_S, SUBFRAME_S};
-use crate::io::capture::{SampleFormat, probe, rate_from_prefix};
+use crate::io::capture::SampleFormat;
 use crate::link::file::FileOutcome;
 use crate::results::{RadioReport, Warning};
-use crate::rx::search::Identity;
 use crate::rx::{Findings, SearchSettings, Tally};
-use crate::units::{db_from_power, show_hz, show_rate};
+use crate::units::{db_from_power, rounded, show_hz, show_rate};
 
 /// The share of values at the extreme from which clipping is worth a warning.
 const NOTABLE_CLIPPING: f64 = 0.002;
-const NOTABLE_BLOCK_LOSS: f64 = 0.02;
 /// A band's edge this far below its middle has been filtered off.
 const FILTERED_EDGE: f32 = 0.02;
 const LISTED_HOLES: usize = 12;
@@ -22,17 +28,35 @@ pub struct Input<'a> {
     pub search: SearchSettings,
     /// A capture's first bytes, on which other readings can be tried.
     pub capture: Option<(&'a [u8], SampleFormat)>,
+    /// Whether all of the band was searched.
+    pub was_swept: bool,
+}
+
+fn clipped_share(findings: &Findings) -> f64 {
+    findings.clipped as f64 / findings.examined.max(1) as f64
 }
 
 pub fn of_samples(findings: &Findings) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    let clipped = findings.clipped as f64 / findings.examined.max(1) as f64;
+    let clipped = clipped_share(findings);
     if clipped > NOTABLE_CLIPPING {
         let message = format!(
-            "{:.1}% of the I and Q values are clipped; lower the receiver's gain, or add an attenuator",
+            "{:.1}% of the I and Q values are clipped. If that happened in the receiver, less gain or an attenuator may help",
             100.0 * clipped
         );
         warnings.push(Warning::new("clipping", message));
+    }
+    if let Some(&first_s) = findings.slips_s.first() {
+        let when = if first_s > 0.0 {
+            format!("first shortly before {:.0} ms", 1e3 * first_s)
+        } else {
+            "first before the cell's start".to_owned()
+        };
+        let message = format!(
+            "an I or a Q value was lost {} time(s), {when}, which paired the rest wrongly. That was undone here",
+            findings.slips_s.len()
+        );
+        warnings.push(Warning::new("slipped_iq", message));
     }
     if findings.not_finite > 0 {
         let message = format!(
@@ -61,112 +85,6 @@ pub fn of_tuning(inverted: bool, cfo_hz: f64, search: &SearchSettings) -> Vec<Wa
     warnings
 }
 
-pub fn of_no_cell(findings: &Findings, input: &Input) -> Vec<Warning> {
-    let search = &input.search;
-    let duration_s = findings.samples as f64 / search.rate_hz;
-    let mut causes: Vec<Warning> =
-        findings.other_cells.iter().map(|cell| other_cell(cell.cell_id, cell.identity)).collect();
-    if causes.is_empty() && findings.energy > 0.0 {
-        causes.extend(misreading(input));
-    }
-    let advice = if !causes.is_empty() {
-        "the next warning says why".to_owned()
-    } else if findings.energy == 0.0 {
-        "every sample is zero; check that the radio was streaming".to_owned()
-    } else if duration_s < FRAME_S {
-        "a cell announces itself every 10 ms, so record at least 20 ms".to_owned()
-    } else {
-        format!(
-            "there is only noise, or a signal too weak to find, within ±{} of the centre. Check that the transmitter is on, and check the frequency, gain, antenna and --rate",
-            show_hz(search.cfo_range_hz)
-        )
-    };
-    let which = search.cell_id.map_or("no cell".to_owned(), |id| format!("no cell with id {id}"));
-    let message = format!(
-        "{which} was found in {:.1} ms at {}: {advice}",
-        1e3 * duration_s,
-        show_rate(search.rate_hz)
-    );
-    [vec![Warning::new("no_cell", message)], causes].concat()
-}
-
-fn other_cell(id: u16, identity: Identity) -> Warning {
-    match identity {
-        Identity::Lte(_) => Warning::new(
-            "lte_cell",
-            format!(
-                "cell {id} is real LTE, which carries no gridwave payload; `gridwave scan` describes it"
-            ),
-        ),
-        Identity::OtherVersion(version) => Warning::new(
-            "later_version",
-            format!(
-                "cell {id} uses version {version} of the air format; upgrade gridwave to decode it"
-            ),
-        ),
-        _ => Warning::new(
-            "other_cell",
-            format!("cell {id} was heard as well; decode it with --cell-id {id}"),
-        ),
-    }
-}
-
-/// Tries other formats, rates and offsets on the capture's start.
-fn misreading(input: &Input) -> Option<Warning> {
-    let (head, format) = input.capture?;
-    let search = &input.search;
-    let search_at = |rate_hz: f64| input.settings.search(rate_hz).ok();
-    let is_same_rate = |rate_hz: f64| (rate_hz / search.rate_hz - 1.0).abs() < 3e-4;
-    let reading = probe::find_reading(head, None, None, search_at)
-        .or_else(|| probe::find_reading(head, None, Some(search.rate_hz), search_at));
-    if let Some((found, rate_hz)) =
-        reading.filter(|&(found, rate_hz)| found != format || !is_same_rate(rate_hz))
-    {
-        let rate_flag = if is_same_rate(rate_hz) {
-            String::new()
-        } else {
-            format!(" --rate {}", rate_hz.round())
-        };
-        return Some(match found == format {
-            true => Warning::new(
-                "wrong_rate",
-                format!(
-                    "the rate is wrong: a cell appears at {}; give{rate_flag}",
-                    show_rate(rate_hz)
-                ),
-            ),
-            false => Warning::new(
-                "wrong_format",
-                format!(
-                    "the format is wrong: a cell appears in {found}; give --format {found}{rate_flag}"
-                ),
-            ),
-        });
-    }
-    let rate_hz = rate_from_prefix(head, format).filter(|_| reading.is_none())?;
-    if !is_same_rate(rate_hz) {
-        return Some(Warning::new(
-            "wrong_rate",
-            format!(
-                "the rate is wrong: the symbols' length suggests {}; give --rate {}",
-                show_rate(rate_hz),
-                rate_hz.round()
-            ),
-        ));
-    }
-    let everywhere = SearchSettings { offset_hz: 0.0, cfo_range_hz: rate_hz / 2.0, ..*search };
-    let cell = probe::first_cell(head, format, everywhere, 1.2)?;
-    let offset_hz = cell.first.band_hz
-        + if cell.first.inverted { -cell.first.cfo_hz } else { cell.first.cfo_hz };
-    let message = format!(
-        "cell {} lies {} from the centre, beyond the search; give --offset {:.0}k",
-        cell.first.cell_id,
-        show_hz(offset_hz),
-        offset_hz / 1e3
-    );
-    Some(Warning::new("offset_beyond_limit", message))
-}
-
 /// `too_narrow` says that the input is a radio which was set for a narrower cell.
 pub fn of_reception(
     tally: &Tally,
@@ -178,9 +96,10 @@ pub fn of_reception(
     let (Some(lock), Some((_, last))) = (&tally.lock, tally.last) else {
         return of_no_cell(findings, input);
     };
-    let mut warnings = of_tuning(lock.inverted, last.cfo_hz, search);
+    let mut warnings =
+        of_tuning(lock.inverted, if input.was_swept { 0.0 } else { last.cfo_hz }, search);
     let others = findings.other_cells.iter().filter(|cell| cell.cell_id != lock.cell.id);
-    warnings.extend(others.map(|cell| other_cell(cell.cell_id, cell.identity)));
+    warnings.extend(others.map(|cell| no_cell::other_cell(cell)));
     if too_narrow {
         let message = format!(
             "the cell is wider than the radio was set for; give --bandwidth {}",
@@ -193,8 +112,9 @@ pub fn of_reception(
         .users
         .iter()
         .fold((0, 0), |(blocks, good), user| (blocks + user.blocks, good + user.blocks_ok));
-    let misread =
-        (2 * good <= blocks && findings.obstacle.is_none()).then(|| misreading(input)).flatten();
+    let misread = (2 * good <= blocks && findings.obstacle.is_none())
+        .then(|| no_cell::misreading(input, tally.signal / tally.noise))
+        .flatten();
     let snr_db = db_from_power(tally.signal / tally.noise);
     match (misread, &findings.obstacle) {
         (Some(warning), _) => warnings.push(warning),
@@ -209,18 +129,25 @@ pub fn of_reception(
         }
         (None, _) if tally.info.is_none() => {
             let message = format!(
-                "the cell was found, but not its system information, at an SNR of {snr_db:.1} dB; record at least 20 ms, or raise the signal"
+                "the cell was found, but not its system information, at an SNR of {snr_db:.1} dB; it takes at least 20 ms of signal, and more below -3 dB"
             );
             warnings.push(Warning::new("no_system_information", message));
+            warnings.extend(interference::describe(tally, false).map(|seen| {
+                Warning::new("interference", format!("there is interference: {seen}"))
+            }));
         }
-        (None, _) => warnings.extend(of_gaps(tally).into_iter().chain(of_losses(tally, snr_db))),
+        (None, _) => {
+            let explained = warnings.iter().any(|warning| warning.code == "narrow_capture");
+            warnings.extend(losses::of_gaps(tally, findings));
+            warnings.extend(losses::of_blocks(tally, findings, input, explained))
+        }
     }
     warnings
 }
 
 fn of_width(tally: &Tally, search: &SearchSettings) -> Option<Warning> {
     let bandwidth = tally.lock.as_ref()?.cell.bandwidth;
-    let needed_hz = 2.0 * (bandwidth.half_width_hz() + search.offset_hz.abs());
+    let needed_hz = 2.0 * (bandwidth.half_width_hz() + search.centre_hz.abs());
     let mean = |powers: &[f32]| powers.iter().sum::<f32>() / powers.len() as f32;
     let response = &tally.response;
     let edge = tally.response.len() / 20;
@@ -241,60 +168,6 @@ fn of_width(tally: &Tally, search: &SearchSettings) -> Option<Warning> {
         return None;
     };
     Some(Warning::new("narrow_capture", message))
-}
-
-fn of_gaps(tally: &Tally) -> Option<Warning> {
-    let first = tally.gaps.first()?;
-    let lost_ms = 1e3
-        * SUBFRAME_S
-        * tally.gaps.iter().filter_map(|gap| gap.lost_subframes).sum::<usize>() as f64;
-    let restarts = tally.gaps.iter().filter(|gap| gap.lost_subframes.is_none()).count();
-    let what = format!(
-        "the signal broke off {} time(s), first at {:.1} ms",
-        tally.gap_count,
-        1e3 * first.at_s
-    );
-    Some(Warning::new(
-        "gaps",
-        match restarts == tally.gaps.len() {
-            true => format!("{what}, because the transmitter restarted"),
-            false => format!(
-                "{what}, and about {lost_ms:.1} ms were lost; the radio may have dropped samples, so try a lower rate or a faster disk"
-            ),
-        },
-    ))
-}
-
-fn of_losses(tally: &Tally, snr_db: f64) -> Option<Warning> {
-    let gap_share = tally.gaps.iter().map(|gap| gap.lost_subframes.unwrap_or(0) + 2).sum::<usize>()
-        as f64
-        / tally.subframes.max(1) as f64;
-    let is_lossy = |blocks: u64, good: u64| {
-        (blocks - good) as f64 > (NOTABLE_BLOCK_LOSS + gap_share) * blocks as f64 + 1.0
-    };
-    let user = tally
-        .users
-        .iter()
-        .filter(|user| is_lossy(user.blocks, user.blocks_ok))
-        .max_by_key(|user| user.blocks - user.blocks_ok)?;
-    let mcs = user.mcs?;
-    let lost =
-        format!("user {} lost {} of {} blocks", user.id, user.blocks - user.blocks_ok, user.blocks);
-    let needed_db = mcs.threshold_db();
-    Some(match snr_db < needed_db + 3.0 {
-        true => Warning::new(
-            "weak_signal",
-            format!(
-                "the signal is too weak: {lost} at an SNR of {snr_db:.1} dB, and {mcs} needs about {needed_db:.0} dB or more; raise the gain or the power, or send a lower MCS"
-            ),
-        ),
-        false => Warning::new(
-            "block_errors",
-            format!(
-                "{lost}, though {snr_db:.1} dB of SNR should do for {mcs}; look for fading, interference or distortion with --report, or send a lower MCS"
-            ),
-        ),
-    })
 }
 
 pub fn of_file(id: u16, file: &FileOutcome) -> Option<Warning> {
@@ -354,4 +227,26 @@ pub fn of_radio(radio: &RadioReport) -> Vec<Warning> {
 /// From a transmitter's remarks on its users.
 pub fn of_formats(remarks: Vec<String>) -> Vec<Warning> {
     remarks.into_iter().map(|message| Warning::new("weak_format", message)).collect()
+}
+
+/// The runs of indices below `count` that are `wanted`, joined across gaps shorter than `gap`.
+fn stretches(count: usize, gap: usize, wanted: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+    let mut all: Vec<Range<usize>> = Vec::new();
+    for index in (0..count).filter(|&index| wanted(index)) {
+        match all.last_mut().filter(|last| index - last.end < gap) {
+            Some(last) => last.end = index + 1,
+            None => all.push(index..index + 1),
+        }
+    }
+    all
+}
+
+/// To two digits.
+fn show_roughly(hz: f64) -> String {
+    show_hz(rounded(hz, 1 - hz.abs().max(1.0).log10() as i32))
+}
+
+/// With its sign, to the kilohertz.
+fn show_offset(hz: f64) -> String {
+    format!("{}{}", if hz >= 500.0 { "+" } else { "" }, show_hz(rounded(hz, -3)))
 }

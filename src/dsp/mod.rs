@@ -5,6 +5,7 @@ pub mod fft;
 pub mod linear;
 pub mod mixer;
 pub mod ofdm;
+pub mod periodogram;
 pub mod qam;
 pub mod random;
 pub mod resampler;

@@ -32,7 +32,7 @@ impl Modulation {
     }
 
     /// Half the distance between neighbouring points, at unit mean power.
-    fn half_spacing(self) -> f32 {
+    pub(crate) fn half_spacing(self) -> f32 {
         // 1/√2, 1/√10 and 1/√42.
         [std::f32::consts::FRAC_1_SQRT_2, 0.316_227_76, 0.154_303_34][self as usize]
     }

@@ -54,6 +54,13 @@ pub fn multiply_conjugate(a: &[Complex32], b: &[Complex32], out: &mut [Complex32
     }
 }
 
+/// out = a · b, over slices of equal length.
+pub fn multiply(a: &[Complex32], b: &[Complex32], out: &mut [Complex32]) {
+    vectorized!(_ => for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
+        *out = a * b;
+    });
+}
+
 /// `clone_into` and `extend_from_slice` copy complex numbers one by one, and `extend` does not.
 pub fn overwrite(target: &mut Vec<Complex32>, values: &[Complex32]) {
     target.clear();
@@ -79,6 +86,20 @@ pub fn fold(mut values: &[f32], start: usize, sums: &mut [f32]) {
         values = &values[values.len().min(sums.len() - start)..];
         start = 0;
     })
+}
+
+/// out = |values|² · gain
+pub fn powers(values: &[Complex32], gain: f32, out: &mut [f32]) {
+    vectorized!(_ => for (out, value) in out.iter_mut().zip(values) {
+        *out = value.norm_sqr() * gain;
+    });
+}
+
+/// The largest |x|².
+pub fn peak_power(values: &[Complex32]) -> f32 {
+    f32::from_bits(
+        vectorized!(_ => values.iter().fold(0, |peak, value| value.norm_sqr().to_bits().max(peak))),
+    )
 }
 
 /// out = values · gain

@@ -123,8 +123,9 @@ impl LiveView {
             spectrum,
             symbols: trace
                 .symbols
-                .iter()
-                .map(|&(_, Complex32 { re, im })| (re.into(), im.into()))
+                .values()
+                .flatten()
+                .map(|&Complex32 { re, im }| (re.into(), im.into()))
                 .collect(),
             current: trace.recent.filter(|_| locked),
             rates_bps: rates_bps.collect(),

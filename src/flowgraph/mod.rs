@@ -19,7 +19,7 @@ use std::time::Duration;
 
 use crate::air::{Allocation, Design, Scheme, Schemes};
 use crate::bench::{self, BenchOptions};
-use crate::config::{Document, Settings};
+use crate::config::{Document, RxSettings, Settings};
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
 use crate::io::files::OutputGuard;
@@ -49,6 +49,7 @@ struct Plugs {
     source: Option<Box<dyn SampleSource>>,
     sink: Option<Box<dyn SampleSink>>,
     stages: Vec<Splice>,
+    has_stages: bool,
     acks: Option<AckSource>,
     live: Option<Arc<LiveView>>,
 }
@@ -118,6 +119,7 @@ impl Flowgraph {
         &mut self,
         stage: impl Stage<Input = Vec<Complex32>, Output = Vec<Complex32>>,
     ) -> &mut Self {
+        self.plugs.has_stages = true;
         self.plugs
             .stages
             .push(Box::new(|samples| samples.then(Named::new("custom stage", 5, stage))));
@@ -183,11 +185,11 @@ impl Flowgraph {
         self.imply_receiver();
         let no_input = || Error::config("there is nothing to scan; set `rx.input` or `rx.device`");
         let rx = self.settings()?.rx.ok_or_else(no_input)?;
-        let source =
-            Source::open(&rx, self.plugs.source.take(), &self.handle, &mut OutputGuard::default());
-        source
-            .and_then(|source| scan::scan(source.ok_or_else(no_input)?, &rx, &self.handle))
-            .map_err(|error| self.document.locate(error))
+        let mut open = |rx: &RxSettings| {
+            Source::open(rx, self.plugs.source.take(), &self.handle, &mut OutputGuard::default())?
+                .ok_or_else(no_input)
+        };
+        scan::scan(&mut open, &rx, &self.handle).map_err(|error| self.document.locate(error))
     }
 
     /// Who has each bin of a subframe, as `gridwave grid` shows it. Subframes count from the
@@ -227,6 +229,10 @@ impl Flowgraph {
         let handle = &self.handle;
         let threads = settings.threads;
         self.document.scheme_files.paths().iter().for_each(|path| guard.protect(path));
+        if let Some(rx) = settings.rx.as_ref().filter(|rx| rx.whole_band || rx.to_hz.is_some()) {
+            let key = if rx.whole_band { "rx.whole_band" } else { "rx.to" };
+            return Err(Error::config("this is for `scan`; remove it").at_key(key));
+        }
         let on_air = settings.tx.radio.is_some();
         if let Some(rx) = settings.rx.as_mut().filter(|_| on_air) {
             rx.bandwidth = rx.bandwidth.or(Some(settings.cell.design.cell.bandwidth));

@@ -14,7 +14,7 @@ use crate::io::files::{OutputGuard, OutputPath};
 use crate::link::file::{Destination, FileOutcome, Reassembler};
 use crate::pipeline::Threads;
 use crate::results::{RadioReport, RxReport, Warning};
-use crate::rx::{self, ReceiverSetup, RxSubframe, SharedFindings, Tally};
+use crate::rx::{self, ReceiverSetup, RxSubframe, SearchSettings, SharedFindings, Tally};
 use crate::stop::RunHandle;
 use crate::units::rounded;
 
@@ -39,6 +39,8 @@ pub struct Receiver<'a> {
     reassemblers: BTreeMap<u16, Reassembler>,
     tally: Tally,
     observers: Observers,
+    /// False if the samples pass through a program's own stages, which cannot run twice.
+    may_reread: bool,
 }
 
 impl<'a> Receiver<'a> {
@@ -71,6 +73,7 @@ impl<'a> Receiver<'a> {
             settings,
             source,
             handle: handle.clone(),
+            may_reread: !plugs.has_stages,
             wanted,
             reassemblers: BTreeMap::new(),
             tally: Tally::default(),
@@ -83,18 +86,29 @@ impl<'a> Receiver<'a> {
         schemes: Schemes,
         threads: Threads,
     ) -> Result<RxReport> {
-        let findings = SharedFindings::default();
+        let mut findings = SharedFindings::default();
         let handle = self.handle.clone();
         let only_user = self.settings.user.filter(|_| self.settings.only);
-        let stages = rx::stages(
-            ReceiverSetup { search: self.source.search, schemes, only_user, knowledge: None },
-            &findings,
-        );
-        let outcome = self.observers.tap(samples, &handle).through(stages).run(
-            threads,
-            &handle,
-            &mut |subframe| self.take(subframe),
-        );
+        let stages = |search: SearchSettings, findings: &SharedFindings| {
+            rx::stages(
+                ReceiverSetup { search, schemes: schemes.clone(), only_user, knowledge: None },
+                findings,
+            )
+        };
+        let chain =
+            self.observers.tap(samples, &handle).through(stages(self.source.search, &findings));
+        let mut outcome =
+            chain.run(threads, &handle, &mut |subframe| self.take(subframe)).map(drop);
+        if outcome.is_ok() && self.tally.lock.is_none() && self.may_reread {
+            outcome = self.look_elsewhere(&findings).and_then(|found| {
+                if found {
+                    findings = SharedFindings::default();
+                    let chain = self.source.chain().through(stages(self.source.search, &findings));
+                    chain.run(threads, &handle, &mut |subframe| self.take(subframe))?;
+                }
+                Ok(())
+            });
+        }
         // What arrived is written out even after an error.
         let files: Result<Vec<_>> = self
             .reassemblers
@@ -105,6 +119,19 @@ impl<'a> Receiver<'a> {
             self.report(files.clone().into_iter().flatten().flatten().collect(), &findings);
         let observed = self.observers.finish(&mut report, findings.lock().samples);
         outcome.and(files).and(observed).map(|()| report)
+    }
+
+    /// Searches all of a file's band. If the cell is there, the source is set to be read again.
+    fn look_elsewhere(&mut self, findings: &SharedFindings) -> Result<bool> {
+        let Some(sweep) = self.source.sweep_again(self.settings, true, &self.handle)? else {
+            return Ok(false);
+        };
+        let Some(found) = sweep.wanted() else {
+            sweep.cells().iter().for_each(|cell| findings.lock().note_other_cell(cell.first));
+            return Ok(false);
+        };
+        self.source.search.centre_hz = found.frequency_hz();
+        self.source.rewind(self.settings)
     }
 
     fn take(&mut self, subframe: &mut RxSubframe) -> Result<()> {

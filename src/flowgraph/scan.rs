@@ -4,12 +4,11 @@ use super::source::Source;
 use crate::air::Schemes;
 use crate::config::RxSettings;
 use crate::diagnosis;
-use crate::error::Result;
-use crate::pipeline::Threads;
+use crate::error::{Error, ErrorKind, Result};
+use crate::grid::SUBCARRIER_SPACING_HZ;
 use crate::results::{RadioReport, ScanReport, ScannedCell};
 use crate::rx::search::Identity;
-use crate::rx::{Conditioner, HeardCell, Scanner, SharedFindings};
-use crate::stage::Named;
+use crate::rx::{HeardCell, Scanner, SharedFindings};
 use crate::stop::RunHandle;
 use crate::units::{db_from_power, rounded};
 
@@ -18,50 +17,74 @@ const LISTEN_S: f64 = 0.25;
 /// And on a radio, for this long in all.
 const RADIO_PATIENCE_S: f64 = 2.0;
 
-pub fn scan(source: Source, settings: &RxSettings, handle: &RunHandle) -> Result<ScanReport> {
-    let search = source.search;
+/// A stream with no end is searched across its band for this long.
+const WHOLE_BAND_S: f64 = 0.06;
+/// Two steps of a radio hear the same cell if its id and, to this much, its frequency agree.
+const SAME_CELL_HZ: f64 = 60e3;
+const MOST_STEPS: f64 = 10_000.0;
+
+/// A cell, and the centre of the samples that it was heard in, if that is known.
+type Sighting = (HeardCell, Option<f64>);
+
+/// `open` gives the input, and is called again for each step of a radio.
+pub fn scan(
+    open: &mut dyn FnMut(&RxSettings) -> Result<Source>,
+    settings: &RxSettings,
+    handle: &RunHandle,
+) -> Result<ScanReport> {
     let findings = SharedFindings::default();
-    let mut scanner = Scanner::new(search);
-    let samples = source.chain().then(Named::new(
-        "conditioner",
-        1,
-        Conditioner::new(search.rate_hz, findings.clone()),
-    ));
-    samples.run(Threads::Count(1), handle, &mut |samples| {
-        scanner.push(samples);
-        let in_vain = source.radio.is_some() && handle.done_s() > RADIO_PATIENCE_S;
-        if settings.duration_s.is_none() && (scanner.listened_s() > LISTEN_S || in_vain) {
-            handle.stop();
-        }
-        Ok(())
-    })?;
-    let mut heard = scanner.finish();
-    let findings = findings.lock();
-    heard.retain(|cell| search.cell_id.is_none_or(|id| id == cell.first.cell_id));
+    let mut source = open(settings)?;
+    let centre_hz = source.report.frequency_hz;
     let mut report = ScanReport {
         cells: Vec::new(),
         input: source.report.clone(),
         warnings: source.warnings.clone(),
     };
+    let mut heard: Vec<Sighting> = Vec::new();
+    if settings.whole_band || settings.to_hz.is_some() {
+        source = step_across(source, open, settings, &findings, handle, &mut heard)?;
+    } else {
+        let mut cells = listen(&source, settings, &findings, handle)?;
+        let is_wanted = |cell: &HeardCell| {
+            cell.first.identity != Identity::Unknown
+                && settings.cell_id.is_none_or(|id| id == cell.first.cell_id)
+        };
+        if !cells.iter().any(is_wanted)
+            && let Some(sweep) = source.sweep_again(settings, false, handle)?
+        {
+            // A bare preamble near the centre may be the ghost of a cell beside it.
+            cells = Some(sweep.cells()).filter(|swept| !swept.is_empty()).unwrap_or(cells);
+        }
+        heard.extend(cells.into_iter().map(|cell| (cell, centre_hz)));
+        report.warnings.extend(
+            source.radio.iter().flat_map(|radio| diagnosis::of_radio(&RadioReport::new(radio))),
+        );
+    }
+    heard.retain(|(cell, _)| settings.cell_id.is_none_or(|id| id == cell.first.cell_id));
+    heard.sort_by(|a, b| b.0.power.total_cmp(&a.0.power));
+
+    let findings = findings.lock();
+    let search = source.search;
     report.input.duration_s = rounded(findings.samples as f64 / search.rate_hz, 6);
     report.warnings.extend(diagnosis::of_samples(&findings));
-    report.warnings.extend(
-        source.radio.iter().flat_map(|radio| diagnosis::of_radio(&RadioReport::new(radio))),
-    );
     match heard.first() {
-        Some(strongest) => {
-            let carrier_hz = report
-                .input
-                .frequency_hz
-                .map(|centre_hz| centre_hz + search.offset_hz)
-                .filter(|&hz| hz > 0.0);
-            report.cells =
-                heard.iter().map(|cell| describe(cell, strongest.power, carrier_hz)).collect();
-            report.warnings.extend(diagnosis::of_tuning(
-                strongest.first.inverted,
-                strongest.cfo_hz,
-                &search,
-            ));
+        Some((strongest, _)) => {
+            let describe = |(cell, own_centre_hz): &Sighting| {
+                let moved_hz = own_centre_hz.zip(centre_hz).map_or(0.0, |(own, first)| own - first);
+                let cell = HeardCell {
+                    cfo_hz: cell.cfo_hz + if cell.first.inverted { -moved_hz } else { moved_hz },
+                    ..*cell
+                };
+                describe(
+                    &cell,
+                    strongest.power,
+                    centre_hz.map(|hz| hz + search.offset_hz).filter(|&hz| hz > 0.0),
+                    search.cfo_range_hz,
+                )
+            };
+            report.cells = heard.iter().map(describe).collect();
+            let cfo_hz = if source.was_swept { 0.0 } else { strongest.cfo_hz };
+            report.warnings.extend(diagnosis::of_tuning(strongest.first.inverted, cfo_hz, &search));
         }
         None => report
             .warnings
@@ -70,17 +93,106 @@ pub fn scan(source: Source, settings: &RxSettings, handle: &RunHandle) -> Result
     Ok(report)
 }
 
-fn describe(cell: &HeardCell, strongest_power: f64, carrier_hz: Option<f64>) -> ScannedCell {
+/// The cells near the centre.
+fn listen(
+    source: &Source,
+    settings: &RxSettings,
+    findings: &SharedFindings,
+    handle: &RunHandle,
+) -> Result<Vec<HeardCell>> {
+    let mut scanner = Scanner::new(source.search, findings.clone());
+    let mut samples = Vec::new();
+    while source.read(&mut samples)? {
+        scanner.push(&mut samples);
+        let in_vain = source.radio.is_some() && handle.done_s() > RADIO_PATIENCE_S;
+        if settings.duration_s.is_none() && (scanner.listened_s() > LISTEN_S || in_vain) {
+            break;
+        }
+    }
+    Ok(scanner.finish())
+}
+
+/// Searches the whole band, and then each further one of a radio up to `rx.to`. Returns the last
+/// source.
+fn step_across(
+    mut source: Source,
+    open: &mut dyn FnMut(&RxSettings) -> Result<Source>,
+    settings: &RxSettings,
+    findings: &SharedFindings,
+    handle: &RunHandle,
+    heard: &mut Vec<Sighting>,
+) -> Result<Source> {
+    let mut settings = settings.clone();
+    loop {
+        let is_bounded = !source.is_endless || settings.duration_s.is_some();
+        let sweep = source.sweep(
+            false,
+            if is_bounded { f64::INFINITY } else { WHOLE_BAND_S },
+            findings,
+            handle,
+        )?;
+        source.was_swept = true;
+        let centre_hz = source.report.frequency_hz;
+        let frequency_hz =
+            |(cell, centre_hz): &Sighting| centre_hz.unwrap_or(0.0) + cell.first.frequency_hz();
+        for new in sweep.cells().into_iter().map(|cell| (cell, centre_hz)) {
+            let is_same = |known: &&mut Sighting| {
+                known.0.first.cell_id == new.0.first.cell_id
+                    && (frequency_hz(known) - frequency_hz(&new)).abs() < SAME_CELL_HZ
+            };
+            match heard.iter_mut().find(is_same) {
+                Some(known) if known.0.power < new.0.power => *known = new,
+                Some(_) => {}
+                None => heard.push(new),
+            }
+        }
+        let (Some(to_hz), Some(radio), Some(status)) =
+            (settings.to_hz, &mut settings.radio, &source.radio)
+        else {
+            return Ok(source);
+        };
+        if let Some(failure) = status.failure() {
+            return Err(Error::new(ErrorKind::Radio, failure));
+        }
+        let reach_hz = status.plan.search_reach_hz();
+        if radio.frequency_hz + reach_hz >= to_hz || handle.is_stopped() {
+            return Ok(source);
+        }
+        if (to_hz - radio.frequency_hz) / (2.0 * reach_hz) > MOST_STEPS {
+            return Err(Error::config(format!(
+                "that takes over {MOST_STEPS} steps; give a narrower range or a higher --rate"
+            ))
+            .at_key("rx.to"));
+        }
+        radio.frequency_hz = to_hz.min(radio.frequency_hz + 2.0 * reach_hz);
+        // A radio can be open only once.
+        drop(source);
+        source = open(&settings)?;
+    }
+}
+
+fn describe(
+    cell: &HeardCell,
+    strongest_power: f64,
+    carrier_hz: Option<f64>,
+    cfo_range_hz: f64,
+) -> ScannedCell {
+    // Further out, the offset is the cell's own and no error of the radio.
+    let is_near = cell.cfo_hz.abs() < cfo_range_hz + SUBCARRIER_SPACING_HZ;
+    let above_hz = if cell.first.inverted { -cell.cfo_hz } else { cell.cfo_hz };
     let common = ScannedCell {
         id: cell.first.cell_id,
         cfo_hz: rounded(cell.cfo_hz, 1),
         kind: "unknown".to_owned(),
+        frequency_hz: carrier_hz.map(|hz| rounded(hz + above_hz, 0)),
         cp: cell.first.cp.name().to_owned(),
         snr_db: rounded(db_from_power(cell.snr), 1),
         power_db: rounded(db_from_power(cell.power / strongest_power), 1),
         inverted: cell.first.inverted,
         // A signal seems high to a radio that is tuned low.
-        radio_ppm: carrier_hz.map(|carrier_hz| rounded(-1e6 * cell.cfo_hz / carrier_hz, 2)),
+        radio_ppm: carrier_hz
+            .filter(|_| is_near)
+            .map(|carrier_hz| rounded(-1e6 * cell.cfo_hz / carrier_hz, 2)),
         ..ScannedCell::default()
     };
     match cell.first.identity {

@@ -14,7 +14,7 @@ use crate::io::radio::{RadioSettings, Status};
 use crate::io::{SampleSource, radio};
 use crate::pipeline::Chain;
 use crate::results::{InputReport, Warning};
-use crate::rx::{RATES_HZ, SearchSettings, Tally, block_samples};
+use crate::rx::{RATES_HZ, SearchSettings, SharedFindings, Sweep, Tally, block_samples};
 use crate::stage::lock;
 use crate::stop::RunHandle;
 use crate::units::show_rate;
@@ -67,6 +67,8 @@ pub struct Source {
     pub is_endless: bool,
     pub radio: Option<Arc<Status>>,
     pub search: SearchSettings,
+    /// Whether all of its band has been searched.
+    pub was_swept: bool,
 }
 
 impl Source {
@@ -94,6 +96,7 @@ impl Source {
             is_endless,
             radio: None,
             search,
+            was_swept: false,
         })
     }
 
@@ -207,6 +210,56 @@ impl Source {
             .is_some_and(|(planned, lock)| planned < lock.cell.bandwidth)
     }
 
+    /// Goes back to the start. Returns false if the input is no file.
+    pub fn rewind(&self, rx: &RxSettings) -> Result<bool> {
+        let feed = &mut *lock(&self.feed);
+        let (Origin::Capture(reader, _), Some(path), false) =
+            (&mut feed.origin, &rx.input, self.is_endless)
+        else {
+            return Ok(false);
+        };
+        **reader = CaptureReader::open(path, rx.channel, &feed.handle)?;
+        feed.samples = 0;
+        Ok(true)
+    }
+
+    /// Searches all of a file's band from its start, unless the settings limit the search.
+    pub fn sweep_again(
+        &mut self,
+        rx: &RxSettings,
+        first_only: bool,
+        handle: &RunHandle,
+    ) -> Result<Option<Sweep>> {
+        if rx.cfo_range_hz.is_some() || handle.is_stopped() || !self.rewind(rx)? {
+            return Ok(None);
+        }
+        self.was_swept = true;
+        self.sweep(first_only, f64::INFINITY, &SharedFindings::default(), handle).map(Some)
+    }
+
+    /// Searches all of the band, for at most so long.
+    pub fn sweep(
+        &self,
+        first_only: bool,
+        duration_s: f64,
+        findings: &SharedFindings,
+        handle: &RunHandle,
+    ) -> Result<Sweep> {
+        let mut sweep = Sweep::new(self.search, first_only, findings.clone());
+        let goes_on = || !handle.is_stopped();
+        let mut samples = Vec::new();
+        let mut done_s = 0.0;
+        while done_s < duration_s
+            && !(first_only && sweep.wanted().is_some())
+            && self.read(&mut samples)?
+        {
+            done_s += samples.len() as f64 / self.search.rate_hz;
+            sweep.push(&mut samples, &goes_on);
+        }
+        sweep.finish(&goes_on);
+        Ok(sweep)
+    }
+
     pub fn read(&self, samples: &mut Vec<Complex32>) -> Result<bool> {
         lock(&self.feed).read(samples)
     }
@@ -227,7 +280,12 @@ impl Source {
             Origin::Capture(reader, format) => Some((reader.head(), *format)),
             _ => None,
         };
-        diagnose(&diagnosis::Input { settings, search: self.search, capture })
+        diagnose(&diagnosis::Input {
+            settings,
+            search: self.search,
+            capture,
+            was_swept: self.was_swept,
+        })
     }
 
     /// Looks at the capture behind this source, if there is one.

@@ -49,6 +49,8 @@ pub struct Chart {
     pub y_label: String,
     pub log_x: bool,
     pub log_y: bool,
+    /// The y axis spans at least this much, so that noise is not magnified.
+    pub least_y_span: f64,
     /// Names for x = 1, 2, 3 and so on, in place of the numbers.
     pub x_names: Vec<String>,
     pub style: Style,
@@ -86,7 +88,7 @@ impl Chart {
             Style::Scatter => (-1.6..1.6, -1.6..1.6),
             _ => (
                 extent(points().map(|point| point.0), self.log_x, 0.02),
-                extent(points().map(|point| point.1), self.log_y, 0.08),
+                widened(extent(points().map(|point| point.1), self.log_y, 0.08), self.least_y_span),
             ),
         };
         let mut svg = String::new();
@@ -111,13 +113,7 @@ impl Chart {
         Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
     {
         let named = self.series.iter().any(|series| !series.name.is_empty());
-        let legend_width = if !named {
-            0
-        } else if self.style == Style::Scatter {
-            90
-        } else {
-            LEGEND_WIDTH
-        };
+        let legend_width = if named { LEGEND_WIDTH } else { 0 };
         let root = SVGBackend::with_string(svg, (self.size.0 + legend_width, self.size.1))
             .into_drawing_area();
         root.fill(&WHITE)?;
@@ -187,6 +183,13 @@ fn logarithmic(range: Range<f64>) -> WithKeyPoints<LogCoord<f64>> {
     let ticks = decades.flat_map(|decade| steps.iter().map(move |step| step * 10f64.powi(decade)));
     let ticks = ticks.filter(|tick| range.contains(tick)).collect();
     range.log_scale().with_key_points(ticks)
+}
+
+/// About its middle, or upward if it starts at zero.
+fn widened(range: Range<f64>, least_span: f64) -> Range<f64> {
+    let missing = (least_span - (range.end - range.start)).max(0.0);
+    let below = if range.contains(&0.0) && range.start > -1.0 { 0.0 } else { missing / 2.0 };
+    range.start - below..range.end + missing - below
 }
 
 fn tick(value: &f64) -> String {

@@ -7,6 +7,7 @@ pub mod collisions;
 pub mod exports;
 pub mod grid_picture;
 pub mod grid_view;
+mod heat_map;
 pub mod html;
 pub mod rx_page;
 pub mod sim_output;

@@ -1,8 +1,9 @@
 //! The page that `rx --report` writes. It shows whatever there is, also when nothing decoded.
 
-use base64::Engine;
+use std::ops::RangeInclusive;
 
-use super::chart::{Chart, Series, Style};
+use super::chart::{Chart, Style};
+use super::heat_map::HeatMap;
 use super::html::{element, figure, page};
 use super::spectrum::{BINS, Spectrum};
 use super::trace::{Period, Trace};
@@ -13,9 +14,11 @@ use crate::grid::SUBCARRIER_SPACING_HZ;
 use crate::results::{GridReport, RxReport};
 use crate::units::db_from_power;
 
-/// From weak to strong.
-const HEAT: [[f64; 3]; 5] =
-    [[20., 10., 60.], [55., 85., 140.], [35., 150., 140.], [120., 210., 80.], [253., 235., 40.]];
+/// Noise fills a small part of an axis or a scale of colours that spans so much.
+const LEAST_SPECTRUM_SPAN_DB: f64 = 50.0;
+const LEAST_RESPONSE_SPAN_DB: f64 = 20.0;
+const WATERFALL_SPANS_DB: RangeInclusive<f64> = 40.0..=70.0;
+const INTERFERENCE_SPAN_DB: f64 = 30.0;
 
 pub fn render(report: &RxReport, spectrum: &Spectrum, trace: &Trace) -> String {
     let mut body: String = report
@@ -30,9 +33,11 @@ pub fn render(report: &RxReport, spectrum: &Spectrum, trace: &Trace) -> String {
     }
     body += &element("pre", &summary::received(report));
     body += &element("h2", "The input");
-    body += &figure(
-        &Chart::single("Spectrum", "MHz from the centre", "dBFS in a bin", spectrum.mean()).svg(),
-    );
+    let mean = Chart {
+        least_y_span: LEAST_SPECTRUM_SPAN_DB,
+        ..Chart::single("Spectrum", "MHz from the centre", "dBFS in a bin", spectrum.mean())
+    };
+    body += &figure(&mean.svg());
     body += &figure(&waterfall(spectrum, report.input.duration_s).unwrap_or_default());
     body += &element("h2", "The cell");
     if trace.periods.is_empty() {
@@ -51,20 +56,12 @@ fn cell_figures(trace: &Trace) -> String {
         .into_iter()
         .map(|(name, modulation)| (name, Some(modulation)))
         .chain([("any bin", None)]);
-    let clouds = kinds.map(|(name, kind)| {
-        let symbols = trace.symbols.iter().filter(|symbol| symbol.0 == kind);
-        Series {
-            name: name.to_owned(),
-            points: symbols.map(|(_, symbol)| (symbol.re.into(), symbol.im.into())).collect(),
-            ..Series::default()
-        }
+    let constellations = kinds.filter_map(|(name, kind)| {
+        let symbols =
+            trace.symbols.get(&kind)?.iter().map(|symbol| (symbol.re.into(), symbol.im.into()));
+        let chart = Chart::single(&format!("Last symbols: {name}"), "I", "Q", symbols);
+        Some(Chart { style: Style::Scatter, size: (375, 375), ..chart })
     });
-    let clouds = clouds.filter(|cloud| !cloud.points.is_empty()).collect();
-    let constellation = Chart {
-        style: Style::Scatter,
-        size: (400, 400),
-        ..Chart::new("Constellation (last symbols)", "I", "Q", clouds)
-    };
     let width = trace.response.len() as f64;
     let total = f64::from(crate::dsp::vector::energy(&trace.response));
     let gains = trace.response.iter().enumerate().map(|(k, gain)| {
@@ -74,7 +71,8 @@ fn cell_figures(trace: &Trace) -> String {
         )
     });
     let response = Chart {
-        size: (630, 400),
+        size: (630, 375),
+        least_y_span: LEAST_RESPONSE_SPAN_DB,
         ..Chart::single(
             "Channel response (last subframe)",
             "MHz from the cell's centre",
@@ -82,14 +80,14 @@ fn cell_figures(trace: &Trace) -> String {
             gains,
         )
     };
-    let over_time = |title: &str, unit: &str, value: fn(&Period) -> f64| {
+    let over_time = |title: &str, unit: &str, least_y_span: f64, value: fn(&Period) -> f64| {
         let points = trace.periods.iter().map(|period| (1e3 * period.time_s(), value(period)));
-        Chart { size: (375, 260), ..Chart::single(title, "ms", unit, points) }
+        Chart { size: (375, 260), least_y_span, ..Chart::single(title, "ms", unit, points) }
     };
     let [snr, offset, lost] = [
-        over_time("SNR", "dB", Period::snr_db),
-        over_time("Frequency offset", "Hz", |period| period.cfo_hz().round()),
-        over_time("Blocks lost", "%", Period::lost_percent),
+        over_time("SNR", "dB", 10.0, Period::snr_db),
+        over_time("Frequency offset", "Hz", 200.0, |period| period.cfo_hz().round()),
+        over_time("Blocks lost", "%", 10.0, Period::lost_percent),
     ];
     let grid = trace.sample.as_ref().and_then(|sample| {
         let mut downlink = Downlink::new(sample.lock.master, (*sample.info).clone()).ok()?;
@@ -103,7 +101,9 @@ fn cell_figures(trace: &Trace) -> String {
     let figures = |charts: Vec<Chart>| {
         charts.into_iter().map(|chart| figure(&chart.svg())).collect::<String>()
     };
-    figures(vec![constellation, response])
+    figures(constellations.chain([response]).collect())
+        + &element("h2", "Interference")
+        + &interference(trace)
         + &element("h2", "Over time")
         + &figures(vec![snr, offset, lost])
         + &grid.unwrap_or_default()
@@ -113,27 +113,62 @@ fn waterfall(spectrum: &Spectrum, duration_s: f64) -> Option<String> {
     let levels = spectrum.waterfall_db();
     let mut sorted = levels.clone();
     sorted.sort_by(f64::total_cmp);
-    let high = *sorted.get(sorted.len() * 995 / 1000)?;
-    let low = sorted[sorted.len() / 50].clamp(high - 70.0, high - 15.0);
-    let pixels = levels.iter().flat_map(|level| {
-        let place = ((level - low) / (high - low)).clamp(0.0, 0.9999) * (HEAT.len() - 1) as f64;
-        let below = HEAT[place as usize];
-        let above = HEAT[place as usize + 1];
-        [0, 1, 2].map(|part| (below[part] + (above[part] - below[part]) * place.fract()) as u8)
-    });
-    let mut bytes = Vec::new();
-    let mut encoder = png::Encoder::new(&mut bytes, BINS as u32, (levels.len() / BINS) as u32);
-    encoder.set_color(png::ColorType::Rgb);
-    encoder.write_header().ok()?.write_image_data(&pixels.collect::<Vec<u8>>()).ok()?;
-    let image = base64::engine::general_purpose::STANDARD.encode(bytes);
-    let edge_mhz = spectrum.rate_hz / 2e6;
-    let end_ms = 1e3 * duration_s;
-    Some(format!(
-        r#"<svg width="560" height="300" font-family="sans-serif" font-size="12" text-anchor="middle">
-<text x="310" y="30" font-size="15">Waterfall, {low:.0} (dark) to {high:.0} dBFS (yellow)</text>
-<image x="76" y="40" width="470" height="206" preserveAspectRatio="none" href="data:image/png;base64,{image}"/>
-<text x="76" y="262">-{edge_mhz:.2}</text><text x="311" y="262">0</text><text x="540" y="262">{edge_mhz:.2}</text>
-<text x="311" y="286">MHz from the centre</text>
-<text x="70" y="50" text-anchor="end">0 ms</text><text x="70" y="246" text-anchor="end">{end_ms:.0} ms</text></svg>"#
-    ))
+    let peak = *sorted.get(sorted.len() * 995 / 1000)?;
+    let floor = sorted[sorted.len() / 10];
+    let low = floor.max(peak - WATERFALL_SPANS_DB.end());
+    let high = peak.max(low + WATERFALL_SPANS_DB.start());
+    let title = format!("Waterfall, {low:.0} (dark) to {high:.0} dBFS (yellow)");
+    HeatMap {
+        title,
+        x_label: "MHz from the centre",
+        levels_db: &levels,
+        columns: BINS,
+        range_db: low..high,
+        edge_hz: spectrum.rate_hz / 2.0,
+        times_s: 0.0..duration_s,
+    }
+    .svg()
+}
+
+/// How much each subcarrier's bins were distrusted, over time and on average.
+fn interference(trace: &Trace) -> String {
+    let width = trace.response.len();
+    let rows: Vec<Vec<f64>> = trace
+        .interference_rows()
+        .map(|row| row.collect())
+        .filter(|row: &Vec<f64>| row.len() == width)
+        .collect();
+    if rows.iter().flatten().all(|&db| db == 0.0) {
+        return element("p", "The noise was even: no bin had to be weighted for interference.");
+    }
+    let x_label = "MHz from the cell's centre";
+    let edge_hz = width as f64 / 2.0 * SUBCARRIER_SPACING_HZ;
+    let time_s = |period: Option<&Period>| period.map_or(0.0, Period::time_s);
+    let map = HeatMap {
+        title: format!(
+            "Over the quiet bins' noise, 0 (dark) to {INTERFERENCE_SPAN_DB} dB (yellow)"
+        ),
+        x_label,
+        levels_db: &rows.concat(),
+        columns: width,
+        range_db: 0.0..INTERFERENCE_SPAN_DB,
+        edge_hz,
+        times_s: time_s(trace.periods.first())..time_s(trace.periods.last()),
+    };
+    let mean = |k: usize| {
+        (
+            (k as f64 * SUBCARRIER_SPACING_HZ - edge_hz) / 1e6,
+            rows.iter().map(|row| row[k]).sum::<f64>() / rows.len() as f64,
+        )
+    };
+    let chart = Chart {
+        least_y_span: LEAST_RESPONSE_SPAN_DB,
+        ..Chart::single(
+            "Interference, on average",
+            x_label,
+            "dB over the quiet bins",
+            (0..width).map(mean),
+        )
+    };
+    figure(&chart.svg()) + &figure(&map.svg().unwrap_or_default())
 }

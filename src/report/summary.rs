@@ -92,6 +92,7 @@ fn payload(user: &RxUser) -> String {
         Some(file) if file.complete => "file, complete".to_owned(),
         Some(_) => "file, INCOMPLETE".to_owned(),
         None if user.blocks_ok == 0 => "nothing decoded".to_owned(),
+        None if user.bits == 0 => "file".to_owned(),
         None => format!("PRBS, {} bit errors", user.bit_errors),
     }
 }

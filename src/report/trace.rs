@@ -1,6 +1,6 @@
 //! What a page or a monitor shows of the subframes, in bounded memory.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use crate::air::{Allocation, SubframeTime, SystemInfo};
@@ -68,8 +68,10 @@ pub struct Sample {
 pub struct Trace {
     /// Pairs are merged when there are too many.
     pub periods: Vec<Period>,
-    /// The latest equalized symbols. Without grants they are of unknown modulation.
-    pub symbols: VecDeque<(Option<Modulation>, Complex32)>,
+    /// The latest equalized symbols of each modulation. Without grants it is unknown.
+    pub symbols: BTreeMap<Option<Modulation>, VecDeque<Complex32>>,
+    /// For each period and subcarrier, the sum over the subframes of the interference in dB.
+    interference: Vec<Vec<f32>>,
     /// The latest snapshot of the channel.
     pub response: Vec<Complex32>,
     pub sample: Option<Sample>,
@@ -91,6 +93,9 @@ impl Trace {
                 .map(|[first, second]: &[Period; 2]| first.plus(second))
                 .collect();
             self.merges += 1;
+            let add =
+                |pair: &[Vec<f32>]| pair[0].iter().zip(&pair[1]).map(|(a, b)| a + b).collect();
+            self.interference = self.interference.chunks_exact(2).map(add).collect();
         }
         let (blocks, good) = subframe.block_counts();
         let period = Period {
@@ -115,28 +120,61 @@ impl Trace {
             Some(last) => *last = last.plus(&period),
             None => self.periods.push(period),
         }
+        self.add_interference(subframe);
         if !subframe.time.is_first() {
             self.add_pictures(subframe);
         }
     }
 
+    /// In dB, for each period and subcarrier.
+    pub fn interference_rows(&self) -> impl Iterator<Item = impl Iterator<Item = f64>> {
+        self.interference
+            .iter()
+            .zip(&self.periods)
+            .map(|(row, period)| row.iter().map(|&sum| f64::from(sum) / period.subframes))
+    }
+
+    /// A subcarrier counts with the mean noise of its bins, over that of the quiet ones.
+    fn add_interference(&mut self, subframe: &RxSubframe) {
+        let width = subframe.snapshot.len();
+        self.interference.resize_with(self.periods.len(), || vec![0.0; width]);
+        let factors = &subframe.noise_factors;
+        let Some(row) =
+            self.interference.last_mut().filter(|row| row.len() == width && !factors.is_empty())
+        else {
+            return;
+        };
+        let quiet = subframe.quiet_noise_factor() * (factors.len() / width) as f32;
+        for (subcarrier, sum) in row.iter_mut().enumerate() {
+            let ratio = factors[subcarrier..].iter().step_by(width).sum::<f32>() / quiet;
+            *sum += db_from_power(ratio.into()).max(0.0) as f32;
+        }
+    }
+
     fn add_pictures(&mut self, subframe: &RxSubframe) {
         self.response.clone_from(&subframe.snapshot);
-        let stride = subframe.blocks.iter().map(|block| block.matched.len()).sum::<usize>()
-            / SYMBOLS_PER_SUBFRAME
-            + 1;
         for block in subframe.blocks.iter() {
+            let modulation = block.grant.mcs.modulation;
+            let alike =
+                subframe.blocks.iter().filter(|other| other.grant.mcs.modulation == modulation);
+            let stride =
+                alike.map(|other| other.matched.len()).sum::<usize>() / SYMBOLS_PER_SUBFRAME + 1;
             let bins = subframe.bins_of(block).iter().step_by(stride);
-            self.symbols.extend(
-                bins.map(|&bin| (Some(block.grant.mcs.modulation), subframe.equalized(bin))),
-            );
+            self.symbols
+                .entry(Some(modulation))
+                .or_default()
+                .extend(bins.map(|&bin| subframe.equalized(bin)));
         }
         if subframe.info.is_none() {
             let bins = (0..subframe.grid.len() as u16)
                 .step_by(subframe.grid.len() / SYMBOLS_PER_SUBFRAME + 1);
-            self.symbols.extend(bins.map(|bin| (None, subframe.equalized(bin))));
+            self.symbols.entry(None).or_default().extend(bins.map(|bin| subframe.equalized(bin)));
+        } else {
+            self.symbols.remove(&None);
         }
-        self.symbols.drain(..self.symbols.len().saturating_sub(KEPT_SYMBOLS));
+        for symbols in self.symbols.values_mut() {
+            symbols.drain(..symbols.len().saturating_sub(KEPT_SYMBOLS));
+        }
         if let (None, Some(lock), Some(info), false) =
             (&self.sample, &subframe.lock, &subframe.info, subframe.blocks.is_empty())
         {

@@ -211,6 +211,8 @@ results! {
         id: u16,
         /// Positive when the signal lies above the capture's centre, or above `rx.offset`.
         cfo_hz: f64,
+        /// Of the cell's centre as the radio measures it, if the input's centre is known.
+        frequency_hz: Option<f64>,
         /// `gridwave`, `lte`, or `unknown` when only the preamble was heard.
         kind: String,
         /// From the master block.

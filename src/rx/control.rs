@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::estimate::BinNoise;
 use super::{Lock, RxSubframe, SharedFindings};
 use crate::air::broadcast::Broadcast;
 use crate::air::signalling::{ControlReport, Received};
@@ -35,8 +36,8 @@ pub struct ControlDecoder {
     confirmed: bool,
     held: VecDeque<RxSubframe>,
     bits: Bits,
+    bin_noise: BinNoise,
 }
-
 impl ControlDecoder {
     pub fn new(schemes: Schemes, only_user: Option<u16>, findings: SharedFindings) -> Self {
         Self {
@@ -49,6 +50,7 @@ impl ControlDecoder {
             confirmed: false,
             held: VecDeque::new(),
             bits: Bits::default(),
+            bin_noise: BinNoise::default(),
         }
     }
 
@@ -59,6 +61,7 @@ impl ControlDecoder {
             .take_if(|known| lock.as_ref().is_none_or(|lock| lock.master != known.downlink.master));
         self.lock = lock;
         self.confirmed = false;
+        self.bin_noise = BinNoise::default();
     }
 
     fn note_obstacle<T>(&self, outcome: Result<T>) -> Option<T> {
@@ -87,20 +90,23 @@ impl ControlDecoder {
         }
     }
 
-    /// Lists the subframe's blocks.
+    /// Lists the subframe's blocks, and weighs their bins.
     fn decode_grants(&mut self, subframe: &mut RxSubframe) {
         subframe.blocks.clear();
         subframe.info = None;
         subframe.plan = None;
         let Some(Knowledge { info, downlink, .. }) = &mut self.knowledge else { return };
         subframe.info = Some(info.clone());
-        let received = Received { matched: &subframe.grid, weights: &subframe.weights };
+        let mut allocation = std::mem::take(&mut subframe.allocation);
+        let mut report = subframe.control;
         downlink.signalling.receive(
             subframe.time,
-            received,
-            &mut subframe.allocation,
-            &mut subframe.control,
+            self.bin_noise.for_control(subframe),
+            &mut allocation,
+            &mut report,
         );
+        subframe.allocation = allocation;
+        subframe.control = report;
         downlink.settle(subframe.time, &mut subframe.allocation);
         // Grants that contradict each other passed their CRCs by chance, and count as missed.
         subframe.plan = downlink.plan(&subframe.allocation, subframe.time).ok();
@@ -113,6 +119,9 @@ impl ControlDecoder {
                 block.grant = grant;
             }
         }
+        let unit_subcarriers =
+            info.scheme.unit_shape(&info.cell).map_or(1, |(subcarriers, _)| subcarriers);
+        self.bin_noise.weigh(subframe, &info.cell, unit_subcarriers);
     }
 
     fn release(&mut self, emit: Emit<RxSubframe>) -> Result<()> {

@@ -11,15 +11,16 @@ const MOST_CELLS: usize = 16;
 #[derive(Debug, Clone, Default)]
 pub struct Findings {
     pub samples: u64,
-    /// Σ |x|², at the capture's own scale.
-    pub energy: f64,
+    /// False while every sample is zero.
+    pub has_signal: bool,
     pub not_finite: u64,
     /// Of the parts of samples that were examined, those at the capture's extreme value.
     pub clipped: u64,
     pub examined: u64,
-    /// Relative to the rest of the signal.
-    pub dc_power: f64,
-    pub image_power: f64,
+    /// From when on lost I or Q values were made up for.
+    pub slips_s: Vec<f64>,
+    /// The sum of the input's power spectra while no cell was followed, lowest frequency first.
+    pub spectrum: Vec<f64>,
     /// Cells that were heard and not followed.
     pub other_cells: Vec<Found>,
     /// Why a cell that was followed could not be decoded.

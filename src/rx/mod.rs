@@ -8,24 +8,26 @@ mod decode;
 mod estimate;
 mod findings;
 mod front_end;
+mod interference;
 pub mod search;
 mod stages;
 mod subframe;
 mod tally;
-mod track;
+pub mod track;
 
 pub use estimate::REACH as LOOK_AHEAD_SUBFRAMES;
 pub use findings::{Findings, SharedFindings};
-pub use front_end::{Conditioner, block_samples};
-pub use search::{HeardCell, Scanner};
+pub use front_end::block_samples;
+pub use search::{HeardCell, Scanner, Sweep};
+
 pub use stages::{Knowledge, ReceiverSetup, ReceiverStages, TrueChannel, stages};
 pub use subframe::{Lock, Measurement, RxBlock, RxSubframe};
-pub use tally::Tally;
+pub use tally::{Gap, Tally, UserTally};
 pub use track::training_frames;
 
 use std::ops::RangeInclusive;
 
-use search::ForeignMaster;
+use search::{ForeignMaster, Found, Identity};
 
 /// Where and what a receiver looks for.
 #[derive(Debug, Clone, Copy)]
@@ -33,6 +35,8 @@ pub struct SearchSettings {
     pub rate_hz: f64,
     /// How far above the capture's centre the cell is expected.
     pub offset_hz: f64,
+    /// Where it is looked for: there, unless a search of the whole band has found it elsewhere.
+    pub centre_hz: f64,
     /// How far from there it may lie.
     pub cfo_range_hz: f64,
     pub cell_id: Option<u16>,
@@ -43,10 +47,17 @@ pub struct SearchSettings {
 impl SearchSettings {
     pub const DEFAULT_CFO_RANGE_HZ: f64 = 120e3;
 
+    /// Whether a receiver would follow this cell.
+    pub fn wants(&self, found: &Found) -> bool {
+        matches!(found.identity, Identity::Gridwave { .. })
+            && self.cell_id.is_none_or(|id| id == found.cell_id)
+    }
+
     pub fn new(rate_hz: f64) -> Self {
         Self {
             rate_hz,
             offset_hz: 0.0,
+            centre_hz: 0.0,
             cfo_range_hz: Self::DEFAULT_CFO_RANGE_HZ,
             cell_id: None,
             foreign: None,

@@ -4,7 +4,7 @@ use super::control::ControlDecoder;
 use super::decode::BlockDecoder;
 use super::estimate::Equalizer;
 use super::track::Synchronizer;
-use super::{Conditioner, RxSubframe, SearchSettings, SharedFindings};
+use super::{RxSubframe, SearchSettings, SharedFindings};
 use crate::air::Schemes;
 use crate::air::master::Master;
 use crate::dsp::Complex32;
@@ -43,12 +43,8 @@ pub fn stages(setup: ReceiverSetup, findings: &SharedFindings) -> ReceiverStages
     };
     let mut decoder = BlockDecoder::default();
     Stages {
-        before: vec![Named::new(
-            "conditioner",
-            4,
-            Conditioner::new(search.rate_hz, findings.clone()),
-        )],
-        turn: Named::new("sync and FFT", 40, synchronizer),
+        before: Vec::new(),
+        turn: Named::new("sync and FFT", 44, synchronizer),
         after: vec![
             equalizer,
             Named::new("control", 3, ControlDecoder::new(schemes, only_user, findings.clone())),

@@ -3,12 +3,15 @@
 use std::sync::Arc;
 
 use super::estimate::{Dynamics, MOST_TILES};
+use super::interference::Disturbance;
 use crate::air::master::Master;
 use crate::air::signalling::ControlReport;
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo, scrambling};
 use crate::dsp::Complex32;
+use crate::dsp::average::quantile;
 use crate::dsp::qam::{self, Modulation, SOFT_SCALE};
 use crate::dsp::scatter::gather_rising;
+use crate::dsp::simd::vectorized;
 use crate::grid::{Bin, Cell, PARTS, PilotPattern, Plan};
 use crate::stage::Recycled;
 
@@ -37,6 +40,12 @@ pub struct Measurement {
     pub present: bool,
     pub signal: f32,
     pub noise: f32,
+    /// If a burst has hit the pilots: their noise over the usual.
+    pub burst_noise: Option<f32>,
+    /// The noise just beside the cell's band.
+    pub guard_noise: f32,
+    /// In subframe 0, the share of the preamble's error that a compressing amplifier explains.
+    pub distortion_share: Option<f32>,
     pub cfo_hz: f64,
     pub clock_ppm: f64,
     pub delay_spread_s: f64,
@@ -72,6 +81,11 @@ pub struct RxSubframe {
     pub snapshot: Vec<Complex32>,
     /// The noise power in a bin of each tile.
     pub tile_noise: [f32; MOST_TILES],
+    /// The noise that blanking, excision and bursts add to each bin. Empty if there is none.
+    pub damage: Vec<f32>,
+    /// After the equalizer, each bin's noise and interference over its tile's. Empty if all is even.
+    pub noise_factors: Vec<f32>,
+    pub disturbance: Disturbance,
     /// Changes when the radio's gain steps, as snapshots from before and after do not mix.
     pub gain_epoch: u32,
     pub control: ControlReport,
@@ -100,6 +114,22 @@ impl RxSubframe {
 
     pub fn bins_of(&self, block: &RxBlock) -> &[Bin] {
         self.plan.as_ref().map_or(&[], |plan| plan.user_bins(block.user))
+    }
+
+    /// Divides each bin's weight by a factor of its noise.
+    pub fn add_noise_factors(&mut self, factors: &[f32]) {
+        self.noise_factors.resize(self.grid.len(), 1.0);
+        let bins = self.grid.iter_mut().zip(&mut self.weights).zip(&mut self.noise_factors);
+        vectorized!(_ => for (((matched, weight), total), factor) in bins.zip(factors) {
+            *matched *= factor.recip();
+            *weight *= factor.recip();
+            *total *= factor;
+        });
+    }
+
+    /// That of the bins which nothing has hit, taken to be a fifth of them or more.
+    pub fn quiet_noise_factor(&self) -> f32 {
+        quantile(&self.noise_factors, 0.2)
     }
 
     /// What was sent in a bin, as far as the equalizer can tell.

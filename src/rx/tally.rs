@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::interference::InterferenceTally;
 use super::{Lock, Measurement, RxBlock, RxSubframe};
 use crate::air::payload::{BlockKind, COUNTER_MODULUS, read_block_header};
 use crate::air::signalling::{Channel, ControlReport};
@@ -17,6 +18,10 @@ use crate::grid::{Bandwidth, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 const CONVINCING_RUN: usize = 3;
 /// Bounds the lists that a long run could grow.
 const MOST_LISTED: usize = 1000;
+/// A smaller step of the carrier may be Doppler.
+const NOTABLE_STEP_HZ: f64 = 400.0;
+/// The search times a cell to a sample at 1.92 Msps.
+const TIMING_RESOLUTION_S: f64 = 0.55e-6;
 const KEPT_ACK_WORDS: usize = 40;
 /// Every so many data bins is measured for EVM, for each 5 MHz of the cell.
 const EVM_STRIDE: usize = 29;
@@ -43,6 +48,21 @@ pub struct Gap {
     pub at_s: f64,
     /// `None` if the frame count began again.
     pub lost_subframes: Option<usize>,
+    /// How much sooner than the frame numbers say the signal went on: the samples that were lost.
+    pub missing_s: f64,
+    pub carrier_step_hz: f64,
+    path_uncertainty_s: f64,
+}
+
+impl Gap {
+    /// A new lock may take another path for the first, some microseconds from the old one's.
+    pub fn samples_jumped(&self) -> bool {
+        self.missing_s.abs() > self.path_uncertainty_s
+    }
+
+    pub fn carrier_stepped(&self) -> bool {
+        self.lost_subframes.is_some() && self.carrier_step_hz.abs() > NOTABLE_STEP_HZ
+    }
 }
 
 #[derive(Default)]
@@ -69,6 +89,12 @@ pub struct Tally {
     pub noise: f64,
     pub cfo_hz: f64,
     pub measured: u64,
+    pub guard_noise: f64,
+    /// The mean of [`Measurement::distortion_share`].
+    pub distortion_share: Average,
+    pub interference: InterferenceTally,
+    /// The carrier offset at the latest master block, before any step that came after it.
+    settled_cfo_hz: f64,
     /// The channel's power on each subcarrier, summed over the frames.
     pub response: Vec<f32>,
     gain_setting: Option<(Option<u64>, u32)>,
@@ -100,10 +126,12 @@ impl Tally {
         self.run = if measurement.present { self.run + 1 } else { 0 };
         if new_lock || (!heard_in_lock && self.run <= 1) {
             self.doubtful.clear();
+            self.interference.drop_doubtful();
             self.users.iter_mut().for_each(|user| user.doubtful_blocks = 0);
         }
         self.meet_users(subframe);
         self.doubtful.push(subframe.control);
+        self.interference.add_doubtful(subframe);
         for block in subframe.blocks.iter().filter(|block| block.is_new) {
             self.user(block.grant.user_id).doubtful_blocks += 1;
         }
@@ -167,9 +195,18 @@ impl Tally {
             }
         }
         self.subframes += lost_subframes.unwrap_or(0) as u64;
-        self.gap_count += 1;
-        if self.gaps.len() < MOST_LISTED {
-            self.gaps.push(Gap { at_s: last.start_s + SUBFRAME_S, lost_subframes });
+        let passed = if heard_twice { 0 } else { lost + 1 };
+        let gap = Gap {
+            at_s: last.start_s + SUBFRAME_S,
+            lost_subframes,
+            missing_s: passed as f64 * SUBFRAME_S - (start_s - last.start_s),
+            path_uncertainty_s: TIMING_RESOLUTION_S + 3.0 * last.delay_spread_s,
+            carrier_step_hz: subframe.measurement.cfo_hz - self.settled_cfo_hz,
+        };
+        // A lock may have been renewed although nothing had happened to the signal.
+        if lost_subframes != Some(0) || gap.samples_jumped() || gap.carrier_stepped() {
+            self.gap_count += 1;
+            self.gaps.extend((self.gaps.len() < MOST_LISTED).then_some(gap));
         }
     }
 
@@ -253,13 +290,31 @@ impl Tally {
         if std::mem::replace(&mut self.gain_setting, setting) != setting {
             self.usual_power = Average::default();
         }
-        self.usual_power.add(measurement.signal + measurement.noise, f32::MAX);
-        let total = f64::from(self.usual_power.value).max(f64::MIN_POSITIVE);
-        self.signal += f64::from(measurement.signal) / total;
-        self.noise += f64::from(measurement.noise) / total;
-        self.cfo_hz += measurement.cfo_hz;
         self.measured += 1;
-        if subframe.time.subframe() == 1 {
+        self.cfo_hz += measurement.cfo_hz;
+        if subframe.time.is_first() || self.measured == 1 {
+            self.settled_cfo_hz = measurement.cfo_hz;
+        }
+        measurement
+            .distortion_share
+            .into_iter()
+            .for_each(|share| self.distortion_share.add(share, f32::MAX));
+        // The SNR is that between bursts, which are counted apart.
+        let is_hit = measurement.burst_noise.is_some() && self.usual_power.count > 0.0;
+        if !is_hit {
+            self.usual_power.add(measurement.signal + measurement.noise, f32::MAX);
+        }
+        let total = f64::from(self.usual_power.value).max(f64::MIN_POSITIVE);
+        if !is_hit {
+            self.signal += f64::from(measurement.signal) / total;
+            self.noise += f64::from(measurement.noise) / total;
+            self.guard_noise += f64::from(measurement.guard_noise) / total;
+        }
+        self.interference.commit(
+            subframe,
+            total * self.signal.max(f64::MIN_POSITIVE) / (self.signal + self.noise),
+        );
+        if subframe.time.subframe() == 1 && !is_hit {
             self.response.resize(subframe.snapshot.len(), 0.0);
             self.response
                 .iter_mut()

@@ -30,8 +30,12 @@ impl Link {
         let mut settings = ChannelSettings { seed, ..setup.channel.clone() };
         // An offset that is known exactly is the same as none.
         if setup.receiver != ReceiverKind::Real {
-            let impairments =
-                Impairments { cfo_hz: 0.0, cfo_drift_hz_per_s: 0.0, ..settings.impairments };
+            let impairments = Impairments {
+                cfo_hz: 0.0,
+                cfo_drift_hz_per_s: 0.0,
+                cfo_step_hz: 0.0,
+                ..settings.impairments
+            };
             settings = ChannelSettings { delay_s: 0.0, clock_ppm: 0.0, impairments, ..settings };
         }
         let rate_hz = master.bandwidth.rate_hz();

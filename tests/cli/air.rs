@@ -33,7 +33,7 @@ impl Dice {
     }
 }
 
-fn single(value: Complex64) -> Complex32 {
+pub fn single(value: Complex64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)
 }
 

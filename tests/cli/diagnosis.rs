@@ -38,7 +38,7 @@ fn a_misread_capture_is_told_the_flag_that_reads_it() {
     folder.json("tx --rate 7692307.7 --frames 4 --output near.cf32");
     assert!(folder.run("rx near.cf32 --rate 7.68M --json").warns("wrong_rate"));
     folder.json("tx --rate 10M --offset 1.5M --frames 3 --output away.cf32");
-    folder.run("rx away.cf32 --rate 10M").expect(1, &["--offset 1500k"]);
+    folder.run("rx away.cf32 --rate 10M --cfo-range 100k").expect(1, &["--offset 1500k"]);
 }
 
 #[test]

@@ -37,3 +37,22 @@ fn the_five_millisecond_recording_has_its_known_answer() {
     );
     assert_near(&cell["cfo_hz"], -300.0, 500.0);
 }
+
+#[test]
+fn no_recording_is_blamed_on_its_rate_or_format() {
+    let Some(recordings) = optional("GRIDWAVE_RECORDINGS") else { return };
+    let folder = Folder::new();
+    for name in [
+        "lte-hackrf-2360MHz-19.2Msps.cs8",
+        "lte-hackrf-1890MHz-19.2Msps.cs8",
+        "lte-rtlsdr-2585MHz-1.92Msps.cu8",
+    ] {
+        std::fs::copy(recordings.join(name), folder.path(name)).unwrap();
+        let outcome = folder.run(&format!("scan {name} --json"));
+        assert!(
+            outcome.status <= 1 && !outcome.warns("wrong_rate") && !outcome.warns("wrong_format"),
+            "{}",
+            outcome.stderr
+        );
+    }
+}

@@ -3,6 +3,7 @@
 mod air;
 mod captures;
 mod diagnosis;
+mod dirty_air;
 mod errors;
 mod files;
 mod installed;
@@ -18,3 +19,4 @@ mod sim;
 mod spectrum;
 mod support;
 mod table;
+mod wide_search;

@@ -331,3 +331,16 @@ fn a_killed_run_or_a_full_disk_leaves_a_recording_that_opens() {
     );
     assert!(number(&lab.json("rx full")["users"][0]["blocks_ok"]) > 10.0);
 }
+
+#[test]
+fn a_scan_steps_a_radio_across_a_range() {
+    let lab = lab();
+    let sender = start(&lab, &line("tx", B2XX, "--bandwidth 1.25 --cell-id 77 --duration 60"));
+    let scan = line("scan", HACKRF, "--to 920M --rate 8M").replace("915M", "905M");
+    let outcome = lab.run(&scan);
+    signal(&sender, "INT");
+    finish(sender);
+    let cells = outcome.expect(0, &[]).json()["cells"].clone();
+    assert_eq!((cells.as_array().unwrap().len(), &cells[0]["id"]), (1, &77.into()), "{cells}");
+    assert_near(&cells[0]["frequency_hz"], 915e6, 30e3);
+}

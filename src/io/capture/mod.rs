@@ -11,6 +11,6 @@ mod wav;
 mod writer;
 
 pub use format::SampleFormat;
-pub use prefix_rate::rate_from_prefix;
+
 pub use reader::{CaptureReader, Description};
 pub use writer::{CaptureWriter, Recording};

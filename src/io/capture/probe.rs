@@ -1,10 +1,13 @@
 //! Finds out how a capture should be read, by trying the likely ways on its first bytes.
 
-use super::rate_from_prefix;
-use crate::dsp::Complex32;
+use super::prefix_rate::rate_from_prefix;
 use crate::grid::{Bandwidth, FRAME_S};
 use crate::io::capture::SampleFormat;
-use crate::rx::{Conditioner, HeardCell, Scanner, SearchSettings, SharedFindings, block_samples};
+use crate::rx::search::{Found, Identity};
+use crate::rx::track::Synchronizer;
+use crate::rx::{
+    HeardCell, RxSubframe, Scanner, SearchSettings, SharedFindings, Sweep, block_samples,
+};
 use crate::stage::Stage;
 
 const MOST_FRAMES: f64 = 12.0;
@@ -47,26 +50,51 @@ pub fn find_reading(
 }
 
 /// The strongest cell in the first frame that has any.
-pub fn first_cell(
+fn first_cell(
     head: &[u8],
     format: SampleFormat,
     search: SearchSettings,
     most_frames: f64,
 ) -> Option<HeardCell> {
-    let mut conditioner = Conditioner::new(search.rate_hz, SharedFindings::default());
-    let mut scanner = Scanner::new(search);
+    let mut scanner = Scanner::new(search, SharedFindings::default());
     let blocks = head.chunks(block_samples(search.rate_hz) * format.sample_bytes());
     let mut samples = Vec::new();
     for bytes in blocks.take((most_frames * FRAME_S / crate::grid::SUBFRAME_S) as usize) {
         format.decode(bytes, &mut samples);
-        let mut push = |samples: &mut Vec<Complex32>| {
-            scanner.push(samples);
-            Ok(())
-        };
-        conditioner.process(&mut samples, &mut push).ok()?;
+        scanner.push(&mut samples);
         if scanner.listened_s() > 0.0 {
             break;
         }
     }
-    scanner.finish().first().copied()
+    // A bare preamble proves no reading.
+    scanner.finish().into_iter().find(|cell| cell.first.identity != Identity::Unknown)
+}
+
+/// What a receiver measures under one reading. Zero if it follows no cell.
+pub fn pilot_snr(head: &[u8], format: SampleFormat, search: SearchSettings) -> f64 {
+    let mut synchronizer = Synchronizer::new(search, SharedFindings::default());
+    let mut samples = Vec::new();
+    format.decode(head, &mut samples);
+    let mut signal = 0.0;
+    let mut noise = f64::MIN_POSITIVE;
+    let mut add = |subframe: &mut RxSubframe| {
+        if subframe.measurement.present {
+            signal += f64::from(subframe.measurement.signal);
+            noise += f64::from(subframe.measurement.noise);
+        }
+        Ok(())
+    };
+    let outcome =
+        synchronizer.process(&mut samples, &mut add).and_then(|()| synchronizer.finish(&mut add));
+    outcome.map_or(0.0, |()| signal / noise)
+}
+
+/// A cell that a receiver would take, wherever in the band it lies.
+pub fn cell_anywhere(head: &[u8], format: SampleFormat, search: SearchSettings) -> Option<Found> {
+    let mut sweep = Sweep::new(search, true, SharedFindings::default());
+    let mut samples = Vec::new();
+    format.decode(head, &mut samples);
+    sweep.push(&mut samples, &|| true);
+    sweep.finish(&|| true);
+    sweep.wanted().copied()
 }

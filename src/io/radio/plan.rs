@@ -90,6 +90,18 @@ fn lowest_from(ranges: &[RangeInclusive<f64>], least: f64) -> Option<f64> {
         .reduce(f64::min)
 }
 
+impl Plan {
+    /// How far to either side of the frequency a cell's centre may lie and still be found.
+    pub fn search_reach_hz(&self) -> f64 {
+        let by_rate = USABLE * self.rate_hz - self.offset_hz.abs();
+        let by_filter = self
+            .filter_hz
+            .map_or(f64::MAX, |hz| hz / 2.0 - self.offset_hz.abs() - self.lo_offset_hz.abs());
+        (by_rate.min(by_filter) - Bandwidth::Mhz1_25.half_width_hz())
+            .max(SearchSettings::DEFAULT_CFO_RANGE_HZ)
+    }
+}
+
 impl Abilities {
     /// A rate that holds ±`reach_hz`, a whole multiple of the cell's own if that can be.
     fn rate_for(&self, bandwidth: Bandwidth, reach_hz: f64) -> Option<f64> {

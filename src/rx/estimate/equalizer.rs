@@ -29,6 +29,8 @@ struct Tap {
     /// The gain epoch, if the tap is there at all.
     epoch: Option<u32>,
     present: bool,
+    /// If a burst has hit its pilots: their noise over the usual.
+    burst_noise: Option<f32>,
 }
 
 #[derive(Default)]
@@ -39,6 +41,7 @@ pub struct Equalizer {
     spare: Vec<RxSubframe>,
     filter: TimeFilter,
     inverse_noise: Vec<f32>,
+    factors: Vec<f32>,
     /// What later stages fill in. Waiting subframes do without, so that one set stays in the cache.
     weights: Vec<f32>,
     blocks: Recycled<RxBlock>,
@@ -54,6 +57,7 @@ impl Equalizer {
             overwrite(&mut newest.snapshot, &input.snapshot);
             newest.epoch = Some(input.gain_epoch);
             newest.present = input.measurement.present;
+            newest.burst_noise = input.measurement.burst_noise;
             self.waiting.push_back(std::mem::replace(input, self.spare.pop().unwrap_or_default()));
         }
         let Some(mut due) = self.taps[REACH].epoch.and_then(|_| self.waiting.pop_front()) else {
@@ -94,7 +98,9 @@ impl Equalizer {
         let snapshots: [&[Complex32]; TAPS] = std::array::from_fn(|tap| {
             &self.taps[if usable.contains(&tap) { tap } else { REACH }].snapshot[..]
         });
-        let taps = self.filter.weights(&lock.pilots, subframe.measurement.dynamics, usable);
+        let noise_factors = self.taps.each_ref().map(|tap| tap.burst_noise.unwrap_or(1.0));
+        let taps =
+            self.filter.weights(&lock.pilots, subframe.measurement.dynamics, usable, noise_factors);
         self.inverse_noise.resize(lock.cell.subcarriers(), 0.0);
         for (tile, noise) in
             self.inverse_noise.chunks_exact_mut(TILE_SUBCARRIERS).zip(subframe.tile_noise)
@@ -104,6 +110,18 @@ impl Equalizer {
         subframe.weights.resize(subframe.grid.len(), 0.0);
         let RxSubframe { grid, weights, .. } = subframe;
         vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, grid, weights));
+        subframe.noise_factors.clear();
+        if !subframe.damage.is_empty() {
+            self.factors.clear();
+            for row in subframe.damage.chunks_exact(self.inverse_noise.len()) {
+                self.factors.extend(
+                    row.iter()
+                        .zip(&self.inverse_noise)
+                        .map(|(damage, inverse)| 1.0 + damage * inverse),
+                );
+            }
+            subframe.add_noise_factors(&self.factors);
+        }
     }
 }
 

@@ -1,9 +1,10 @@
 //! From one subframe's pilots to the channel on every subcarrier, a tile of 75 at a time.
 
-use super::DelayProfile;
 use super::least_squares::LeastSquares;
+use super::pilot_weights::PilotWeights;
 use super::tile_filter::{Geometry, TileFilter, Workspace};
 use super::tile_weights::Inputs;
+use super::{DelayProfile, Prior};
 use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, Complex64, ZERO};
 use crate::grid::{Bandwidth, PilotPattern, TILE_SUBCARRIERS};
@@ -21,6 +22,13 @@ const LEAST_NOISE_SHARE: f32 = 1e-6;
 const LEAST_NOISE: f32 = 1e-30;
 /// Pilots count as present if they stand this many standard deviations above what noise gives.
 const PRESENCE_SIGMAS: f32 = 4.0;
+/// A pilot tone is an outlier at this multiple of the usual residual, which Gaussian noise reaches
+/// once in 10⁶. It must also be within 25 dB of the signal, or it does no harm.
+const OUTLIER_RATIO: f32 = 14.0;
+const SUSPECT_RATIO: f32 = 7.0;
+const LEAST_OUTLIER_SHARE: f32 = 3e-3;
+const REFINING_ROUNDS: usize = 4;
+const ROUNDS_FROM_PRIOR: usize = 2;
 
 struct Tile {
     filter: usize,
@@ -37,11 +45,14 @@ pub struct SnapshotQuality {
     pub snapshot_noise: f32,
     /// Whether the pilots stand out of the noise.
     pub present: bool,
+    /// Whether some of them stray much further than the rest.
+    pub has_outliers: bool,
 }
 
 pub struct FrequencyFilter {
     least_squares: LeastSquares,
     inputs: Inputs,
+    pilot_weights: PilotWeights,
     filters: Vec<TileFilter>,
     tiles: Vec<Tile>,
     /// Of the channel, by lag in subcarriers.
@@ -81,6 +92,7 @@ impl FrequencyFilter {
         Self {
             least_squares,
             inputs: Inputs::default(),
+            pilot_weights: PilotWeights::new(pattern),
             filters,
             tiles,
             correlation,
@@ -109,12 +121,79 @@ impl FrequencyFilter {
         snapshot: &mut Vec<Complex32>,
     ) -> SnapshotQuality {
         self.least_squares.update(grid, sent);
+        self.filter(snapshot);
+        self.quality(snapshot)
+    }
+
+    fn filter(&mut self, snapshot: &mut Vec<Complex32>) {
         self.inputs.set(&self.least_squares.estimates);
         snapshot.resize(self.tiles.len() * TILE_SUBCARRIERS, ZERO);
         vectorized!(s => for (tile, out) in self.tiles.iter().zip(snapshot.as_chunks_mut().0) {
             self.filters[tile.filter].weights.apply(s, &self.inputs, tile.first_tone, out);
         });
-        self.quality(snapshot)
+    }
+
+    /// Estimates again without the pilots that interference has hit, by iteratively reweighted
+    /// least squares. The filter's weights are fixed, so a distrusted pilot is replaced by the best
+    /// guess at the channel there. `None` if all can be trusted, which leaves the snapshot alone.
+    pub fn refine(
+        &mut self,
+        damage: &[f32],
+        prior: Prior,
+        snapshot: &mut Vec<Complex32>,
+    ) -> Option<SnapshotQuality> {
+        let least_noise = (LEAST_OUTLIER_SHARE * prior.level / OUTLIER_RATIO).max(LEAST_NOISE);
+        self.pilot_weights.start(&self.least_squares.gains, prior.level);
+        let mut is_changed = self.pilot_weights.mean_weight() < 1.0;
+        if is_changed {
+            self.filter_mended(Some(prior.snapshot), snapshot);
+        }
+        for round in 0..REFINING_ROUNDS {
+            let bins = &self.least_squares.bins;
+            let damage_of =
+                |pilot: usize| damage.get(usize::from(bins[pilot])).copied().unwrap_or(0.0);
+            self.pilot_weights.update(snapshot, least_noise, damage_of);
+            is_changed |= self.pilot_weights.mean_weight() < 1.0;
+            if !is_changed {
+                return None;
+            }
+            // The first snapshots hold the interference still, and the earlier one does not.
+            let earlier = Some(prior.snapshot)
+                .filter(|earlier| round < ROUNDS_FROM_PRIOR && !earlier.is_empty());
+            self.filter_mended(earlier, snapshot);
+        }
+        Some(self.mended_quality(snapshot))
+    }
+
+    fn filter_mended(&mut self, earlier: Option<&[Complex32]>, snapshot: &mut Vec<Complex32>) {
+        let gains = &mut self.least_squares.gains;
+        match earlier {
+            Some([]) => self.pilot_weights.mend(|_| ZERO, gains),
+            Some(earlier) => {
+                let alignment = self.pilot_weights.alignment(earlier);
+                self.pilot_weights.mend(|subcarrier| earlier[subcarrier] * alignment, gains);
+            }
+            None => self.pilot_weights.mend(|subcarrier| snapshot[subcarrier], gains),
+        }
+        self.least_squares.combine();
+        self.filter(snapshot);
+    }
+
+    /// Mended pilots show too little noise, and prove nothing of the cell's presence.
+    fn mended_quality(&self, snapshot: &[Complex32]) -> SnapshotQuality {
+        let mut quality = self.quality(snapshot);
+        let tiles = self.tiles.len();
+        let kept = self.pilot_weights.mean_weight().max(f32::EPSILON);
+        quality.noise /= kept;
+        quality.snapshot_noise /= kept * kept;
+        for (noise, share) in
+            quality.tile_noise[..tiles].iter_mut().zip(self.pilot_weights.kept_shares(tiles))
+        {
+            *noise += (1.0 - share).max(0.0) * quality.noise;
+        }
+        let (explained, expected) = self.pilot_weights.correlate(snapshot);
+        quality.present &= explained.re > 0.5 * expected;
+        quality
     }
 
     /// What the filter leaves of the LS estimates is noise, and what it explains is signal.
@@ -125,14 +204,21 @@ impl FrequencyFilter {
         let per_tile = tones.len() / self.tiles.len();
         let mut quality = SnapshotQuality::default();
         let mut explained = 0.0;
+        let mut worst = 0.0f32;
+
         let mut freedom = 0.0;
         let mut noise_gain = 0.0;
         for (index, tile) in self.tiles.iter().enumerate() {
             let filter = &self.filters[tile.filter];
             let own = index * per_tile..(index + 1) * per_tile;
             let mut residual = 0.0;
-            for (tone, estimate) in tones[own.clone()].iter().zip(&estimates[own.clone()]) {
-                residual += tone.count * (estimate - snapshot[tone.subcarrier]).norm_sqr();
+            for index in own.clone() {
+                let tone = tones[index];
+                let estimate = estimates[index];
+                let own_residual = tone.count * (estimate - snapshot[tone.subcarrier]).norm_sqr();
+                residual += own_residual;
+                let misfit = own_residual + self.least_squares.scatter(index);
+                worst = if misfit > worst { misfit } else { worst };
                 explained += tone.count * (estimate * snapshot[tone.subcarrier].conj()).re;
             }
             // Tones that repeat in every symbol are too few for their residual to show the noise.
@@ -151,6 +237,21 @@ impl FrequencyFilter {
         // one for each degree of freedom. The last term covers its long tail when those are few.
         let threshold = freedom + PRESENCE_SIGMAS * freedom.sqrt() + PRESENCE_SIGMAS;
         quality.present = explained > quality.noise * threshold;
+        // An outlier raises the mean too, so that is only a first, cheap test.
+        quality.has_outliers = worst
+            > (SUSPECT_RATIO * quality.noise).max(LEAST_OUTLIER_SHARE * power)
+            && worst > OUTLIER_RATIO * self.usual_misfit(snapshot);
         quality
+    }
+
+    /// From the mean of the roots, which outliers hardly move, and which is √(π/4) of the noise's root.
+    fn usual_misfit(&self, snapshot: &[Complex32]) -> f32 {
+        let LeastSquares { tones, estimates, .. } = &self.least_squares;
+        let roots = tones.iter().zip(estimates).enumerate().map(|(index, (tone, estimate))| {
+            (tone.count * (estimate - snapshot[tone.subcarrier]).norm_sqr()
+                + self.least_squares.scatter(index))
+            .sqrt()
+        });
+        (roots.sum::<f32>() / tones.len() as f32).powi(2) / std::f32::consts::FRAC_PI_4
     }
 }

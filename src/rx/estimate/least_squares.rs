@@ -28,11 +28,11 @@ pub struct LeastSquares {
     /// For each tone, the mean of its pilots' estimates.
     pub estimates: Vec<Complex32>,
     repetition: Repetition,
-    bins: Vec<Bin>,
-    tone_of_pilot: Vec<u16>,
+    pub bins: Vec<Bin>,
+    pub tone_of_pilot: Vec<u16>,
     /// Each pilot as received, and the gain that it shows.
     received: Vec<Complex32>,
-    gains: Vec<Complex32>,
+    pub gains: Vec<Complex32>,
     /// For each tone with a pilot in every symbol: the first moment of their gains in time, and
     /// the energy that a straight line through them leaves.
     slopes: Vec<Complex32>,
@@ -70,6 +70,11 @@ impl LeastSquares {
     pub fn update(&mut self, grid: &[Complex32], sent: &[Complex32]) {
         gather(grid, &self.bins, &mut self.received);
         vector::multiply_conjugate(&self.received, sent, &mut self.gains);
+        self.combine();
+    }
+
+    /// Averages each tone's `gains`.
+    pub fn combine(&mut self) {
         match self.repetition {
             Repetition::Once => return self.estimates.copy_from_slice(&self.gains),
             Repetition::EverySymbol => vectorized!(_ => self.fit_lines()),
@@ -106,6 +111,11 @@ impl LeastSquares {
         {
             *residual -= sum.norm_sqr() / count + slope.norm_sqr() * slope_weight;
         }
+    }
+
+    /// The energy by which a tone's pilots stray from a line in time, if there are several.
+    pub fn scatter(&self, tone: usize) -> f32 {
+        self.residuals[tone].max(0.0)
     }
 
     /// Of a pilot as received, noise included.

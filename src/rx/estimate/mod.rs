@@ -9,18 +9,26 @@
 //! 3. A filter over time turns five snapshots into the channel in each symbol. It is designed from
 //!    the measured Doppler spread and phase noise.
 //!
+//! 4. Where interference makes the noise uneven, hit pilots are left out of step 2, and each bin's
+//!    weight is corrected by its own noise.
+//!
 //! Filters see the pilots only as a [`PilotPattern`](crate::grid::PilotPattern).
 
+mod bin_noise;
+mod decisions;
 mod delay_profile;
 mod equalizer;
 mod frequency_filter;
 mod least_squares;
 mod paths;
+mod pilot_weights;
 mod tile_filter;
 mod tile_weights;
 mod time_filter;
 
+pub use bin_noise::BinNoise;
 pub use delay_profile::{DelayProfile, TimingError};
 pub use equalizer::Equalizer;
 pub use frequency_filter::{FrequencyFilter, MOST_TILES, SnapshotQuality};
+pub use pilot_weights::Prior;
 pub use time_filter::{Dynamics, REACH};

@@ -92,7 +92,7 @@ impl Dynamics {
 
 #[derive(Default)]
 pub struct TimeFilter {
-    designed_for: Option<(Dynamics, Range<usize>)>,
+    designed_for: Option<(Dynamics, Range<usize>, [f32; TAPS])>,
     /// For each symbol, the weight of each snapshot.
     weights: [[f32; TAPS]; MOST_SYMBOLS],
 }
@@ -103,23 +103,30 @@ impl TimeFilter {
     }
 
     /// The Wiener weights when only the snapshots in `usable` exist. Tap [`REACH`] is the
-    /// subframe's own.
+    /// subframe's own. Each snapshot's noise is `noise_factors` times the usual.
     pub fn weights(
         &mut self,
         pattern: &PilotPattern,
         dynamics: Dynamics,
         usable: Range<usize>,
+        noise_factors: [f32; TAPS],
     ) -> &[[f32; TAPS]] {
-        let key = Some((dynamics, usable.clone()));
+        let key = Some((dynamics, usable.clone(), noise_factors));
         if self.designed_for != key {
-            self.design(pattern, dynamics.with_margin(), usable);
+            self.design(pattern, dynamics.with_margin(), usable, noise_factors);
             self.designed_for = key;
         }
         &self.weights[..pattern.symbols]
     }
 
     /// Times are in subframes.
-    fn design(&mut self, pattern: &PilotPattern, dynamics: Dynamics, usable: Range<usize>) {
+    fn design(
+        &mut self,
+        pattern: &PilotPattern,
+        dynamics: Dynamics,
+        usable: Range<usize>,
+        noise_factors: [f32; TAPS],
+    ) {
         let symbols = pattern.symbols as f64;
         let size = usable.len();
         // A snapshot is the mean over its pilots' symbols. Two instants, a standard deviation to
@@ -139,7 +146,8 @@ impl TimeFilter {
             for j in 0..=i {
                 matrix[i * size + j] = snapshot_to_snapshot((i - j) as f64).into();
             }
-            matrix[i * size + i] += dynamics.noise_ratio + LEAST_NOISE_RATIO;
+            matrix[i * size + i] +=
+                (dynamics.noise_ratio + LEAST_NOISE_RATIO) * f64::from(noise_factors[tap]);
             let time = tap as f64 - REACH as f64 + middle;
             rows[i][0] =
                 std::array::from_fn(|symbol| snapshot_to_instant(time - symbol as f64 / symbols));

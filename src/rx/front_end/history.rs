@@ -8,11 +8,26 @@ use crate::dsp::{Complex32, ZERO};
 /// Forgotten blocks that are kept for their storage.
 const MOST_SPARE: usize = 4;
 
+struct Block {
+    /// The index of its first sample.
+    start: i64,
+    samples: Vec<Complex32>,
+    /// The I/Q imbalance that was taken out of it.
+    image: Complex32,
+}
+
+impl Block {
+    fn end(&self) -> i64 {
+        self.start + self.samples.len() as i64
+    }
+}
+
 /// Keeps the buffers that it is given, and copies only what spans two.
 #[derive(Default)]
 pub struct History {
-    /// Each with the index of its first sample.
-    blocks: VecDeque<(i64, Vec<Complex32>)>,
+    blocks: VecDeque<Block>,
+    /// The stretches that impulses were cut out of, rising.
+    blanked: VecDeque<Range<i64>>,
     spare: Vec<Vec<Complex32>>,
     range: Range<i64>,
 }
@@ -22,22 +37,54 @@ impl History {
         self.range.clone()
     }
 
-    /// Takes the samples, and leaves a used buffer in their place.
-    pub fn push(&mut self, samples: &mut Vec<Complex32>) {
-        let block = std::mem::replace(samples, self.spare.pop().unwrap_or_default());
+    /// A forgotten block, with its old content.
+    pub fn spare_buffer(&mut self) -> Vec<Complex32> {
+        self.spare.pop().unwrap_or_default()
+    }
+
+    pub fn push(&mut self, samples: Vec<Complex32>, image: Complex32, blanked: &[Range<usize>]) {
         let start = self.range.end;
-        self.range.end += block.len() as i64;
-        self.blocks.push_back((start, block));
+        self.range.end += samples.len() as i64;
+        self.blocks.push_back(Block { start, samples, image });
+        self.blanked.extend(
+            blanked.iter().map(|stretch| start + stretch.start as i64..start + stretch.end as i64),
+        );
+    }
+
+    /// The length of each blanked stretch within `range`.
+    pub fn blanked(&self, range: Range<i64>) -> impl Iterator<Item = i64> {
+        let skipped = self.blanked.partition_point(|stretch| stretch.end <= range.start);
+        let within =
+            self.blanked.range(skipped..).take_while(move |stretch| stretch.start < range.end);
+        within.map(move |stretch| stretch.end.min(range.end) - stretch.start.max(range.start))
+    }
+
+    /// A copy of the blocks that `range` touches, with each Q value paired with the next I.
+    pub fn with_slip_undone(&self, range: Range<i64>) -> Self {
+        let mut carried = 0.0;
+        let touched =
+            self.blocks.iter().filter(|block| block.end() > range.start && block.start < range.end);
+        let blocks: VecDeque<Block> = touched
+            .map(|block| {
+                let samples = block.samples.iter().map(|sample| {
+                    // What was measured as imbalance under the wrong pairing was none.
+                    let raw = sample + block.image * sample.conj();
+                    Complex32::new(std::mem::replace(&mut carried, raw.im), raw.re)
+                });
+                Block { start: block.start, samples: samples.collect(), image: ZERO }
+            })
+            .collect();
+        let end = blocks.back().map_or(self.range.end, Block::end);
+        let start = blocks.front().map_or(end, |block| block.start.max(self.range.start));
+        Self { blocks, blanked: self.blanked.clone(), spare: Vec::new(), range: start..end }
     }
 
     pub fn forget_before(&mut self, index: i64) {
         self.range.start = index.clamp(self.range.start, self.range.end);
-        while let Some((_, block)) = self
-            .blocks
-            .pop_front_if(|(start, block)| *start + block.len() as i64 <= self.range.start)
-        {
-            self.spare.extend((self.spare.len() < MOST_SPARE).then_some(block));
+        while let Some(block) = self.blocks.pop_front_if(|block| block.end() <= self.range.start) {
+            self.spare.extend((self.spare.len() < MOST_SPARE).then_some(block.samples));
         }
+        while self.blanked.pop_front_if(|stretch| stretch.end <= self.range.start).is_some() {}
     }
 
     /// The samples in `range`, with zeros for those not held. Uses `scratch` if it has to copy.
@@ -48,12 +95,11 @@ impl History {
     ) -> &'a [Complex32] {
         let first = range.start.max(self.range.start);
         let len = (range.end - range.start) as usize;
-        let skipped =
-            self.blocks.partition_point(|(start, block)| start + block.len() as i64 <= first);
+        let skipped = self.blocks.partition_point(|block| block.end() <= first);
         scratch.clear();
         scratch.resize(len.min((first - range.start) as usize), ZERO);
-        for (start, block) in self.blocks.range(skipped..) {
-            let rest = &block[(first - start).max(0) as usize..];
+        for Block { start, samples, .. } in self.blocks.range(skipped..) {
+            let rest = &samples[(first - start).max(0) as usize..];
             if scratch.is_empty() && rest.len() >= len {
                 return &rest[..len];
             }
@@ -76,9 +122,9 @@ mod tests {
         let mut history = History::default();
         let mut scratch = Vec::new();
         for block in 0..20 {
-            let mut samples: Vec<_> =
+            let samples =
                 (7 * block..7 * block + 7).map(|n| Complex32::from(n as f32 + 1.0)).collect();
-            history.push(&mut samples);
+            history.push(samples, ZERO, &[]);
             history.forget_before(7 * block - 10);
             let held = history.range();
             for first in held.start - 8..held.end + 2 {

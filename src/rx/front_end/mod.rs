@@ -1,9 +1,14 @@
-//! From raw samples to clean ones, at the rate and the centre that a later stage asks for.
+//! From raw samples to clean ones, at the rate and the centre that a later step asks for.
 
+mod blanker;
 mod conditioner;
+mod excisor;
 mod history;
+mod moments;
+mod offsets;
 mod tuner;
 
-pub use conditioner::{Conditioner, block_samples};
+pub use conditioner::{FrontEnd, block_samples};
+pub use excisor::{BINS_PER_SUBCARRIER, Excisor};
 pub use history::History;
 pub use tuner::Tuner;

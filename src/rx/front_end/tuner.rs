@@ -33,6 +33,11 @@ impl Tuner {
         }
     }
 
+    /// Brings another centre to zero, given as a share of the input's rate.
+    pub fn retune(&mut self, centre_turns: f64) {
+        self.step_turns = -centre_turns;
+    }
+
     pub fn ratio(&self) -> f64 {
         self.ratio
     }

@@ -2,6 +2,7 @@
 
 use crate::air::master::{Decoded, MasterCodec};
 use crate::air::sync::{PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss};
+use crate::dsp::average::quantile;
 use crate::dsp::{Complex32, ZERO, narrow, phasor, vector};
 use crate::grid::{CyclicPrefix, MASTER_SUBCARRIERS, MOST_SYMBOLS, PREAMBLE_SYMBOLS, SUBFRAME_S};
 
@@ -16,6 +17,8 @@ pub const SYNC_START: usize = (MASTER_SUBCARRIERS - SYNC_SUBCARRIERS) / 2;
 pub const SMOOTHING_REACHES: [usize; 2] = [8, 2];
 /// Noise reaches this [`coherence`] once in 400 tries. It guards the CRCs against chance.
 pub const LEAST_COHERENCE: f32 = 6.0;
+/// The symbols of subframe 0 are equally strong, to within a fade.
+const BURST_RATIO: f32 = 3.0;
 
 /// |Σ a·conj(b)|² over Σ|a·conj(b)|²: about 1 for unrelated values, and their count for equal ones.
 pub fn coherence<'a>(pairs: impl Iterator<Item = (&'a Complex32, Complex32)>) -> f32 {
@@ -80,6 +83,19 @@ pub fn residual_cfo_hz(received: &[Row], known: &[Row], cp: CyclicPrefix, reach_
         tries.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(centre_hz, |best| best.1)
     };
     best_near(best_near(0.0, reach_hz / 10.0), reach_hz / 100.0)
+}
+
+/// Weakens the symbols that a burst has hit, so that they count as lost and not as signal.
+pub fn suppress_bursts(rows: &mut [Row]) {
+    let mut energies = [0.0; 2 * MOST_SYMBOLS];
+    let energies = &mut energies[..rows.len()];
+    energies.iter_mut().zip(&*rows).for_each(|(energy, row)| *energy = vector::energy(row));
+    let usual = quantile(energies, 0.5);
+    for (row, energy) in
+        rows.iter_mut().zip(energies).filter(|(_, energy)| **energy > BURST_RATIO * usual)
+    {
+        row.iter_mut().for_each(|bin| *bin *= usual / *energy);
+    }
 }
 
 pub struct MasterReader {

@@ -206,28 +206,33 @@ impl Identifier {
     ) -> Option<(Candidate, Identity, Centre)> {
         let Candidate { guess, cell_id, second_half: false, .. } = candidate else { return None };
         let symbols = guess.cp.symbols();
-        let rows = self.demodulate(window, guess, 0..2 * symbols);
-        let refined = |known: &[Row]| {
+        let mut rows = self.demodulate(window, guess, 0..2 * symbols);
+        // Only our own subframe 0 is of even power.
+        let foreign_rows = rows;
+        centre::suppress_bursts(&mut rows[..symbols]);
+        let refined = |rows: &[Row], known: &[Row]| {
             let cfo_hz =
-                guess.cfo_hz + centre::residual_cfo_hz(&rows, known, guess.cp, RESIDUAL_CFO_HZ);
+                guess.cfo_hz + centre::residual_cfo_hz(rows, known, guess.cp, RESIDUAL_CFO_HZ);
             Guess { cfo_hz, ..guess }
         };
         let mut reader = MasterReader::new(cell_id, guess.cp);
-        let fine = refined(&reader.known);
-        if let Some(decoded) = self
-            .demodulate(window, fine, 0..symbols)
-            .first_chunk()
-            .and_then(|centre| reader.read(centre))
-        {
+        let fine = refined(&rows, &reader.known);
+        let mut fine_rows = self.demodulate(window, fine, 0..symbols);
+        centre::suppress_bursts(&mut fine_rows[..symbols]);
+        if let Some(decoded) = fine_rows.first_chunk().and_then(|centre| reader.read(centre)) {
             let identity = match decoded {
                 Decoded::Known { master, frame } => Identity::Gridwave { master, frame },
                 Decoded::OtherVersion(version) => Identity::OtherVersion(version),
             };
             let known = reader.all_known(decoded);
-            return Some((Candidate { guess: refined(&known), ..candidate }, identity, known));
+            return Some((
+                Candidate { guess: refined(&rows, &known), ..candidate },
+                identity,
+                known,
+            ));
         }
         let foreign = self.foreign?;
-        let fine = refined(&foreign.known_symbols(cell_id, guess.cp));
+        let fine = refined(&foreign_rows, &foreign.known_symbols(cell_id, guess.cp));
         let cell =
             foreign.read(&self.demodulate(window, fine, 0..2 * symbols), cell_id, guess.cp)?;
         Some((
@@ -269,6 +274,6 @@ impl Identifier {
                     guess.restore(samples[(index + SYMBOL_SAMPLES - body) % SYMBOL_SAMPLES] * turn);
             }
         }
-        (signal / count, signal / rest)
+        (signal / count / SYMBOL_SAMPLES.pow(2) as f32, signal / rest)
     }
 }

@@ -5,17 +5,24 @@ mod foreign;
 mod identify;
 mod idle;
 
+mod occupancy;
 mod pss;
 mod scanner;
+mod sweep;
 
 pub use centre::{Centre, MasterReader};
 pub use foreign::{ForeignMaster, LteCell, Slots};
+pub use occupancy::Occupancy;
 pub use scanner::{HeardCell, Scanner};
+pub use sweep::Sweep;
+
+use std::ops::Range;
 
 use super::SearchSettings;
-use super::front_end::{History, Tuner};
+use super::front_end::{Excisor, History, Tuner};
 use crate::air::master::Master;
 use crate::dsp::Complex32;
+use crate::dsp::vector::overwrite;
 use crate::grid::{Bandwidth, CyclicPrefix};
 use identify::Identifier;
 use idle::IdleWatch;
@@ -30,6 +37,8 @@ const MARGIN_SAMPLES: usize = 1280;
 const BAND_REACH_HZ: f64 = 150e3;
 /// How many times found cells are subtracted to uncover weaker ones.
 const MOST_ROUNDS: usize = 4;
+/// A cell covers so many subcarriers about a band's centre, wherever in the band it lies.
+const SURE_SUBCARRIERS: usize = 56;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Identity {
@@ -41,6 +50,18 @@ pub enum Identity {
     Lte(LteCell),
     /// The preamble alone was heard.
     Unknown,
+}
+
+impl Identity {
+    /// Of the cell's subcarriers, as far as they are known.
+    pub fn half_width_hz(&self) -> f64 {
+        match self {
+            Self::Gridwave { master, .. } => master.bandwidth.half_width_hz(),
+            // TS 36.211 table 6.2.3-1: a resource block is 180 kHz.
+            Self::Lte(cell) => 90e3 * cell.resource_blocks as f64,
+            Self::OtherVersion(_) | Self::Unknown => NARROW.half_width_hz(),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -55,6 +76,7 @@ pub struct Found {
     pub cfo_hz: f64,
     /// Whether I and Q are swapped.
     pub inverted: bool,
+    /// Of one subcarrier.
     pub power: f32,
     /// The preamble's power over that of all else in its bins.
     pub snr: f32,
@@ -62,6 +84,11 @@ pub struct Found {
 }
 
 impl Found {
+    /// Where the cell's centre lies in the capture.
+    pub fn frequency_hz(&self) -> f64 {
+        self.band_hz + if self.inverted { -self.cfo_hz } else { self.cfo_hz }
+    }
+
     /// The offset from where the cell was expected.
     pub fn cfo_from(&self, offset_hz: f64) -> f64 {
         self.cfo_hz
@@ -70,12 +97,14 @@ impl Found {
 }
 
 pub struct Searcher {
-    bands: Vec<(f64, Tuner)>,
+    rate_hz: f64,
+    /// The centre of each band, and whether it has been quiet.
+    bands: Vec<(f64, Option<IdleWatch>)>,
+    tuner: Tuner,
+    excisor: Excisor,
     detector: PssDetector,
     identifier: Identifier,
     window: Vec<Complex32>,
-    /// One for each band, or none if every window is to be searched.
-    watches: Vec<IdleWatch>,
     /// The first place for a PSS in the next window, in samples at the search rate.
     next: i64,
 }
@@ -85,31 +114,30 @@ impl Searcher {
         let side_bands =
             ((settings.cfo_range_hz / BAND_REACH_HZ - 1.0) / 2.0).ceil().max(0.0) as i32;
         let reach_hz = settings.cfo_range_hz / f64::from(2 * side_bands + 1);
-        let bands = (-side_bands..=side_bands).map(|band| {
-            let centre_hz = settings.offset_hz + 2.0 * reach_hz * f64::from(band);
-            (
-                centre_hz,
-                Tuner::new(
-                    settings.rate_hz,
-                    NARROW.rate_hz(),
-                    centre_hz,
-                    NARROW.half_width_hz() + reach_hz,
-                ),
-            )
-        });
+        let centres = (-side_bands..=side_bands)
+            .map(|band| settings.centre_hz + 2.0 * reach_hz * f64::from(band));
         Self {
-            bands: bands.collect(),
+            rate_hz: settings.rate_hz,
+            bands: centres.map(|centre_hz| (centre_hz, None)).collect(),
+            tuner: Tuner::new(
+                settings.rate_hz,
+                NARROW.rate_hz(),
+                0.0,
+                NARROW.half_width_hz() + reach_hz,
+            ),
+            excisor: Excisor::new(NARROW.fft_size(), SURE_SUBCARRIERS),
             detector: PssDetector::new(reach_hz),
             identifier: Identifier::new(settings.foreign),
             window: Vec::new(),
-            watches: Vec::new(),
             next: 0,
         }
     }
 
-    /// Lets it pass over most windows of a band that stays quiet.
-    pub fn idling(self) -> Self {
-        Self { watches: vec![IdleWatch::default(); self.bands.len()], ..self }
+    /// Whether it passes over most windows of a band that stays quiet.
+    pub fn set_idling(&mut self, idling: bool) {
+        for (_, watch) in &mut self.bands {
+            *watch = idling.then(IdleWatch::default);
+        }
     }
 
     /// Where in the capture the next window begins.
@@ -119,19 +147,18 @@ impl Searcher {
 
     pub fn resume_at(&mut self, position_s: f64) {
         self.next = (position_s * NARROW.rate_hz()) as i64;
-        self.watches.fill(IdleWatch::default());
+        self.set_idling(self.bands[0].1.is_some());
     }
 
-    fn span(&self) -> std::ops::Range<i64> {
+    fn span(&self) -> Range<i64> {
         self.next - MARGIN_SAMPLES as i64..self.next + (FRAME_SAMPLES + MARGIN_SAMPLES) as i64
     }
 
     /// Whether the next window can be searched. Once the stream has `ended`, part of one will do.
     pub fn is_ready(&self, history: &History, ended: bool) -> bool {
-        let tuner = &self.bands[0].1;
         match ended {
-            true => (self.next as f64 * tuner.ratio()) < history.range().end as f64,
-            false => tuner.inputs_for(self.span()).end <= history.range().end,
+            true => (self.next as f64 * self.tuner.ratio()) < history.range().end as f64,
+            false => self.tuner.inputs_for(self.span()).end <= history.range().end,
         }
     }
 
@@ -143,27 +170,49 @@ impl Searcher {
         suffices: impl Fn(&Found) -> bool,
         found: &mut Vec<Found>,
     ) {
-        let span = self.span();
         found.clear();
-        for (band, (band_hz, tuner)) in self.bands.iter_mut().enumerate() {
-            crate::dsp::vector::overwrite(&mut self.window, tuner.fetch(history, span.clone()));
-            if self.watches.get_mut(band).is_some_and(|watch| !watch.is_due(&self.window)) {
-                continue;
-            }
-            for _ in 0..MOST_ROUNDS {
-                let peaks = self.detector.detect(&self.window);
-                let Some(mut cell) = self.identifier.strongest_cell(peaks, &mut self.window) else {
-                    break;
-                };
-                cell.band_hz = *band_hz;
-                cell.start_s += span.start as f64 / NARROW.rate_hz();
-                found.push(cell);
-                if suffices(&cell) {
-                    break;
-                }
+        for band in 0..self.bands.len() {
+            let centre_hz = self.bands[band].0;
+            self.load(history, centre_hz);
+            if self.bands[band].1.as_mut().is_none_or(|watch| watch.is_due(&self.window)) {
+                self.search_window(centre_hz, &suffices, found);
             }
         }
         found.sort_by(|a, b| b.power.total_cmp(&a.power));
+        self.advance();
+    }
+
+    fn advance(&mut self) {
         self.next += FRAME_SAMPLES as i64;
+    }
+
+    /// Cuts one band of the next window out, without any strong carriers.
+    fn load(&mut self, history: &History, centre_hz: f64) {
+        let span = self.span();
+        self.tuner.retune(centre_hz / self.rate_hz);
+        let samples = self.tuner.fetch(history, span);
+        overwrite(&mut self.window, samples);
+        // In subframe 0 a cell fills the band evenly, so each frame shows its own level.
+        self.excisor.excise(samples, 0.0, &mut self.window, |_, _| {});
+    }
+
+    fn search_window(
+        &mut self,
+        band_hz: f64,
+        suffices: impl Fn(&Found) -> bool,
+        found: &mut Vec<Found>,
+    ) {
+        for _ in 0..MOST_ROUNDS {
+            let peaks = self.detector.detect(&self.window);
+            let Some(mut cell) = self.identifier.strongest_cell(peaks, &mut self.window) else {
+                break;
+            };
+            cell.band_hz = band_hz;
+            cell.start_s += self.span().start as f64 / NARROW.rate_hz();
+            found.push(cell);
+            if suffices(&cell) {
+                break;
+            }
+        }
     }
 }

@@ -110,6 +110,10 @@ impl PssDetector {
                 self.inverse.transform(&mut self.product, &mut self.correlation);
                 let (strength, position) =
                     vectorized!(s => strongest(s, &self.correlation, &self.normalisers));
+                // Past the window's end, and in silence, there is nothing.
+                if strength < f32::MIN_POSITIVE {
+                    continue;
+                }
                 let rank = self.peaks.partition_point(|peak| peak.strength >= strength);
                 let cfo_hz = f64::from(step) * Self::STEP_HZ;
                 self.peaks

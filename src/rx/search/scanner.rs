@@ -1,9 +1,11 @@
 //! Lists the cells in a stream.
 
-use super::{Found, Identity, SearchSettings, Searcher};
+use super::{Found, Identity, Occupancy, SearchSettings, Searcher};
 use crate::dsp::Complex32;
 use crate::grid::FRAME_S;
-use crate::rx::front_end::History;
+use crate::rx::SharedFindings;
+use crate::rx::front_end::FrontEnd;
+use crate::rx::track::slip;
 
 /// Two preambles this close in the frame overlap, and the stronger casts ghosts there.
 const OVERLAP_S: f64 = 150e-6;
@@ -19,20 +21,38 @@ pub struct HeardCell {
     pub snr: f64,
 }
 
+impl HeardCell {
+    pub fn new(found: &Found, offset_hz: f64) -> Self {
+        Self {
+            first: *found,
+            sightings: 1,
+            cfo_hz: found.cfo_from(offset_hz),
+            power: found.power.into(),
+            snr: found.snr.into(),
+        }
+    }
+}
+
 pub struct Scanner {
     settings: SearchSettings,
     searcher: Searcher,
-    history: History,
+    front_end: FrontEnd,
+    occupancy: Occupancy,
+    findings: SharedFindings,
     found: Vec<Found>,
     cells: Vec<HeardCell>,
 }
 
 impl Scanner {
-    pub fn new(settings: SearchSettings) -> Self {
+    pub fn new(settings: SearchSettings, findings: SharedFindings) -> Self {
+        let mut searcher = Searcher::new(&settings);
+        searcher.set_idling(true);
         Self {
-            searcher: Searcher::new(&settings),
+            searcher,
             settings,
-            history: History::default(),
+            front_end: FrontEnd::new(settings.rate_hz, findings.clone()),
+            occupancy: Occupancy::new(settings.rate_hz),
+            findings,
             found: Vec::new(),
             cells: Vec::new(),
         }
@@ -45,12 +65,15 @@ impl Scanner {
     }
 
     pub fn push(&mut self, samples: &mut Vec<Complex32>) {
-        self.history.push(samples);
-        self.search(false);
+        self.front_end.accept(samples);
+        while self.front_end.advance() {
+            self.search(false);
+        }
     }
 
     /// The cells, strongest first.
     pub fn finish(mut self) -> Vec<HeardCell> {
+        self.front_end.finish();
         self.search(true);
         let brief = self.searcher.position_s() < 2.5 * FRAME_S;
         let all = self.cells.clone();
@@ -67,26 +90,33 @@ impl Scanner {
     }
 
     fn search(&mut self, ended: bool) {
-        while self.searcher.is_ready(&self.history, ended) {
-            self.searcher.search(&self.history, |_| false, &mut self.found);
-            self.found
-                .iter()
-                .for_each(|found| merge(&mut self.cells, found, self.settings.offset_hz));
-            self.history.forget_before(
-                ((self.searcher.position_s() - FRAME_S / 4.0) * self.settings.rate_hz) as i64,
-            );
+        while self.searcher.is_ready(&self.front_end.history, ended) {
+            let start_s = self.searcher.position_s();
+            self.occupancy.add(&self.front_end.history, start_s, &self.findings);
+            self.searcher.search(&self.front_end.history, |_| false, &mut self.found);
+            let is_first = self.cells.iter().all(|cell| cell.first.identity == Identity::Unknown);
+            if is_first
+                && self.found.iter().any(|found| {
+                    slip::is_slipped(&self.front_end.history, found, None, &self.settings)
+                })
+            {
+                self.findings.lock().slips_s.push(start_s);
+                self.front_end.undo_slip();
+                self.searcher.resume_at(start_s);
+                self.searcher.search(&self.front_end.history, |_| false, &mut self.found);
+            }
+            for found in &self.found {
+                merge(&mut self.cells, found, self.settings.offset_hz);
+                self.searcher.set_idling(false);
+            }
+            let keep_from_s = self.searcher.position_s() - FRAME_S / 4.0;
+            self.front_end.history.forget_before((keep_from_s * self.settings.rate_hz) as i64);
         }
     }
 }
 
 fn merge(cells: &mut Vec<HeardCell>, found: &Found, offset_hz: f64) {
-    let fresh = HeardCell {
-        first: *found,
-        sightings: 1,
-        cfo_hz: found.cfo_from(offset_hz),
-        power: found.power.into(),
-        snr: found.snr.into(),
-    };
+    let fresh = HeardCell::new(found, offset_hz);
     let Some(cell) = cells.iter_mut().find(|cell| cell.first.cell_id == found.cell_id) else {
         return cells.push(fresh);
     };

@@ -71,6 +71,11 @@ impl Loops {
         }
     }
 
+    /// Empty at first.
+    pub fn latest_snapshot(&self) -> &[Complex32] {
+        &self.snapshots[0].gains
+    }
+
     /// The next snapshot cannot be compared with earlier ones.
     pub fn interrupt(&mut self) {
         self.consecutive = 0;

@@ -1,8 +1,11 @@
 //! Holds on to a cell: its symbol timing, its carrier and its sample clock.
 
 mod clock;
+mod demodulator;
 mod loops;
 mod noise;
+mod preamble;
+pub mod slip;
 mod synchronizer;
 mod tracker;
 

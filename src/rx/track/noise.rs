@@ -1,42 +1,86 @@
-//! Averages the noise in each tile, and tells a step in the radio's gain by it.
+//! Averages the noise in each tile, and tells a burst from a step in the radio's gain.
 
 use crate::dsp::average::Average;
 use crate::grid::TILE_SUBCARRIERS;
 use crate::rx::estimate::{MOST_TILES, SnapshotQuality};
 
 const MEMORY_SUBFRAMES: f32 = 24.0;
-/// Noise that changes by this factor (5.4 dB) from one subframe to the next means a step in gain.
-const GAIN_STEP: f32 = 3.5;
+/// Noise that changes by this factor (5.4 dB) from one subframe to the next has stepped.
+const STEP: f32 = 3.5;
+/// It is the gain that has stepped if the signal has moved the same way by this factor.
+const SIGNAL_STEP: f32 = 2.0;
+/// Noise that stays high for more subframes than this is no burst, and becomes the usual.
+const LONGEST_BURST: u32 = 4;
+
+/// What a subframe's pilots show against the earlier ones.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Change {
+    None,
+    /// By this ratio of powers.
+    Gain(f32),
+    /// The pilots have this multiple of the usual noise, which says nothing of the other symbols.
+    Burst(f32),
+}
 
 pub struct NoiseTracker {
     tiles: usize,
     averages: [Average; MOST_TILES],
+    signal: f32,
+    burst_subframes: u32,
 }
 
 impl NoiseTracker {
     pub fn new(subcarriers: usize) -> Self {
-        Self { tiles: subcarriers / TILE_SUBCARRIERS, averages: Default::default() }
+        Self {
+            tiles: subcarriers / TILE_SUBCARRIERS,
+            averages: Default::default(),
+            signal: 0.0,
+            burst_subframes: 0,
+        }
     }
 
-    /// Fills `out` with each tile's noise. After a step in gain it returns the ratio of powers.
+    /// Zero at first.
+    fn usual(&self) -> f32 {
+        self.averages[..self.tiles].iter().map(|noise| noise.value).sum::<f32>() / self.tiles as f32
+    }
+
+    pub fn has_risen(&self, quality: &SnapshotQuality) -> bool {
+        quality.noise > STEP * self.usual()
+    }
+
+    /// Fills `out` with each tile's noise.
     pub fn update(
         &mut self,
         quality: &SnapshotQuality,
         present: bool,
         out: &mut [f32; MOST_TILES],
-    ) -> Option<f32> {
-        let usual = self.averages[..self.tiles].iter().map(|noise| noise.value).sum::<f32>()
-            / self.tiles as f32;
+    ) -> Change {
+        let usual = self.usual();
         let ratio = quality.noise / usual;
-        let stepped = !(1.0 / GAIN_STEP..GAIN_STEP).contains(&ratio);
+        let stepped = !(1.0 / STEP..STEP).contains(&ratio);
+        let rose = stepped && usual > 0.0 && ratio > 1.0;
+        let signal_ratio = quality.signal / self.signal;
+        // A burst's own power leaks into the measure of the signal, by a share of its noise.
+        let signal_moved = if rose {
+            signal_ratio > SIGNAL_STEP && signal_ratio > ratio / STEP
+        } else {
+            signal_ratio < 1.0 / SIGNAL_STEP
+        };
+        let is_gain_step = stepped && present && usual > 0.0 && signal_moved;
+        self.burst_subframes =
+            if rose && !is_gain_step { self.burst_subframes.saturating_add(1) } else { 0 };
+        if (1..=LONGEST_BURST).contains(&self.burst_subframes) {
+            *out = self.averages.map(|average| average.value);
+            return Change::Burst(ratio);
+        }
         if stepped && !present {
             *out = quality.tile_noise;
-            return None;
+            return if rose { Change::Burst(ratio) } else { Change::None };
         }
-        let step = (stepped && usual > 0.0).then_some(ratio);
-        if step.is_some() {
+        if stepped {
             self.averages = Default::default();
         }
+        self.signal = quality.signal;
         for ((average, out), &noise) in
             self.averages.iter_mut().zip(out).zip(&quality.tile_noise[..self.tiles])
         {
@@ -45,6 +89,6 @@ impl NoiseTracker {
             *out =
                 average.value + (quality.noise - average.value) / (average.count * average.count);
         }
-        step
+        if is_gain_step { Change::Gain(ratio) } else { Change::None }
     }
 }

@@ -1,24 +1,29 @@
 //! Turns a stream of samples into subframes: searches for a cell, follows it, and searches again
-//! when it is lost. Samples are kept meanwhile, so decoding starts from before the find.
+//! when it is lost or in doubt. Samples are kept meanwhile, so decoding starts from before the find.
 
-use super::tracker::Tracker;
+use super::slip;
+use super::tracker::{Tracker, Verdict};
 use crate::air::master::Master;
 use crate::dsp::Complex32;
 use crate::error::Result;
 use crate::grid::{FRAME_S, SUBFRAME_S};
-use crate::rx::front_end::History;
-use crate::rx::search::{Found, Identity, Searcher};
+use crate::rx::front_end::FrontEnd;
+use crate::rx::search::{Found, Identity, Occupancy, Searcher};
 use crate::rx::{RxSubframe, SearchSettings, SharedFindings};
 use crate::stage::{Emit, Stage};
+use crate::tx::Modulator;
 
 /// How far back a search keeps samples: this long, unless that would be more than so many.
 const LOOK_BACK_S: f64 = 6.0 * FRAME_S;
 const LOOK_BACK_SAMPLES: f64 = 2e6;
 /// A cell is lost after this many subframes in a row without its pilots.
 const PATIENCE_SUBFRAMES: usize = 16;
-
 /// A subframe that lacks only so much of its first symbol is still worth reading.
 const DISPENSABLE_START_S: f64 = 0.05 * SUBFRAME_S;
+/// A doubtful subframe 0 is searched up to this long after its start.
+const CHECKED_S: f64 = 1.2 * SUBFRAME_S;
+/// Each doubt that comes to nothing doubles the number that are passed over next, up to this.
+const MOST_IGNORED_DOUBTS: u32 = 8;
 
 struct Following {
     tracker: Tracker,
@@ -26,13 +31,32 @@ struct Following {
     /// Where the subframe that the search found begins. A loss before it does not count.
     anchor_s: f64,
     absent: usize,
+    /// Whether the latest subframe is held back, until the search has checked it.
+    in_doubt: bool,
+    doubts_to_ignore: u32,
+    next_ignored: u32,
+}
+
+impl Following {
+    fn new(tracker: Tracker, anchor_s: f64) -> Self {
+        Self {
+            tracker,
+            trained: false,
+            anchor_s,
+            absent: 0,
+            in_doubt: false,
+            doubts_to_ignore: 0,
+            next_ignored: 0,
+        }
+    }
 }
 
 pub struct Synchronizer {
     settings: SearchSettings,
     findings: SharedFindings,
-    history: History,
+    front_end: FrontEnd,
     searcher: Searcher,
+    occupancy: Occupancy,
     found: Vec<Found>,
     following: Option<Following>,
     locks: u64,
@@ -43,11 +67,14 @@ pub struct Synchronizer {
 
 impl Synchronizer {
     pub fn new(settings: SearchSettings, findings: SharedFindings) -> Self {
+        let mut searcher = Searcher::new(&settings);
+        searcher.set_idling(true);
         Self {
-            searcher: Searcher::new(&settings).idling(),
+            searcher,
+            front_end: FrontEnd::new(settings.rate_hz, findings.clone()),
+            occupancy: Occupancy::new(settings.rate_hz),
             settings,
             findings,
-            history: History::default(),
             found: Vec::new(),
             following: None,
             locks: 0,
@@ -59,40 +86,38 @@ impl Synchronizer {
     /// For experiments with perfect sync: follows a cell whose frame 0 begins at `start_s`, with
     /// no offsets, and never loses it.
     pub fn knowing(settings: SearchSettings, master: Master, start_s: f64) -> Self {
-        let cell_id = master.cell_id;
-        let cp = master.cp;
-        let identity = Identity::Unknown;
         let found = Found {
-            cell_id,
-            cp,
+            cell_id: master.cell_id,
+            cp: master.cp,
             start_s,
             band_hz: 0.0,
             cfo_hz: 0.0,
             inverted: false,
-            power: 1.0,
+            power: Modulator::subcarrier_power(master.bandwidth) as f32,
             snr: 1.0,
-            identity,
+            identity: Identity::Unknown,
         };
         let mut tracker = Tracker::new(1, &found, master, 0, &settings);
         tracker.hold_still();
-        let following =
-            Some(Following { tracker, trained: false, anchor_s: f64::INFINITY, absent: 0 });
-        Self { following, ..Self::new(settings, SharedFindings::default()) }
+        Self {
+            following: Some(Following::new(tracker, f64::INFINITY)),
+            ..Self::new(settings, SharedFindings::default())
+        }
     }
 
     fn run(&mut self, ended: bool, emit: Emit<RxSubframe>) -> Result<()> {
-        loop {
-            let went_on = match self.following {
+        let mut went_on = true;
+        while went_on {
+            went_on = match &self.following {
+                Some(following) if following.in_doubt => self.check(ended, emit)?,
                 Some(_) => self.follow(ended, emit)?,
                 None => self.search(ended),
             };
-            if !went_on {
-                break;
-            }
         }
         let keep_from_s = match &self.following {
+            // One subframe more than is to be read again, for the frames of the excisor.
             Some(following) if following.trained => {
-                following.tracker.start_s() - (following.absent + 1) as f64 * SUBFRAME_S
+                following.tracker.start_s() - (following.absent + 2) as f64 * SUBFRAME_S
             }
             Some(_) => return Ok(()),
             None => {
@@ -100,77 +125,126 @@ impl Synchronizer {
                     - LOOK_BACK_S.min(LOOK_BACK_SAMPLES / self.settings.rate_hz)
             }
         };
-        self.history.forget_before((keep_from_s * self.settings.rate_hz) as i64);
+        self.front_end.history.forget_before((keep_from_s * self.settings.rate_hz) as i64);
         Ok(())
     }
 
     /// Searches one window. Returns false if it needs more samples.
     fn search(&mut self, ended: bool) -> bool {
-        if !self.searcher.is_ready(&self.history, ended) {
-            return false;
+        let is_ready = self.searcher.is_ready(&self.front_end.history, ended);
+        if is_ready {
+            self.occupancy.add(&self.front_end.history, self.searcher.position_s(), &self.findings);
+            self.following = self.acquire();
         }
-        let wanted = |found: &Found| {
-            matches!(found.identity, Identity::Gridwave { .. })
-                && self.settings.cell_id.is_none_or(|id| id == found.cell_id)
+        is_ready
+    }
+
+    /// A new lock on the cell in the next window, if there is one.
+    fn acquire(&mut self) -> Option<Following> {
+        let start_s = self.searcher.position_s();
+        let (found, mut tracker) = self.find()?;
+        let (found, tracker) = if slip::is_slipped(
+            &self.front_end.history,
+            &found,
+            Some(&mut tracker),
+            &self.settings,
+        ) {
+            self.findings.lock().slips_s.push(self.resume_s.max(0.0));
+            self.front_end.undo_slip();
+            self.searcher.resume_at(start_s);
+            self.find()?
+        } else {
+            (found, tracker)
         };
-        self.searcher.search(&self.history, wanted, &mut self.found);
-        for found in &self.found {
-            match found.identity {
-                Identity::Gridwave { master, frame }
-                    if wanted(found) && self.following.is_none() =>
-                {
-                    self.locks += 1;
-                    let tracker = Tracker::new(self.locks, found, master, frame, &self.settings);
-                    self.following = Some(Following {
-                        tracker,
-                        trained: false,
-                        anchor_s: found.start_s,
-                        absent: 0,
-                    });
-                }
-                _ => self.findings.lock().note_other_cell(*found),
-            }
+        self.locks += 1;
+        Some(Following::new(tracker, found.start_s))
+    }
+
+    fn find(&mut self) -> Option<(Found, Tracker)> {
+        self.searcher.search(
+            &self.front_end.history,
+            |found| self.settings.wants(found),
+            &mut self.found,
+        );
+        let wanted = self
+            .found
+            .iter()
+            .position(|found| self.settings.wants(found))
+            .map(|index| self.found.remove(index));
+        self.found.iter().for_each(|other| self.findings.lock().note_other_cell(*other));
+        let found = wanted?;
+        let Identity::Gridwave { master, frame } = found.identity else { return None };
+        Some((found, Tracker::new(self.locks + 1, &found, master, frame, &self.settings)))
+    }
+
+    /// If the search reads the master block of the doubtful subframe, its lock takes over from
+    /// there. Otherwise the old one goes on. Returns false if it needs more samples.
+    fn check(&mut self, ended: bool, emit: Emit<RxSubframe>) -> Result<bool> {
+        if !ended && !self.searcher.is_ready(&self.front_end.history, false) {
+            return Ok(false);
         }
-        true
+        let Some(mut old) = self.following.take() else { return Ok(false) };
+        let fresh = self.acquire();
+        let was_sound = fresh.is_none();
+        old.in_doubt = false;
+        old.doubts_to_ignore = old.next_ignored;
+        old.next_ignored = (2 * old.next_ignored).clamp(1, MOST_IGNORED_DOUBTS);
+        self.following = fresh.or(Some(old));
+        if was_sound {
+            if self.subframe.measurement.present {
+                self.resume_s = self.subframe.measurement.start_s + SUBFRAME_S / 2.0;
+            }
+            emit(&mut self.subframe)?;
+        }
+        Ok(true)
     }
 
     /// Reads one subframe. Returns false if it needs more samples.
     fn follow(&mut self, ended: bool, emit: Emit<RxSubframe>) -> Result<bool> {
-        let Some(Following { tracker, trained, anchor_s, absent }) = &mut self.following else {
-            return Ok(false);
-        };
-        if !*trained {
-            if !ended && !tracker.is_ready(&self.history, tracker.training_subframes(), false) {
+        let Some(following) = &mut self.following else { return Ok(false) };
+        let history = &self.front_end.history;
+        let tracker = &mut following.tracker;
+        if !following.trained {
+            if !ended && !tracker.is_ready(history, tracker.training_subframes(), false) {
                 return Ok(false);
             }
-            tracker.train(&self.history, &mut self.subframe);
-
-            let held_s =
-                self.history.range().start as f64 / self.settings.rate_hz - DISPENSABLE_START_S;
+            tracker.train(history, &mut self.subframe);
+            let held_s = history.range().start as f64 / self.settings.rate_hz - DISPENSABLE_START_S;
             tracker
                 .skip(((held_s.max(self.resume_s) - tracker.start_s()) / SUBFRAME_S).ceil() as i64);
-            *trained = true;
+            following.trained = true;
         }
-        let ready = tracker.is_ready(&self.history, 1, ended);
+        let ready = tracker.is_ready(history, 1, ended);
         // At the end, pilots that have gone missing may have moved: a gap lies before them.
-        let mut lost = ended && *absent > 0 && anchor_s.is_finite();
+        let mut lost = ended && following.absent > 0 && following.anchor_s.is_finite();
         if ready {
             let start_s = tracker.start_s();
-            let expected = tracker.next(&self.history, &mut self.subframe);
-            let past_anchor = start_s > *anchor_s + SUBFRAME_S / 2.0;
-            if self.subframe.measurement.present {
-                *absent = 0;
-                self.resume_s = start_s + SUBFRAME_S / 2.0;
-            } else {
-                *absent += 1;
+            let verdict = tracker.next(history, &mut self.subframe);
+            let past_anchor = start_s > following.anchor_s + SUBFRAME_S / 2.0;
+            let present = self.subframe.measurement.present;
+            if verdict == Verdict::Doubtful && past_anchor {
+                following.in_doubt = following.doubts_to_ignore == 0;
+                following.doubts_to_ignore = following.doubts_to_ignore.saturating_sub(1);
+            } else if self.subframe.time.is_first() {
+                following.doubts_to_ignore = 0;
+                following.next_ignored = 0;
             }
-            lost = past_anchor && (!expected || *absent >= PATIENCE_SUBFRAMES);
-            if expected {
+            if following.in_doubt {
+                self.searcher.resume_at(start_s + CHECKED_S - FRAME_S);
+                return Ok(true);
+            }
+            following.absent = if present { 0 } else { following.absent + 1 };
+            if present {
+                self.resume_s = start_s + SUBFRAME_S / 2.0;
+            }
+            lost = past_anchor
+                && (verdict == Verdict::Foreign || following.absent >= PATIENCE_SUBFRAMES);
+            if verdict != Verdict::Foreign {
                 emit(&mut self.subframe)?;
             }
         }
         if lost {
-            self.searcher.resume_at(self.resume_s.max(*anchor_s + 2.0 * SUBFRAME_S));
+            self.searcher.resume_at(self.resume_s.max(following.anchor_s + 2.0 * SUBFRAME_S));
             self.following = None;
         }
         Ok(ready || lost)
@@ -182,11 +256,15 @@ impl Stage for Synchronizer {
     type Output = RxSubframe;
 
     fn process(&mut self, samples: &mut Vec<Complex32>, emit: Emit<RxSubframe>) -> Result<()> {
-        self.history.push(samples);
-        self.run(false, emit)
+        self.front_end.accept(samples);
+        while self.front_end.advance() {
+            self.run(false, emit)?;
+        }
+        Ok(())
     }
 
     fn finish(&mut self, emit: Emit<RxSubframe>) -> Result<()> {
+        self.front_end.finish();
         self.run(true, emit)
     }
 }

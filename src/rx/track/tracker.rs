@@ -3,17 +3,21 @@
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
+use super::demodulator::{Demodulator, Placement};
 use super::loops::Loops;
-use super::noise::NoiseTracker;
+use super::noise::{Change, NoiseTracker};
+use super::preamble::Preamble;
 use crate::air::master::{Decoded, Master};
 use crate::air::signalling::{Channel, ControlReport};
 use crate::air::{KnownSymbols, SubframeTime};
 use crate::dsp::mixer::mix;
-use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::{Complex32, ZERO, phasor, within};
-use crate::grid::{Bandwidth, MASTER_SUBCARRIERS, SUBFRAMES_PER_FRAME};
-use crate::rx::estimate::{DelayProfile, Dynamics, FrequencyFilter};
-use crate::rx::front_end::{History, Tuner};
+use crate::grid::{Bandwidth, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS, SUBFRAMES_PER_FRAME};
+use crate::rx::estimate::{
+    DelayProfile, Dynamics, FrequencyFilter, Prior, SnapshotQuality, TimingError,
+};
+use crate::rx::front_end::History;
+use crate::rx::search::centre::suppress_bursts;
 use crate::rx::search::{Centre, Found, MasterReader};
 use crate::rx::{Lock, Measurement, RxSubframe, SearchSettings};
 
@@ -26,6 +30,11 @@ const TOLERATED_NOISE_CHANGE: Range<f32> = 0.4..2.5;
 const TOLERATED_SHARES: RangeInclusive<f32> = 0.002..=0.05;
 /// Until the profile is known, the FFT begins this share of the prefix before the strongest path.
 const FIRST_WINDOW_LEAD: f64 = 0.3;
+/// The carrier loop soon follows an offset of this size, beyond what Doppler explains. It sees the
+/// phase once a subframe, so from 1 kHz up it would settle on a wrong multiple of 2 kHz.
+const FOLLOWED_OFFSET_HZ: f64 = 250.0;
+/// A timing error of so many standard deviations is a jump.
+const JUMP_SIGMAS: f64 = 4.0;
 
 /// How far ahead a new lock looks. In a narrow cell one preamble shows too little of the channel.
 pub fn training_frames(bandwidth: Bandwidth) -> usize {
@@ -50,13 +59,23 @@ impl FilterDesign {
     }
 }
 
+/// What a subframe says of the lock.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Sound,
+    /// The master block fails, or the carrier or the timing seems to have jumped.
+    Doubtful,
+    /// The master block is another transmission's: the transmitter has restarted, or whole frames
+    /// were lost.
+    Foreign,
+}
+
 pub struct Tracker {
     lock: Arc<Lock>,
-    tuner: Tuner,
+    demodulator: Demodulator,
     /// The offset of the band that the search found the cell in.
     band_cfo_hz: f64,
-    transform: SymbolTransform,
-    conjugated: Vec<Complex32>,
+    preamble: Preamble,
     known: KnownSymbols,
     master_reader: MasterReader,
     /// Of the next subframe.
@@ -75,6 +94,12 @@ pub struct Tracker {
     design: FilterDesign,
     noise: NoiseTracker,
     gain_epoch: u32,
+    /// Whether the pilots' noise has jumped since the last preamble.
+    was_disturbed: bool,
+    /// The preambles in a row whose master block was not decoded.
+    missed_masters: u32,
+    /// Whether the pilots were there, in one bit for each subframe. The latest is the lowest.
+    presence: u64,
 }
 
 impl Tracker {
@@ -93,15 +118,14 @@ impl Tracker {
     ) -> Self {
         let cell = master.cell();
         let bandwidth = master.bandwidth;
-        let known = KnownSymbols::new(master);
-        let size = bandwidth.fft_size();
+        let mut known = KnownSymbols::new(master);
+
         let pilots = known.layout().pilot_pattern(&cell);
-        let pass_hz = bandwidth.half_width_hz() + found.cfo_hz.abs();
+
         Self {
-            tuner: Tuner::new(settings.rate_hz, bandwidth.rate_hz(), found.band_hz, pass_hz),
+            demodulator: Demodulator::new(&cell, found, settings.rate_hz),
             band_cfo_hz: found.cfo_from(settings.offset_hz) - found.cfo_hz,
-            transform: SymbolTransform::new(size, bandwidth.subcarriers()),
-            conjugated: Vec::new(),
+            preamble: Preamble::new(&cell, known.first_subframe(frame)),
             master_reader: MasterReader::new(cell.id, cell.cp),
             time: SubframeTime::new(frame, 0),
             start: found.start_s * bandwidth.rate_hz(),
@@ -115,6 +139,9 @@ impl Tracker {
             design: FilterDesign::default(),
             noise: NoiseTracker::new(cell.subcarriers()),
             gain_epoch: 0,
+            was_disturbed: false,
+            missed_masters: 0,
+            presence: 0,
             known,
             lock: Arc::new(Lock { number, master, cell, pilots, inverted: found.inverted }),
         }
@@ -140,10 +167,10 @@ impl Tracker {
         let end = self.start + self.window_offset + subframes as f64 * self.subframe_samples();
         match ended {
             true => {
-                (end - self.lock.cell.bandwidth.fft_size() as f64 / 2.0) * self.tuner.ratio()
+                (end - self.lock.cell.bandwidth.fft_size() as f64 / 2.0) * self.demodulator.ratio()
                     <= history.range().end as f64
             }
-            false => self.tuner.inputs_for(0..end as i64 + 2).end <= history.range().end,
+            false => self.demodulator.input_end(end) <= history.range().end,
         }
     }
 
@@ -174,6 +201,7 @@ impl Tracker {
             self.dynamics = self.loops.dynamics();
             self.time = time;
             self.start = start;
+            self.demodulator.restart();
             self.loops.interrupt();
             if pass == 0 { self.loops.end_pull_in() } else { self.loops.clock.restart() }
         }
@@ -183,44 +211,63 @@ impl Tracker {
         }
     }
 
-    /// Reads the next subframe. Returns false if its master block belongs to another
-    /// transmission: the transmitter has restarted, or whole frames were lost.
-    pub fn next(&mut self, history: &History, subframe: &mut RxSubframe) -> bool {
-        self.demodulate(history, &mut subframe.grid);
+    fn placement(&self) -> Placement {
+        Placement {
+            start: self.start,
+            stretch: self.loops.clock.stretch(),
+            window_offset: self.window_offset,
+            cfo_hz: self.loops.cfo_hz,
+            phase_turns: self.phase_turns,
+        }
+    }
+
+    /// The noise over the signal in the preamble that the search found.
+    pub fn preamble_noise_ratio(&mut self, history: &History) -> f32 {
+        let mut subframe = RxSubframe::default();
+        self.demodulator.read(history, self.placement(), &mut subframe);
+        self.profile.measure(&subframe.grid, self.known.first_subframe(self.time.frame()), 0.0);
+        self.demodulator.restart();
+        self.profile.noise_ratio
+    }
+
+    /// Reads the next subframe.
+    pub fn next(&mut self, history: &History, subframe: &mut RxSubframe) -> Verdict {
+        let was_excised = self.demodulator.read(history, self.placement(), subframe);
         subframe.control = ControlReport::default();
-        let mut expected = true;
-        if self.time.is_first() {
-            let decoded = self.read_master(&subframe.grid);
-            expected = decoded.is_none_or(|decoded| {
-                decoded == Decoded::Known { master: self.lock.master, frame: self.time.frame() }
-            });
-            subframe.control.count(Channel::MASTER, decoded.is_some());
-            self.adapt(&subframe.grid, expected && decoded.is_some());
-        }
-        let quality = self.filter.estimate(
-            &subframe.grid,
-            self.known.pilots(self.time),
-            &mut subframe.snapshot,
-        );
-        let present = quality.present && expected;
+        let was_disturbed = self.was_disturbed;
+        let mut verdict =
+            if self.time.is_first() { self.read_preamble(subframe) } else { Verdict::Sound };
+        let quality = self.estimate(history, was_excised, subframe);
+        let present = quality.present && verdict != Verdict::Foreign;
         subframe.control.count(Channel::CPICH, present);
-        if let Some(power_ratio) = self.noise.update(&quality, present, &mut subframe.tile_noise) {
-            self.gain_epoch = self.gain_epoch.wrapping_add(1);
-            self.loops.rescale(power_ratio);
+        // Below 0 dB one master block may fail by chance, unless the noise has only just risen.
+        let may_be_chance = quality.signal < quality.noise && !was_disturbed;
+        let missed_enough = self.missed_masters > u32::from(may_be_chance);
+
+        if self.time.is_first() && verdict != Verdict::Foreign {
+            let has_jumped = present && (missed_enough || verdict == Verdict::Doubtful);
+            verdict = if has_jumped || self.missed_masters > 1 || self.pilots_have_faded() {
+                Verdict::Doubtful
+            } else {
+                Verdict::Sound
+            };
         }
+        self.presence = self.presence << 1 | u64::from(present);
+        let change = self.noise.update(&quality, present, &mut subframe.tile_noise);
+        self.follow(change, present, &quality, subframe);
+        let is_intact = self.time.is_first() && present && change == Change::None;
         subframe.lock = Some(self.lock.clone());
         subframe.time = self.time;
         subframe.gain_epoch = self.gain_epoch;
-        let start_s = self.start_s();
-        match present {
-            true => self.loops.update(&subframe.snapshot, &quality),
-            false => self.loops.interrupt(),
-        }
         subframe.measurement = Measurement {
-            start_s,
+            start_s: self.start_s(),
             present,
             signal: quality.signal,
             noise: quality.noise,
+            burst_noise: if let Change::Burst(ratio) = change { Some(ratio) } else { None },
+            guard_noise: self.demodulator.guard_noise(),
+            distortion_share: is_intact
+                .then(|| self.preamble.distortion_share(&subframe.grid, &subframe.snapshot)),
             cfo_hz: self.band_cfo_hz + self.loops.cfo_hz,
             clock_ppm: self.loops.clock.ppm(),
             delay_spread_s: self.delay_spread_s,
@@ -230,34 +277,93 @@ impl Tracker {
         self.phase_turns = (self.phase_turns
             + self.loops.cfo_hz * advance / self.lock.cell.bandwidth.rate_hz())
         .fract();
-        self.start = self.start + advance;
+        self.start += advance;
         self.time = self.time.plus(1);
-        expected
+        verdict
     }
 
-    /// The FFT of each symbol, with the carrier offset and the fraction of a sample taken out.
-    fn demodulate(&mut self, history: &History, grid: &mut Vec<Complex32>) {
-        let cell = &self.lock.cell;
-        let size = cell.bandwidth.fft_size();
-        let step_turns = -self.loops.cfo_hz / cell.bandwidth.rate_hz();
-        grid.resize(cell.bins(), ZERO);
-        for (symbol, row) in grid.chunks_exact_mut(cell.subcarriers()).enumerate() {
-            let body = self.start
-                + cell.cp.body_start(cell.bandwidth, symbol) as f64 * self.loops.clock.stretch();
-            let first = (body + self.window_offset).round();
-            let correction = Correction {
-                gain: (size as f32).recip(),
-                start_turns: step_turns * (first - self.start) - self.phase_turns,
-                step_turns,
-                delay_samples: body - first,
-            };
-            let mut samples = self.tuner.fetch(history, first as i64..first as i64 + size as i64);
-            if self.lock.inverted {
-                self.conjugated.clear();
-                self.conjugated.extend(samples.iter().map(Complex32::conj));
-                samples = &self.conjugated;
-            }
-            self.transform.demodulate(samples, correction, row);
+    /// Whether they were always there in a recent frame, and have now been missing half the time.
+    /// Pilots that come and go would keep a false lock for ever.
+    fn pilots_have_faded(&self) -> bool {
+        let count = |frames_ago: usize| {
+            (self.presence >> (frames_ago * SUBFRAMES_PER_FRAME) & ((1 << SUBFRAMES_PER_FRAME) - 1))
+                .count_ones() as usize
+        };
+        count(0) < SUBFRAMES_PER_FRAME / 2 && count(1).max(count(2)) == SUBFRAMES_PER_FRAME
+    }
+
+    /// Takes the snapshot. Pilots that are noisier than usual get a second, more careful look.
+    fn estimate(
+        &mut self,
+        history: &History,
+        was_excised: bool,
+        subframe: &mut RxSubframe,
+    ) -> SnapshotQuality {
+        let place = self.placement();
+        let sent = self.known.pilots(self.time);
+        let mut quality = self.filter.estimate(&subframe.grid, sent, &mut subframe.snapshot);
+        let has_risen = self.noise.has_risen(&quality);
+        if has_risen && !was_excised {
+            self.demodulator.read_excised(history, place, subframe);
+            quality = self.filter.estimate(&subframe.grid, sent, &mut subframe.snapshot);
+        }
+        if has_risen || quality.has_outliers || !subframe.damage.is_empty() {
+            let prior =
+                Prior { snapshot: self.loops.latest_snapshot(), level: self.demodulator.level() };
+            quality = self
+                .filter
+                .refine(&subframe.damage, prior, &mut subframe.snapshot)
+                .unwrap_or(quality);
+        }
+        quality
+    }
+
+    /// Lets the loops and the levels learn from a subframe, unless a burst has hit its pilots.
+    fn follow(
+        &mut self,
+        change: Change,
+        present: bool,
+        quality: &SnapshotQuality,
+        subframe: &mut RxSubframe,
+    ) {
+        if let Change::Gain(power_ratio) = change {
+            self.gain_epoch = self.gain_epoch.wrapping_add(1);
+            self.loops.rescale(power_ratio);
+            self.demodulator.rescale(power_ratio);
+        }
+        let is_burst = matches!(change, Change::Burst(_));
+        self.was_disturbed |= is_burst;
+        if present && !is_burst {
+            self.loops.update(&subframe.snapshot, quality);
+            self.demodulator.follow_level(&subframe.snapshot, quality);
+        } else {
+            self.loops.interrupt();
+        }
+        if subframe.disturbance.may_be_loud {
+            self.demodulator.note_bursts(subframe);
+        }
+    }
+
+    /// Checks the lock against subframe 0, and adapts to it.
+    fn read_preamble(&mut self, subframe: &mut RxSubframe) -> Verdict {
+        let decoded = self.read_master(&subframe.grid);
+        let own = Decoded::Known { master: self.lock.master, frame: self.time.frame() };
+        subframe.control.count(Channel::MASTER, decoded.is_some());
+        self.missed_masters =
+            if decoded.is_some() { 0 } else { self.missed_masters.saturating_add(1) };
+        // The Doppler frequency is that of before this frame, which a step would raise.
+        let carrier_jumped = self.preamble.least_offset_hz(&subframe.grid)
+            > FOLLOWED_OFFSET_HZ + self.dynamics.doppler_hz;
+        let preamble_start = subframe.grid.len() - PREAMBLE_SYMBOLS * self.lock.cell.subcarriers();
+        let is_hit = self.demodulator.is_loud(&subframe.grid[preamble_start..]);
+        let jump_samples = JUMP_SIGMAS * self.loops.clock.innovation_variance().sqrt();
+        let timing_error = self.adapt(&subframe.grid, decoded == Some(own) && !is_hit);
+        let timing_jumped = std::mem::take(&mut self.was_disturbed)
+            && timing_error.is_some_and(|error| error.samples.abs() > jump_samples);
+        match decoded {
+            Some(decoded) if decoded != own => Verdict::Foreign,
+            _ if carrier_jumped || timing_jumped => Verdict::Doubtful,
+            _ => Verdict::Sound,
         }
     }
 
@@ -272,14 +378,16 @@ impl Tracker {
             mix(&row[..half], phasor(-slope_turns * half as f64), slope_turns, &mut out[..half]);
             mix(&row[half..], phasor(slope_turns), slope_turns, &mut out[half..]);
         }
+        suppress_bursts(&mut centre[..cell.symbols()]);
         self.master_reader.read(&centre)
     }
 
     /// Once a frame: fits the clock, the FFT window and both filters to the channel. A preamble
     /// that is not `trusted` may be no preamble at all.
-    fn adapt(&mut self, grid: &[Complex32], trusted: bool) {
+    fn adapt(&mut self, grid: &[Complex32], trusted: bool) -> Option<TimingError> {
         if !trusted && self.design.lifetime > 0 {
-            return self.loops.clock.update(None);
+            self.loops.clock.update(None);
+            return None;
         }
         let timing_error = self.profile.measure(
             grid,
@@ -298,5 +406,6 @@ impl Tracker {
             self.design = FilterDesign { age: 0, lifetime, noise_ratio: self.profile.noise_ratio };
         }
         self.design.age += 1;
+        timing_error
     }
 }

@@ -1,0 +1,154 @@
+//! Why no cell was found, or what was there in its place.
+
+use std::ops::Range;
+
+use super::{Input, show_offset, show_roughly, stretches};
+use crate::grid::FRAME_S;
+use crate::io::capture::probe;
+use crate::results::Warning;
+use crate::rx::Findings;
+use crate::rx::search::{Found, Identity};
+use crate::units::{db_from_power, show_hz, show_rate};
+
+/// A stretch of the spectrum is a signal at this multiple of the floor, which is 5 dB.
+const ABOVE_FLOOR: f64 = 3.2;
+/// A signal's width is taken where it has fallen to this share of its median level.
+const EDGE_SHARE: f64 = 0.25;
+/// Hann's window spreads a tone over so many bins.
+const TONE_BINS: usize = 5;
+/// A radio's own filter shapes its noise into a hump over more than this share of the band.
+const FILTER_SHARE: f64 = 0.65;
+/// In SNR, 3 dB.
+const CLEARLY_BETTER: f64 = 2.0;
+
+pub fn of_no_cell(findings: &Findings, input: &Input) -> Vec<Warning> {
+    let search = &input.search;
+    let duration_s = findings.samples as f64 / search.rate_hz;
+    let mut causes: Vec<Warning> = findings.other_cells.iter().map(other_cell).collect();
+    if causes.is_empty() && findings.has_signal {
+        causes.extend(misreading(input, 0.0).or_else(|| beyond_search(input)));
+    }
+    let advice = if !causes.is_empty() {
+        "the next warning says why".to_owned()
+    } else if !findings.has_signal {
+        "every sample is zero; check that the radio was streaming".to_owned()
+    } else if duration_s < FRAME_S {
+        "a cell announces itself every 10 ms, so record at least 20 ms".to_owned()
+    } else {
+        let searched = match input.was_swept {
+            true => "The whole band was searched".to_owned(),
+            false => format!("The search covered ±{}", show_hz(search.cfo_range_hz)),
+        };
+        match strongest_signal(&findings.spectrum, search.rate_hz) {
+            Some(signal) => format!("the spectrum shows {signal}. {searched}"),
+            None => format!(
+                "the spectrum is level, as if there were only noise. {searched}; check that the transmitter is on, and its frequency"
+            ),
+        }
+    };
+    let which = search.cell_id.map_or("no cell".to_owned(), |id| format!("no cell with id {id}"));
+    let message = format!(
+        "{which} was found in {:.1} ms at {}: {advice}",
+        1e3 * duration_s,
+        show_rate(search.rate_hz)
+    );
+    [vec![Warning::new("no_cell", message)], causes].concat()
+}
+
+/// In words.
+fn strongest_signal(spectrum: &[f64], rate_hz: f64) -> Option<String> {
+    let median = |values: &[f64], share: f64| {
+        let mut sorted = values.to_vec();
+        sorted.sort_by(f64::total_cmp);
+        sorted.get((share * sorted.len() as f64) as usize).copied()
+    };
+    let floor = median(spectrum, 0.1)?;
+    let energy = |bins: &Range<usize>| spectrum[bins.clone()].iter().sum::<f64>();
+    let stretch = stretches(spectrum.len(), TONE_BINS, |bin| spectrum[bin] > ABOVE_FLOOR * floor)
+        .into_iter()
+        .max_by(|a, b| energy(a).total_cmp(&energy(b)))?;
+    let peak = spectrum[stretch.clone()].iter().copied().fold(0.0, f64::max);
+    let is_tone = energy(&stretch) < TONE_BINS as f64 / 2.0 * peak;
+    let level = if is_tone { peak } else { median(&spectrum[stretch.clone()], 0.5)? };
+    let mut inner = stretch.filter(|&bin| spectrum[bin] >= EDGE_SHARE * level);
+    let first = inner.next()?;
+    let last = inner.next_back().unwrap_or(first);
+    let bin_hz = rate_hz / spectrum.len() as f64;
+    let width_hz = (last - first + 1) as f64 * bin_hz;
+    let place = show_offset((first + last) as f64 / 2.0 * bin_hz - rate_hz / 2.0);
+    let height =
+        format!("{:.0} dB above the floor", db_from_power(level / floor.max(1e-12 * level)));
+    Some(match is_tone {
+        true => format!("a tone at {place}, {height}"),
+        false if width_hz > FILTER_SHARE * rate_hz => format!(
+            "a signal or the radio's passband, {} wide and {height}",
+            show_roughly(width_hz)
+        ),
+        false => format!(
+            "a {} signal at {place}, {height}, that was not recognised as ours",
+            show_roughly(width_hz)
+        ),
+    })
+}
+
+pub fn other_cell(found: &Found) -> Warning {
+    let id = found.cell_id;
+    match found.identity {
+        Identity::Lte(_) => Warning::new(
+            "lte_cell",
+            format!(
+                "cell {id} is real LTE, which carries no gridwave payload; `gridwave scan` describes it"
+            ),
+        ),
+        Identity::OtherVersion(version) => Warning::new(
+            "later_version",
+            format!(
+                "cell {id} uses version {version} of the air format; upgrade gridwave to decode it"
+            ),
+        ),
+        _ => Warning::new(
+            "other_cell",
+            format!("cell {id} was heard as well; decode it with --cell-id {id}"),
+        ),
+    }
+}
+
+/// Another format or rate under which the capture's start shows a cell, clearly better than with
+/// the `snr` that it has now.
+pub fn misreading(input: &Input, snr: f64) -> Option<Warning> {
+    let (head, format) = input.capture?;
+    let search_at = |rate_hz: f64| input.settings.search(rate_hz).ok();
+    // The sample clock's loop takes up a smaller difference.
+    let is_same_rate = |rate_hz: f64| (rate_hz / input.search.rate_hz - 1.0).abs() < 3e-4;
+    let (found, rate_hz) = probe::find_reading(head, None, None, search_at)
+        .or_else(|| probe::find_reading(head, None, Some(input.search.rate_hz), search_at))?;
+    if snr > 0.0 && probe::pilot_snr(head, found, search_at(rate_hz)?) < CLEARLY_BETTER * snr {
+        return None;
+    }
+    let rate_flag =
+        if is_same_rate(rate_hz) { String::new() } else { format!(" --rate {}", rate_hz.round()) };
+    if found != format {
+        let message = format!(
+            "the format is wrong: a cell appears in {found}; give --format {found}{rate_flag}"
+        );
+        return Some(Warning::new("wrong_format", message));
+    }
+    let message =
+        format!("the rate is wrong: a cell appears at {}; give{rate_flag}", show_rate(rate_hz));
+    (!is_same_rate(rate_hz)).then(|| Warning::new("wrong_rate", message))
+}
+
+/// A cell in the capture's start, in the part of its band that was not searched.
+fn beyond_search(input: &Input) -> Option<Warning> {
+    let (head, format) = input.capture.filter(|_| !input.was_swept)?;
+    let found = probe::cell_anywhere(head, format, input.search)?;
+    let offset_hz = found.frequency_hz();
+    let message = format!(
+        "cell {} lies {} from the centre, beyond the search; give --offset {:.0}k",
+        found.cell_id,
+        show_hz(offset_hz),
+        offset_hz / 1e3
+    );
+    ((offset_hz - input.search.offset_hz).abs() > input.search.cfo_range_hz)
+        .then(|| Warning::new("offset_beyond_limit", message))
+}

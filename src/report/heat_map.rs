@@ -1,0 +1,56 @@
+//! Levels over frequency and time, as an SVG with an embedded PNG.
+
+use std::ops::Range;
+
+use base64::Engine;
+
+/// From weak to strong.
+const HEAT: [[f64; 3]; 5] =
+    [[20., 10., 60.], [55., 85., 140.], [35., 150., 140.], [120., 210., 80.], [253., 235., 40.]];
+
+pub struct HeatMap<'a> {
+    pub title: String,
+    pub x_label: &'a str,
+    /// Rows of `columns` levels, earliest first.
+    pub levels_db: &'a [f64],
+    pub columns: usize,
+    /// From the darkest colour to the brightest.
+    pub range_db: Range<f64>,
+    /// To either side.
+    pub edge_hz: f64,
+    pub times_s: Range<f64>,
+}
+
+impl HeatMap<'_> {
+    /// `None` if it has no rows.
+    pub fn svg(&self) -> Option<String> {
+        let Range { start: low, end: high } = self.range_db;
+        let pixels = self.levels_db.iter().flat_map(|level| {
+            let place = ((level - low) / (high - low)).clamp(0.0, 0.9999) * (HEAT.len() - 1) as f64;
+            let below = HEAT[place as usize];
+            let above = HEAT[place as usize + 1];
+            [0, 1, 2].map(|part| (below[part] + (above[part] - below[part]) * place.fract()) as u8)
+        });
+        let mut bytes = Vec::new();
+        let mut encoder = png::Encoder::new(
+            &mut bytes,
+            self.columns as u32,
+            self.levels_db.len().checked_div(self.columns)? as u32,
+        );
+        encoder.set_color(png::ColorType::Rgb);
+        encoder.write_header().ok()?.write_image_data(&pixels.collect::<Vec<u8>>()).ok()?;
+        let image = base64::engine::general_purpose::STANDARD.encode(bytes);
+        let Self { title, x_label, .. } = self;
+        let edge_mhz = self.edge_hz / 1e6;
+        let [start_ms, end_ms] =
+            [self.times_s.start, self.times_s.end].map(|time_s| 1e3 * time_s.max(0.0));
+        Some(format!(
+            r#"<svg width="560" height="300" font-family="sans-serif" font-size="12" text-anchor="middle">
+<text x="310" y="30" font-size="15">{title}</text>
+<image x="76" y="40" width="470" height="206" preserveAspectRatio="none" href="data:image/png;base64,{image}"/>
+<text x="76" y="262">-{edge_mhz:.2}</text><text x="311" y="262">0</text><text x="540" y="262">{edge_mhz:.2}</text>
+<text x="311" y="286">{x_label}</text>
+<text x="70" y="50" text-anchor="end">{start_ms:.0} ms</text><text x="70" y="246" text-anchor="end">{end_ms:.0} ms</text></svg>"#
+        ))
+    }
+}

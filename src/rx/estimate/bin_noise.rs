@@ -1,0 +1,322 @@
+//! Each bin's own noise and interference, from the residuals of hard decisions.
+//!
+//! Pilots show the noise only where they lie. A neighbouring cell, a weak carrier or a packet hits
+//! other bins, in units, columns, rows or the same bins every time. One residual says little, so
+//! its logarithm is predicted from the bins around it in each of those shapes, by a linear
+//! regression that is fitted to each subframe. Even noise leaves nothing to fit, and no weight
+//! changes. What the regression cannot explain is met by Student's t in place of the Gaussian.
+//!
+//! That costs as much as the rest of the receiver, so it runs only while a sample of the bins
+//! shows cause.
+
+use std::ops::Range;
+
+use super::decisions::{DecisionModel, fast_exp};
+use crate::air::signalling::Received;
+use crate::dsp::average::{Average, moving_sum};
+use crate::dsp::qam::Modulation;
+use crate::dsp::simd::vectorized;
+use crate::dsp::{Complex32, Complex64, linear};
+use crate::grid::{Cell, PREAMBLE_SYMBOLS};
+use crate::rx::RxSubframe;
+
+/// The mean over the bin's unit, two stretches of its symbol, its subcarrier, and its past.
+const FEATURES: usize = 5;
+/// For schemes that move single subcarriers.
+const LEAST_UNIT_SUBCARRIERS: usize = 3;
+/// To either side, in subcarriers. The second takes five of the first.
+const NEAR_REACH: usize = 7;
+const FAR_STEPS: usize = 2;
+const MEMORY_SUBFRAMES: f32 = 8.0;
+/// Keeps the regression solvable where a feature does not vary.
+const RIDGE: f64 = 1e-3;
+/// The logarithm of Gaussian noise's power has the variance π²/6. This has a margin for chance.
+const EVEN_VARIANCE: f32 = 2.0;
+/// A power's mean over its geometric mean, exp(Euler's constant).
+const MEAN_OVER_GEOMETRIC: f32 = 1.78;
+/// Weights are changed if that raises the SNR by this factor, 0.5 dB.
+const WORTHWHILE_GAIN: f32 = 1.12;
+/// The analysis goes on for so many subframes after that, and else runs once in so many.
+const HOLD_SUBFRAMES: u32 = 40;
+const PERIOD_SUBFRAMES: u32 = 400;
+/// One in so many bins is sampled, and at least so many.
+const SAMPLE_STEP: usize = 400;
+const LEAST_SAMPLES: usize = 6;
+const SAMPLE_MEMORY_SUBFRAMES: f32 = 20.0;
+/// A sampled residual at 25 times the usual is cause, and so is uneven noise over a few subframes.
+const OUTLIER_EXCESS: f32 = 3.2;
+/// Student's degrees of freedom, halved, for control bins.
+const CONTROL_SHAPE: f32 = 2.0;
+
+#[derive(Default)]
+pub struct BinNoise {
+    subframes: u32,
+    hold: u32,
+    /// Of the sampled excesses.
+    sample_mean: Average,
+    sample_square: Average,
+    /// For each bin, the constellation of the user who has it.
+    modulations: Vec<Option<Modulation>>,
+    expected: Vec<f32>,
+    excess: Vec<f32>,
+    /// The last is the average of earlier excesses.
+    features: [Vec<f32>; FEATURES],
+    past_subframes: f32,
+    column_sums: Vec<f32>,
+    factors: Vec<f32>,
+    control_matched: Vec<Complex32>,
+    control_weights: Vec<f32>,
+}
+
+impl BinNoise {
+    /// The subframe as the control channels should see it. Their bins are QPSK and stay in place,
+    /// so their past and their own residual tell their noise before any grant is known.
+    pub fn for_control<'a>(&'a mut self, subframe: &'a RxSubframe) -> Received<'a> {
+        let past = &self.features[FEATURES - 1];
+        if self.hold == 0 || past.len() != subframe.grid.len() {
+            return Received { matched: &subframe.grid, weights: &subframe.weights };
+        }
+        let model = DecisionModel::of(Modulation::Qpsk);
+        self.control_matched.clear();
+        self.control_weights.clear();
+        for ((&matched, &weight), &past) in subframe.grid.iter().zip(&subframe.weights).zip(past) {
+            let seen = model.observe(matched, weight, false);
+            let factor = model.noise_factor(seen.expected, past)
+                * student_factor(seen.excess - past, CONTROL_SHAPE);
+            self.control_matched.push(matched / factor);
+            self.control_weights.push(weight / factor);
+        }
+        Received { matched: &self.control_matched, weights: &self.control_weights }
+    }
+
+    /// Corrects the weights of a subframe whose plan is known, if its noise is uneven.
+    pub fn weigh(&mut self, subframe: &mut RxSubframe, cell: &Cell, unit_subcarriers: usize) {
+        self.hold = self.hold.saturating_sub(1);
+        let is_due = self.subframes % PERIOD_SUBFRAMES == 1;
+        self.subframes += u32::from(subframe.measurement.present);
+        let has_cause = self.hold > 0
+            || !subframe.damage.is_empty()
+            || (subframe.measurement.present
+                && (is_due || (!subframe.time.is_first() && self.sample(subframe))));
+        if !has_cause || subframe.blocks.is_empty() {
+            self.past_subframes = 0.0;
+            return;
+        }
+        let width = cell.subcarriers();
+        let symbols = cell.symbols() - if subframe.time.is_first() { PREAMBLE_SYMBOLS } else { 0 };
+        let data = cell.first_data_symbol() * width..symbols * width;
+        self.observe(subframe);
+        vectorized!(_ => self.gather_features(width, data.clone(), unit_subcarriers.clamp(LEAST_UNIT_SUBCARRIERS, width)));
+        let unexplained = vectorized!(_ => self.predict(data.clone()));
+        if self.find_factors(data, unexplained) > WORTHWHILE_GAIN {
+            subframe.add_noise_factors(&self.factors);
+            self.hold = HOLD_SUBFRAMES;
+        }
+        self.past_subframes = (self.past_subframes + 1.0).min(MEMORY_SUBFRAMES);
+        for (past, excess) in
+            self.features[FEATURES - 1][..symbols * width].iter_mut().zip(&self.excess)
+        {
+            *past += (excess - *past) / self.past_subframes;
+        }
+    }
+
+    /// Whether a few of the users' bins give cause for the analysis.
+    fn sample(&mut self, subframe: &RxSubframe) -> bool {
+        let count = (subframe.grid.len() / SAMPLE_STEP).max(LEAST_SAMPLES);
+        let mut has_outlier = false;
+        let mut sum = 0.0;
+        let mut square_sum = 0.0;
+        for (turn, block) in subframe
+            .blocks
+            .iter()
+            .cycle()
+            .skip(self.subframes as usize % subframe.blocks.len().max(1))
+            .take(count)
+            .enumerate()
+        {
+            let bins = subframe.bins_of(block);
+            // Multiples of the golden ratio spread evenly over any number of bins.
+            let share = self
+                .subframes
+                .wrapping_mul(count as u32)
+                .wrapping_add(turn as u32)
+                .wrapping_mul(0x9e37_79b9);
+            let bin = usize::from(bins[((u64::from(share) * bins.len() as u64) >> 32) as usize]);
+            let excess = DecisionModel::of(block.grant.mcs.modulation)
+                .observe(subframe.grid[bin], subframe.weights[bin], false)
+                .excess;
+            has_outlier |= excess > OUTLIER_EXCESS;
+            sum += excess;
+            square_sum += excess * excess;
+        }
+        self.sample_mean.add(sum / count as f32, SAMPLE_MEMORY_SUBFRAMES);
+        self.sample_square.add(square_sum / count as f32, SAMPLE_MEMORY_SUBFRAMES);
+        has_outlier || self.sample_square.value - self.sample_mean.value.powi(2) > EVEN_VARIANCE
+    }
+
+    /// Bins that carry no block are pilots, control or empty. Subframe 0 may leave a user too few.
+    fn observe(&mut self, subframe: &RxSubframe) {
+        let bins = subframe.grid.len();
+        self.modulations.clear();
+        self.modulations.resize(bins, None);
+        if let Some(plan) = &subframe.plan {
+            for (user, grant) in subframe.allocation.grants.iter().enumerate() {
+                let bins = plan.user_bins(user);
+                let modulation = grant
+                    .mcs
+                    .transport_size(bins.len(), subframe.time.is_first())
+                    .map(|_| grant.mcs.modulation);
+                bins.iter().for_each(|&bin| self.modulations[usize::from(bin)] = modulation);
+            }
+        }
+        for values in [&mut self.expected, &mut self.excess, &mut self.factors]
+            .into_iter()
+            .chain(&mut self.features)
+        {
+            values.resize(bins, 0.0);
+        }
+        for (bin, modulation) in self.modulations.iter().enumerate() {
+            let model = DecisionModel::of(modulation.unwrap_or(Modulation::Qpsk));
+            let seen =
+                model.observe(subframe.grid[bin], subframe.weights[bin], modulation.is_none());
+            self.expected[bin] = seen.expected;
+            self.excess[bin] = seen.excess;
+        }
+    }
+
+    /// No feature holds the bin's own excess, or the regression would only find that.
+    #[inline(always)]
+    fn gather_features(&mut self, width: usize, data: Range<usize>, unit_subcarriers: usize) {
+        let [unit, near, far, column, past] = &mut self.features;
+        let mean = mean_of(&self.excess[data.clone()]);
+        if self.past_subframes == 0.0 {
+            past.fill(mean);
+        }
+        // With the mean taken out, bins beyond the band's edges count as average ones.
+        let centred = &mut self.factors;
+        centred.iter_mut().zip(&self.excess).for_each(|(centred, excess)| *centred = excess - mean);
+        self.column_sums.clear();
+        self.column_sums.resize(width, 0.0);
+        for start in data.clone().step_by(width) {
+            let bins = start..start + width;
+            let row = &centred[bins.clone()];
+            self.column_sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
+            for (sums, values) in
+                unit[bins.clone()].chunks_mut(unit_subcarriers).zip(row.chunks(unit_subcarriers))
+            {
+                sums.fill(values.iter().sum());
+            }
+            let near = &mut near[bins.clone()];
+            moving_sum(row, NEAR_REACH, near);
+            let far = &mut far[bins];
+            far.copy_from_slice(near);
+            for shift in (1..=FAR_STEPS).map(|step| step * (2 * NEAR_REACH + 1)) {
+                far.iter_mut().zip(&near[shift..]).for_each(|(sum, later)| *sum += later);
+                far[shift..].iter_mut().zip(&*near).for_each(|(sum, earlier)| *sum += earlier);
+            }
+        }
+        column[data.clone()]
+            .chunks_exact_mut(width)
+            .for_each(|row| row.copy_from_slice(&self.column_sums));
+        for feature in [unit, near, far, column] {
+            feature[data.clone()]
+                .iter_mut()
+                .zip(&centred[data.clone()])
+                .for_each(|(sum, own)| *sum -= own);
+        }
+    }
+
+    /// Leaves each bin's predicted excess in `factors`, and returns the variance that remains.
+    #[inline(always)]
+    fn predict(&mut self, data: Range<usize>) -> f32 {
+        let excess = &self.excess[data.clone()];
+        let features = self.features.each_ref().map(|feature| &feature[data.clone()]);
+        let excess_mean = mean_of(excess);
+        let means = features.map(mean_of);
+        let mut matrix = [Complex64::ZERO; FEATURES * FEATURES];
+        let mut rows = [[[0.0]; 2]; FEATURES];
+        for i in 0..FEATURES {
+            for j in 0..=i {
+                matrix[i * FEATURES + j] =
+                    f64::from(mean_product(features[i], features[j]) - means[i] * means[j]).into();
+            }
+            matrix[i * FEATURES + i] =
+                (matrix[i * FEATURES + i].re.max(0.0) * (1.0 + RIDGE) + RIDGE).into();
+            rows[i][0][0] = f64::from(mean_product(features[i], excess) - means[i] * excess_mean);
+        }
+        linear::solve(&mut matrix, &mut rows);
+        let predicted = &mut self.factors[data];
+        predicted.fill(excess_mean);
+        for ((feature, mean), [[slope], _]) in features.into_iter().zip(means).zip(rows) {
+            let slope = if slope.is_finite() { slope as f32 } else { 0.0 };
+            predicted
+                .iter_mut()
+                .zip(feature)
+                .for_each(|(sum, value)| *sum += slope * (value - mean));
+        }
+        mean_product(excess, excess) - mean_product(predicted, predicted)
+    }
+
+    /// Turns the predictions into factors of the noise. Returns the gain in SNR of weighing the
+    /// users' bins by them: the mean of the factors times the mean of their inverses.
+    fn find_factors(&mut self, data: Range<usize>, unexplained: f32) -> f32 {
+        // An inverse-gamma prior on the noise whose logarithm has the variance v has the shape
+        // 1/v + 1/2, and makes the noise Student's t.
+        let shape =
+            (unexplained > EVEN_VARIANCE).then(|| (unexplained - EVEN_VARIANCE).recip() + 0.5);
+        let mut sum = 0.0;
+        let mut inverse_sum = 0.0;
+        let mut count = 0.0f32;
+        for bin in data.clone() {
+            let predicted = self.factors[bin];
+            let model = DecisionModel::of(self.modulations[bin].unwrap_or(Modulation::Qpsk));
+            let own =
+                shape.map_or(1.0, |shape| student_factor(self.excess[bin] - predicted, shape));
+            let factor = model.noise_factor(self.expected[bin], predicted) * own;
+            self.factors[bin] = factor;
+            if self.modulations[bin].is_some() {
+                sum += factor;
+                inverse_sum += factor.recip();
+                count += 1.0;
+            }
+        }
+        // Symbols without data keep their place among the others.
+        let typical = (sum / inverse_sum).sqrt();
+        self.factors[..data.start].fill(typical);
+        self.factors[data.end..].fill(typical);
+        sum * inverse_sum / (count * count)
+    }
+}
+
+/// The noise that a bin's own residual implies, over the predicted one. `surprise` is the
+/// logarithm of that residual over its geometric mean.
+#[inline]
+fn student_factor(surprise: f32, shape: f32) -> f32 {
+    (shape + fast_exp(surprise) / MEAN_OVER_GEOMETRIC) / (shape + 1.0)
+}
+
+#[inline(always)]
+fn mean_of(values: &[f32]) -> f32 {
+    mean_by(values, values, |value, _| value)
+}
+
+#[inline(always)]
+fn mean_product(a: &[f32], b: &[f32]) -> f32 {
+    mean_by(a, b, |a, b| a * b)
+}
+
+/// Sums in lanes, which lets the compiler use vectors.
+#[inline(always)]
+fn mean_by(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
+    const LANES: usize = 32;
+    let mut sums = [0.0; LANES];
+    let (a_groups, a_rest) = a.as_chunks::<LANES>();
+    let (b_groups, b_rest) = b.as_chunks::<LANES>();
+    for (a, b) in a_groups.iter().zip(b_groups) {
+        for lane in 0..LANES {
+            sums[lane] += term(a[lane], b[lane]);
+        }
+    }
+    let rest: f32 = a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).sum();
+    (sums.iter().sum::<f32>() + rest) / a.len() as f32
+}

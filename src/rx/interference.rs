@@ -1,0 +1,111 @@
+//! The record of the interference that was met, for the warnings and the page.
+
+use super::RxSubframe;
+
+/// A bin counts as hit at this multiple of the quiet bins' noise, which is 7 dB.
+const HIT: f32 = 5.0;
+
+/// What was excised on one subcarrier's frequency.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Cut {
+    pub time_share: f32,
+    /// The mean over all the time.
+    pub power: f32,
+}
+
+/// What the front end met in one subframe.
+#[derive(Debug, Clone, Default)]
+pub struct Disturbance {
+    pub impulses: u32,
+    /// Of the samples.
+    pub blanked_share: f32,
+    /// False if it is known that no tile is loud.
+    pub may_be_loud: bool,
+    /// Of the bins, those in loud tiles.
+    pub burst_share: f32,
+    /// For each bin of the symbol's FFT, lowest first. Empty if nothing was excised.
+    pub cuts: Vec<Cut>,
+}
+
+impl Disturbance {
+    /// Keeps the storage.
+    pub fn clear(&mut self) {
+        self.cuts.clear();
+        *self = Self { cuts: std::mem::take(&mut self.cuts), ..Self::default() };
+    }
+}
+
+/// Sums over subframes. Shares of each add up to a count of subframes.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Bursts {
+    pub impulses: u64,
+    pub blanked_subframes: f64,
+    pub loud_subframes: f64,
+    /// The subframes that had a loud tile.
+    pub loud_count: u64,
+    /// Those whose pilots were much noisier than usual.
+    pub noisy_count: u64,
+}
+
+impl Bursts {
+    fn add(&mut self, other: Self) {
+        self.impulses += other.impulses;
+        self.blanked_subframes += other.blanked_subframes;
+        self.loud_subframes += other.loud_subframes;
+        self.loud_count += other.loud_count;
+        self.noisy_count += other.noisy_count;
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct InterferenceTally {
+    pub bursts: Bursts,
+    /// Of the subframes that may lie after the transmission's end.
+    doubtful: Bursts,
+    /// Sums of [`Disturbance::cuts`]: the time, and the power over a subcarrier's.
+    pub cuts: Vec<(f64, f64)>,
+    /// For each subcarrier, the subframes' worth of its bins that were hit.
+    pub hits: Vec<f64>,
+}
+
+impl InterferenceTally {
+    pub fn add_doubtful(&mut self, subframe: &RxSubframe) {
+        let disturbance = &subframe.disturbance;
+        self.doubtful.add(Bursts {
+            impulses: disturbance.impulses.into(),
+            blanked_subframes: disturbance.blanked_share.into(),
+            loud_subframes: disturbance.burst_share.into(),
+            loud_count: (disturbance.burst_share > 0.0).into(),
+            noisy_count: subframe.measurement.burst_noise.is_some().into(),
+        });
+    }
+
+    pub fn drop_doubtful(&mut self) {
+        self.doubtful = Bursts::default();
+    }
+
+    /// For a subframe in which the cell was heard, with this mean power in a bin.
+    pub fn commit(&mut self, subframe: &RxSubframe, signal: f64) {
+        self.bursts.add(std::mem::take(&mut self.doubtful));
+        let cuts = &subframe.disturbance.cuts;
+        if !cuts.is_empty() {
+            self.cuts.resize(cuts.len(), (0.0, 0.0));
+            for ((time, power), cut) in self.cuts.iter_mut().zip(cuts) {
+                *time += f64::from(cut.time_share);
+                *power += f64::from(cut.power) / signal;
+            }
+        }
+        let factors = &subframe.noise_factors;
+        if !factors.is_empty() {
+            let width = subframe.snapshot.len();
+            let limit = HIT * subframe.quiet_noise_factor();
+            let share = width as f64 / factors.len() as f64;
+            self.hits.resize(width, 0.0);
+            for row in factors.chunks_exact(width) {
+                for (hits, &factor) in self.hits.iter_mut().zip(row) {
+                    *hits += if factor > limit { share } else { 0.0 };
+                }
+            }
+        }
+    }
+}

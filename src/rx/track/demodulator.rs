@@ -1,0 +1,390 @@
+//! From samples to a subframe's grid, without the interference that can be cut out, and with a
+//! record of the bins that this has damaged.
+
+use std::ops::Range;
+
+use fearless_simd::{f32x16, prelude::*};
+
+use crate::dsp::average::Average;
+use crate::dsp::ofdm::{Correction, SymbolTransform};
+use crate::dsp::periodogram::hann;
+use crate::dsp::simd::{self, vectorized};
+use crate::dsp::vector::overwrite;
+use crate::dsp::{Complex32, ZERO, vector};
+use crate::grid::{Cell, MOST_SYMBOLS, SUBCARRIER_SPACING_HZ, TILE_SUBCARRIERS};
+use crate::rx::RxSubframe;
+use crate::rx::estimate::SnapshotQuality;
+use crate::rx::front_end::{BINS_PER_SUBCARRIER, Excisor, History, Tuner};
+use crate::rx::interference::Cut;
+use crate::rx::search::Found;
+
+/// Excision goes on for this many subframes after it last cut something.
+const HOLD_SUBFRAMES: u32 = 100;
+/// While it is off, one frame is examined in so many subframes.
+const PROBE_SUBFRAMES: u32 = 37;
+/// The level follows the channel's strongest subcarrier up at once, and down by this factor in a
+/// subframe, so that it outlasts fades.
+const LEVEL_DECAY: f32 = 0.985;
+/// A tile of one symbol is loud at this multiple of the level, which is 8 standard deviations.
+const LOUD: f32 = 2.0;
+/// A subcarrier's spectrum, sinc², on the excisor's bins. It sums to one.
+const SUBCARRIER_SHAPE: [f32; 7] = [0.025, 0.112, 0.224, 0.278, 0.224, 0.112, 0.025];
+/// A bin counts as lost, at -30 dB, once this share of it is gone.
+const MOST_LOSS: f32 = 0.97;
+/// The noise beside the cell is measured between these multiples of its half width.
+const GUARD: [f32; 2] = [1.04, 1.09];
+const GUARD_MEMORY_PROBES: f32 = 16.0;
+
+/// Where a subframe lies, in samples at the cell's rate, and how its carrier turns.
+#[derive(Clone, Copy)]
+pub struct Placement {
+    pub start: f64,
+    /// The factor between nominal and real durations.
+    pub stretch: f64,
+    /// Where the FFT begins, from a symbol's nominal start after its prefix.
+    pub window_offset: f64,
+    pub cfo_hz: f64,
+    /// At the start.
+    pub phase_turns: f64,
+}
+
+pub struct Demodulator {
+    cell: Cell,
+    inverted: bool,
+    tuner: Tuner,
+    transform: SymbolTransform,
+    excisor: Excisor,
+    upright: Vec<Complex32>,
+    excised: Vec<Complex32>,
+    /// One frame's loss on each subcarrier.
+    losses: Vec<f32>,
+    /// The most power that the cell and the noise give a bin, and the cell's mean.
+    level: f32,
+    signal: f32,
+    /// The subframes for which excision stays on, and those until the next probe.
+    hold: u32,
+    until_probe: u32,
+    /// The noise in a bin just beside the cell.
+    guard_noise: Average,
+}
+
+impl Demodulator {
+    pub fn new(cell: &Cell, found: &Found, rate_hz: f64) -> Self {
+        let bandwidth = cell.bandwidth;
+        let pass_hz = bandwidth.half_width_hz() + found.cfo_hz.abs();
+        Self {
+            cell: cell.clone(),
+            inverted: found.inverted,
+            tuner: Tuner::new(rate_hz, bandwidth.rate_hz(), found.band_hz, pass_hz),
+            transform: SymbolTransform::new(bandwidth.fft_size(), cell.subcarriers()),
+            excisor: Excisor::new(bandwidth.fft_size(), cell.subcarriers()),
+            upright: Vec::new(),
+            excised: Vec::new(),
+            losses: vec![0.0; cell.subcarriers()],
+            level: found.power * (1.0 + found.snr.recip()),
+            signal: found.power,
+            hold: 0,
+            until_probe: 0,
+            guard_noise: Average::default(),
+        }
+    }
+
+    /// The input that is needed for the samples before `end`, with the frames around them.
+    pub fn input_end(&self, end: f64) -> i64 {
+        self.tuner.inputs_for(0..end as i64 + 2 + self.excisor.frame_len() as i64).end
+    }
+
+    /// Input samples for each of the cell's.
+    pub fn ratio(&self) -> f64 {
+        self.tuner.ratio()
+    }
+
+    pub fn level(&self) -> f32 {
+        self.level
+    }
+
+    pub fn guard_noise(&self) -> f32 {
+        self.guard_noise.value
+    }
+
+    /// Learns the cell's power from a subframe in which it was heard well.
+    pub fn follow_level(&mut self, snapshot: &[Complex32], quality: &SnapshotQuality) {
+        self.level = (LEVEL_DECAY * self.level).max(vector::peak_power(snapshot) + quality.noise);
+        self.signal = quality.signal;
+    }
+
+    /// Forgets what was cut. Until the level is known, that may have been a peak of the channel.
+    pub fn restart(&mut self) {
+        self.hold = 0;
+        self.until_probe = 0;
+    }
+
+    /// Follows a step in the radio's gain.
+    pub fn rescale(&mut self, power_ratio: f32) {
+        self.level *= power_ratio;
+        self.guard_noise = Average::default();
+    }
+
+    /// Fills the grid and the damage. Returns whether excision was tried.
+    pub fn read(&mut self, history: &History, place: Placement, subframe: &mut RxSubframe) -> bool {
+        let probe_is_due = self.until_probe == 0;
+        self.until_probe = if probe_is_due { PROBE_SUBFRAMES } else { self.until_probe - 1 };
+        self.hold = self.hold.saturating_sub(1);
+        if !(probe_is_due && self.probe(history, place)) && self.hold == 0 {
+            subframe.damage.clear();
+            subframe.disturbance.clear();
+            subframe.grid.resize(self.cell.bins(), ZERO);
+            for symbol in 0..self.cell.symbols() {
+                let (window, correction) = self.window(place, symbol);
+                let samples =
+                    upright(self.tuner.fetch(history, window), self.inverted, &mut self.upright);
+                self.transform.demodulate(
+                    samples,
+                    correction,
+                    row(&mut subframe.grid, &self.cell, symbol),
+                );
+            }
+            if !self.is_loud(&subframe.grid) {
+                self.note_blanking(history, place, subframe);
+                return false;
+            }
+        }
+        self.read_excised(history, place, subframe);
+        true
+    }
+
+    /// The same with excision in any case.
+    pub fn read_excised(&mut self, history: &History, place: Placement, subframe: &mut RxSubframe) {
+        let symbols = self.cell.symbols();
+        let hop = self.excisor.frame_len() as i64 / 2;
+        let windows: [_; MOST_SYMBOLS] =
+            std::array::from_fn(|symbol| self.window(place, symbol.min(symbols - 1)));
+        let first = windows[0].0.start - hop;
+        let hops = (windows[symbols - 1].0.end - first + hop - 1) / hop + 1;
+        let level = self.level * self.cell.bandwidth.fft_size() as f32;
+        let samples = upright(
+            self.tuner.fetch(history, first..first + hops * hop),
+            self.inverted,
+            &mut self.upright,
+        );
+        overwrite(&mut self.excised, samples);
+        subframe.damage.clear();
+        subframe.disturbance.clear();
+        subframe.disturbance.may_be_loud = true;
+        let cut_any = self.excisor.excise(samples, level, &mut self.excised, |start, excisor| {
+            // How much of each symbol comes from this frame.
+            let shares = windows.each_ref().map(|(window, _)| {
+                hann(
+                    ((window.start + window.end) / 2 - first - start as i64) as f32
+                        / (2 * hop) as f32,
+                )
+            });
+            note_cut(
+                &self.cell,
+                excisor,
+                place.cfo_hz,
+                &shares[..symbols],
+                &mut self.losses,
+                subframe,
+            );
+        });
+        if cut_any {
+            self.hold = HOLD_SUBFRAMES;
+        }
+        for loss in &mut subframe.damage {
+            // A bin that has lost the share m is (1 - m) of itself, and errs by m.
+            let lost = loss.min(MOST_LOSS);
+            *loss = self.signal * lost / (1.0 - lost).powi(2);
+        }
+        subframe.grid.resize(self.cell.bins(), ZERO);
+        for (symbol, (window, correction)) in windows.into_iter().enumerate().take(symbols) {
+            let samples =
+                &self.excised[(window.start - first) as usize..(window.end - first) as usize];
+            self.transform.demodulate(
+                samples,
+                correction,
+                row(&mut subframe.grid, &self.cell, symbol),
+            );
+        }
+        self.note_blanking(history, place, subframe);
+    }
+
+    /// A symbol's samples, and what takes the carrier offset and the fraction of a sample out.
+    fn window(&self, place: Placement, symbol: usize) -> (Range<i64>, Correction) {
+        let Cell { bandwidth, cp, .. } = self.cell;
+        let size = bandwidth.fft_size();
+        let step_turns = -place.cfo_hz / bandwidth.rate_hz();
+        let body = place.start + cp.body_start(bandwidth, symbol) as f64 * place.stretch;
+        let first = (body + place.window_offset).round();
+        let correction = Correction {
+            gain: (size as f32).recip(),
+            start_turns: step_turns * (first - place.start) - place.phase_turns,
+            step_turns,
+            delay_samples: body - first,
+        };
+        (first as i64..first as i64 + size as i64, correction)
+    }
+
+    /// Whether one frame has something to cut. It also shows the noise beside the cell.
+    fn probe(&mut self, history: &History, place: Placement) -> bool {
+        let size = self.cell.bandwidth.fft_size() as f32;
+        let start = place.start as i64;
+        let samples = self.tuner.fetch(history, start..start + self.excisor.frame_len() as i64);
+        let found = self
+            .excisor
+            .examine(upright(samples, self.inverted, &mut self.upright), self.level * size);
+        let centre = centre_bin(&self.excisor, place.cfo_hz);
+        let [near, far] = GUARD.map(|multiple| {
+            (multiple * (self.cell.subcarriers() * BINS_PER_SUBCARRIER / 2) as f32) as usize
+        });
+        let sides =
+            [centre.saturating_sub(far)..centre.saturating_sub(near), centre + near..centre + far];
+        let mean = |bins: Range<usize>| {
+            self.excisor
+                .power()
+                .get(bins)
+                .map_or(0.0, |power| power.iter().sum::<f32>() / (far - near) as f32)
+        };
+        let [lower, upper] = sides.map(mean);
+        self.guard_noise.add((lower + upper) / 2.0 / size, GUARD_MEMORY_PROBES);
+        found
+    }
+
+    /// Blanking the share b of a symbol leaves (1 - b) of each bin, and b·(1 - b) of their mean
+    /// power as inter-carrier interference (ICI).
+    fn note_blanking(&self, history: &History, place: Placement, subframe: &mut RxSubframe) {
+        for symbol in 0..self.cell.symbols() {
+            let (window, _) = self.window(place, symbol);
+            let [start, end] =
+                [window.start, window.end].map(|index| (index as f64 * self.ratio()) as i64);
+            let blanked: i64 = history.blanked(start..end).sum();
+            if blanked > 0 {
+                let share = (blanked as f32 / (end - start) as f32).min(MOST_LOSS);
+                let bins = row(&mut subframe.grid, &self.cell, symbol);
+                bins.iter_mut().for_each(|bin| *bin /= 1.0 - share);
+                let power = (vector::energy(bins) / bins.len() as f32).max(share * self.signal);
+                subframe.damage.resize(self.cell.bins(), 0.0);
+                let ici = power * share / (1.0 - share);
+                row(&mut subframe.damage, &self.cell, symbol)
+                    .iter_mut()
+                    .for_each(|damage| *damage += ici);
+            }
+        }
+        let end = place.start + self.cell.bandwidth.subframe_samples() as f64;
+        let [start, end] = [place.start, end].map(|index| (index * self.ratio()) as i64);
+        for samples in history.blanked(start..end) {
+            subframe.disturbance.impulses += 1;
+            subframe.disturbance.blanked_share += samples as f32 / (end - start) as f32;
+        }
+    }
+
+    /// Whether any tile of these symbols has more power than the cell could give it.
+    pub fn is_loud(&self, symbols: &[Complex32]) -> bool {
+        let limit = LOUD * self.level;
+        vectorized!(s => symbols.as_chunks().0.iter().fold(false, |loud, tile| loud | (tile_power(s, tile) > limit)))
+    }
+
+    /// Counts the excess of such tiles as damage.
+    pub fn note_bursts(&self, subframe: &mut RxSubframe) {
+        let RxSubframe { grid, damage, disturbance, .. } = subframe;
+        let tiles = grid.as_chunks::<TILE_SUBCARRIERS>().0;
+        for (index, tile) in tiles.iter().enumerate() {
+            let power = vector::energy(tile) / TILE_SUBCARRIERS as f32;
+            if power > LOUD * self.level {
+                damage.resize(grid.len(), 0.0);
+                for damage in &mut damage[index * TILE_SUBCARRIERS..][..TILE_SUBCARRIERS] {
+                    *damage += power - self.signal;
+                }
+                disturbance.burst_share += (tiles.len() as f32).recip();
+            }
+        }
+    }
+}
+
+/// The mean power of a tile's whole vectors.
+#[inline(always)]
+fn tile_power<S: Simd>(s: S, tile: &[Complex32; TILE_SUBCARRIERS]) -> f32 {
+    let vectors = tile.as_chunks().0;
+    let mut sum = f32x16::splat(s, 0.0);
+    for bins in vectors {
+        sum = simd::load(s, bins).mul_add(simd::load(s, bins), sum);
+    }
+    let total = simd::total(sum);
+    (total.re + total.im) / (vectors.len() * simd::LANES) as f32
+}
+
+fn row<'a, T>(bins: &'a mut [T], cell: &Cell, symbol: usize) -> &'a mut [T] {
+    &mut bins[symbol * cell.subcarriers()..][..cell.subcarriers()]
+}
+
+fn upright<'a>(
+    samples: &'a [Complex32],
+    inverted: bool,
+    scratch: &'a mut Vec<Complex32>,
+) -> &'a [Complex32] {
+    if !inverted {
+        return samples;
+    }
+    scratch.clear();
+    scratch.extend(samples.iter().map(Complex32::conj));
+    scratch
+}
+
+/// The excisor's bin that the cell's centre lies on.
+fn centre_bin(excisor: &Excisor, cfo_hz: f64) -> usize {
+    (excisor.frame_len() as f64 / 2.0 + cfo_hz / SUBCARRIER_SPACING_HZ * BINS_PER_SUBCARRIER as f64)
+        .round() as usize
+}
+
+/// Adds what the excisor's latest frame takes from each bin to the damage, as a share, and what it
+/// has cut to the disturbance. `shares` has the frame's part in each symbol.
+fn note_cut(
+    cell: &Cell,
+    excisor: &Excisor,
+    cfo_hz: f64,
+    shares: &[f32],
+    losses: &mut [f32],
+    subframe: &mut RxSubframe,
+) {
+    let size = cell.bandwidth.fft_size();
+    let mask = excisor.mask();
+    let centre = centre_bin(excisor, cfo_hz) as i64;
+    let bins_about = |index: i64, count: usize| {
+        let first = centre + index * BINS_PER_SUBCARRIER as i64 - count as i64 / 2;
+        usize::try_from(first)
+            .ok()
+            .map(|first| first..first + count)
+            .filter(|bins| bins.end <= mask.len())
+            .unwrap_or_default()
+    };
+    for (subcarrier, loss) in losses.iter_mut().enumerate() {
+        let bins =
+            bins_about(cell.bandwidth.frequency_index(subcarrier).into(), SUBCARRIER_SHAPE.len());
+        *loss = mask[bins]
+            .iter()
+            .zip(SUBCARRIER_SHAPE)
+            .map(|(cut, weight)| cut.min(1.0) * weight)
+            .sum();
+    }
+    if losses.iter().any(|&loss| loss > 0.0) {
+        subframe.damage.resize(cell.bins(), 0.0);
+        for (row, &share) in subframe
+            .damage
+            .chunks_exact_mut(losses.len())
+            .zip(shares)
+            .filter(|(_, share)| **share > 0.0)
+        {
+            row.iter_mut().zip(&*losses).for_each(|(damage, loss)| *damage += share * loss);
+        }
+    }
+    let time_share = shares.iter().sum::<f32>() / shares.len() as f32;
+    let cuts = &mut subframe.disturbance.cuts;
+    cuts.resize(size, Cut::default());
+    for (slot, cut) in cuts.iter_mut().enumerate() {
+        let bins = bins_about(slot as i64 - size as i64 / 2, BINS_PER_SUBCARRIER);
+        if mask[bins.clone()].iter().any(|&cut| cut > 0.0) {
+            cut.time_share += time_share;
+            cut.power += time_share * excisor.power()[bins].iter().sum::<f32>() / mask.len() as f32;
+        }
+    }
+}
