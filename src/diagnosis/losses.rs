@@ -36,8 +36,9 @@ pub fn of_gaps(tally: &Tally, findings: &Findings) -> Vec<Warning> {
         warnings.push(Warning::new("frequency_step", message));
     }
     let is_slip = |gap: &Gap| {
-        findings.slips_s.iter().any(|at_s| (at_s - gap.at_s).abs() < FRAME_S)
-            && gap.lost_subframes == Some(0)
+        findings.slips_s.iter().any(|at_s| (at_s - gap.at_s).abs() < 2.0 * FRAME_S)
+            && gap.lost_subframes.is_some()
+            && !gap.samples_jumped()
     };
     let gaps: Vec<&Gap> = tally
         .gaps

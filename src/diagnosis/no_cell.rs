@@ -18,6 +18,8 @@ const EDGE_SHARE: f64 = 0.25;
 const TONE_BINS: usize = 5;
 /// A radio's own filter shapes its noise into a hump over more than this share of the band.
 const FILTER_SHARE: f64 = 0.65;
+/// Each other reading is tried on this much of the capture.
+const TRIAL_FRAMES: f64 = 4.0;
 /// In SNR, 3 dB.
 const CLEARLY_BETTER: f64 = 2.0;
 
@@ -42,7 +44,7 @@ pub fn of_no_cell(findings: &Findings, input: &Input) -> Vec<Warning> {
         match strongest_signal(&findings.spectrum, search.rate_hz) {
             Some(signal) => format!("the spectrum shows {signal}. {searched}"),
             None => format!(
-                "the spectrum is level, as if there were only noise. {searched}; check that the transmitter is on, and its frequency"
+                "the spectrum is level, so it holds only noise or a signal that fills it. {searched}; check that the transmitter is on, and its frequency"
             ),
         }
     };
@@ -120,8 +122,10 @@ pub fn misreading(input: &Input, snr: f64) -> Option<Warning> {
     let search_at = |rate_hz: f64| input.settings.search(rate_hz).ok();
     // The sample clock's loop takes up a smaller difference.
     let is_same_rate = |rate_hz: f64| (rate_hz / input.search.rate_hz - 1.0).abs() < 3e-4;
-    let (found, rate_hz) = probe::find_reading(head, None, None, search_at)
-        .or_else(|| probe::find_reading(head, None, Some(input.search.rate_hz), search_at))?;
+    let (found, rate_hz) =
+        probe::find_reading(head, None, None, TRIAL_FRAMES, search_at).or_else(|| {
+            probe::find_reading(head, None, Some(input.search.rate_hz), TRIAL_FRAMES, search_at)
+        })?;
     if snr > 0.0 && probe::pilot_snr(head, found, search_at(rate_hz)?) < CLEARLY_BETTER * snr {
         return None;
     }

@@ -373,7 +373,9 @@ fn settle(
         (None, _) => ("format", "--format"),
         _ => ("rate", "--rate"),
     };
-    let found = probe::find_reading(head, known.format, rate_hz, |rate_hz| rx.search(rate_hz).ok());
+    let found = probe::find_reading(head, known.format, rate_hz, probe::MOST_FRAMES, |rate_hz| {
+        rx.search(rate_hz).ok()
+    });
     let fallback = rate_hz
         .filter(|_| probe::looks_like_floats(head))
         .map(|rate_hz| (SampleFormat::CF32, rate_hz));

@@ -10,7 +10,8 @@ use crate::rx::{
 };
 use crate::stage::Stage;
 
-const MOST_FRAMES: f64 = 12.0;
+/// For a rate that the prefix has shown.
+pub const MOST_FRAMES: f64 = 12.0;
 
 /// Whether the bytes are floats of one scale. Other bytes read as floats span dozens of decades.
 pub fn looks_like_floats(head: &[u8]) -> bool {
@@ -28,6 +29,7 @@ pub fn find_reading(
     head: &[u8],
     format: Option<SampleFormat>,
     rate_hz: Option<f64>,
+    most_frames: f64,
     search_at: impl Fn(f64) -> Option<SearchSettings>,
 ) -> Option<(SampleFormat, f64)> {
     let formats = format.as_ref().map_or(&SampleFormat::LIKELY[..], std::slice::from_ref);
@@ -46,7 +48,7 @@ pub fn find_reading(
         Bandwidth::ALL.into_iter().filter(|_| rate_hz.is_none()).map(Bandwidth::rate_hz);
     let mut guessed =
         own_rates.flat_map(|rate_hz| formats.iter().map(move |&format| (format, rate_hz)));
-    best(&mut measured, MOST_FRAMES).or_else(|| best(&mut guessed, 2.0))
+    best(&mut measured, most_frames).or_else(|| best(&mut guessed, 2.0))
 }
 
 /// The strongest cell in the first frame that has any.

@@ -21,6 +21,9 @@ const CONTINUATION: f32 = 6.0;
 const GAP_S: f64 = 1e-6;
 const LEAST_GAP_SAMPLES: usize = 3;
 const MEMORY_BLOCKS: f32 = 16.0;
+/// With one symbol of seven in use, the level is about this multiple of the mean power.
+const LIGHT_LOAD_CREST: f32 = 8.0;
+const LEVEL_DECAY: f32 = 0.97;
 
 pub struct Blanker {
     chunk_samples: usize,
@@ -61,7 +64,9 @@ impl Blanker {
         } else {
             self.sustained(block.chunks_exact(self.chunk_samples), gain)
         };
-        self.previous = own;
+        // A light load's level is kept for a while, which spares the next blocks that pass.
+        let kept = LEVEL_DECAY * self.previous;
+        self.previous = if kept < LIGHT_LOAD_CREST * moments.power { own.max(kept) } else { own };
         if own.is_normal() {
             self.log_level.add(own.ln(), MEMORY_BLOCKS);
         }

@@ -24,8 +24,8 @@ const ABOVE_NOISE: f32 = 1.45;
 /// A band that is this much louder than when it was last searched holds something new.
 const RISE: f32 = 1.5;
 /// In searches of the whole band: the budget, and the part of it that is kept for what is new.
-const BUDGET: f64 = 2.0;
-const RESERVE: f64 = 0.7;
+const BUDGET: f64 = 1.7;
+const RESERVE: f64 = 0.6;
 /// The budget is never fewer searches than this, and grows back by so many in a second of signal.
 const LEAST_BUDGET: f64 = 60.0;
 const SEARCHES_PER_S: f64 = 5.0;

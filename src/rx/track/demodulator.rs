@@ -21,12 +21,15 @@ use crate::rx::search::Found;
 /// Excision goes on for this many subframes after it last cut something.
 const HOLD_SUBFRAMES: u32 = 100;
 /// While it is off, one frame is examined in so many subframes.
-const PROBE_SUBFRAMES: u32 = 37;
+const PROBE_SUBFRAMES: u32 = 86;
 /// The level follows the channel's strongest subcarrier up at once, and down by this factor in a
 /// subframe, so that it outlasts fades.
 const LEVEL_DECAY: f32 = 0.985;
 /// A tile of one symbol is loud at this multiple of the level, which is 8 standard deviations.
 const LOUD: f32 = 2.0;
+/// Within it a bin is hit if the mean over so many to either side has this multiple.
+const BURST_REACH: usize = 4;
+const LOUD_STRETCH: f32 = 1.5;
 /// A subcarrier's spectrum, sinc², on the excisor's bins. It sums to one.
 const SUBCARRIER_SHAPE: [f32; 7] = [0.025, 0.112, 0.224, 0.278, 0.224, 0.112, 0.025];
 /// A bin counts as lost, at -30 dB, once this share of it is gone.
@@ -284,7 +287,7 @@ impl Demodulator {
         vectorized!(s => symbols.as_chunks().0.iter().fold(false, |loud, tile| loud | (tile_power(s, tile) > limit)))
     }
 
-    /// Counts the excess of such tiles as damage.
+    /// Counts the excess as damage, in the loud stretches of such tiles.
     pub fn note_bursts(&self, subframe: &mut RxSubframe) {
         let RxSubframe { grid, damage, disturbance, .. } = subframe;
         let tiles = grid.as_chunks::<TILE_SUBCARRIERS>().0;
@@ -292,10 +295,17 @@ impl Demodulator {
             let power = vector::energy(tile) / TILE_SUBCARRIERS as f32;
             if power > LOUD * self.level {
                 damage.resize(grid.len(), 0.0);
-                for damage in &mut damage[index * TILE_SUBCARRIERS..][..TILE_SUBCARRIERS] {
-                    *damage += power - self.signal;
+                let damage = &mut damage[index * TILE_SUBCARRIERS..][..TILE_SUBCARRIERS];
+                for (bin, damage) in damage.iter_mut().enumerate() {
+                    let near = &tile[bin.saturating_sub(BURST_REACH)
+                        ..TILE_SUBCARRIERS.min(bin + BURST_REACH + 1)];
+                    let power =
+                        near.iter().map(Complex32::norm_sqr).sum::<f32>() / near.len() as f32;
+                    if power > LOUD_STRETCH * self.level {
+                        *damage += power - self.signal;
+                        disturbance.burst_share += (grid.len() as f32).recip();
+                    }
                 }
-                disturbance.burst_share += (tiles.len() as f32).recip();
             }
         }
     }

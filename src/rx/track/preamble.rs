@@ -51,6 +51,28 @@ impl Preamble {
         if coherence.is_normal() { turns.max(0.0) / self.symbol_s } else { 0.0 }
     }
 
+    /// The share of its power that is noise, by how the channel seems to change from one subcarrier
+    /// to the next. Roots are averaged, so that a tone counts little.
+    pub fn noise_share(&mut self, grid: &[Complex32]) -> f32 {
+        let width = self.differential.len();
+        let gains = &mut self.scratch[0];
+        let mut steps = 0.0;
+        let mut magnitudes = f32::MIN_POSITIVE;
+        for (received, sent) in grid[grid.len() - self.sent.len()..]
+            .chunks_exact(width)
+            .zip(self.sent.chunks_exact(width))
+        {
+            multiply_conjugate(received, sent, gains);
+            let turn = Complex32::cis(correlate(&gains[1..], &gains[..width - 1]).arg());
+            steps += gains
+                .windows(2)
+                .map(|pair| (pair[1] - pair[0] * turn).norm_sqr().sqrt())
+                .sum::<f32>();
+            magnitudes += gains.iter().map(|gain| gain.norm_sqr().sqrt()).sum::<f32>();
+        }
+        (steps / magnitudes).powi(2) / 2.0
+    }
+
     /// The share of its error that a compressing amplifier explains.
     pub fn distortion_share(&mut self, grid: &[Complex32], channel: &[Complex32]) -> f32 {
         let width = channel.len();

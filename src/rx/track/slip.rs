@@ -3,21 +3,23 @@
 //! That looks like swapped I and Q near the centre, but its image grows with the frequency f as
 //! tan²(π·f / rate). So both pairings are tried on a subframe 0, and the cleaner one wins.
 
+use std::f64::consts::PI;
+
 use super::tracker::Tracker;
-use crate::grid::SUBFRAME_S;
+use crate::grid::{PREAMBLE_SYMBOLS, SUBFRAME_S};
 use crate::rx::SearchSettings;
 use crate::rx::front_end::History;
 use crate::rx::search::{Found, Identity};
-use std::f64::consts::PI;
 
-/// The other pairing must leave at most this share of the noise. Both hold the same values, so
-/// chance moves the ratio by only a few percent.
+/// The other pairing must leave at most this share of the noise, and less by so many standard
+/// deviations.
 const DECISIVE_SHARE: f32 = 0.85;
+const SIGMAS: f32 = 3.5;
 
 /// Below this SNR the search may have found the slip's image in place of the cell.
 const CLEAR_SNR: f32 = 4.0;
-/// The preamble is partly its own mirror image, so the noise that is measured may be only this much.
-const SEEN_SHARE: f64 = 0.15;
+/// The image lies mostly at the edges, so the measure shows only part of it, but more than this.
+const SEEN_SHARE: f64 = 0.25;
 
 /// A new `tracker` for `found` saves making one.
 pub fn is_slipped(
@@ -27,12 +29,12 @@ pub fn is_slipped(
     settings: &SearchSettings,
 ) -> bool {
     let Identity::Gridwave { master, frame } = found.identity else { return false };
-    let noise_ratio = |found: &Found, history: &History| {
-        Tracker::new(0, found, master, frame, settings).preamble_noise_ratio(history)
+    let noise_share = |found: &Found, history: &History| {
+        Tracker::new(0, found, master, frame, settings).preamble_noise_share(history)
     };
     let own = tracker.map_or_else(
-        || noise_ratio(found, history),
-        |tracker| tracker.preamble_noise_ratio(history),
+        || noise_share(found, history),
+        |tracker| tracker.preamble_noise_share(history),
     );
     // The mean of tan² over the cell is above that of its argument's square.
     let least_image = (PI * master.bandwidth.half_width_hz() / settings.rate_hz).powi(2) / 3.0;
@@ -43,8 +45,11 @@ pub fn is_slipped(
         .map(|subframes| ((found.start_s + subframes * SUBFRAME_S) * settings.rate_hz) as i64);
     let undone = history.with_slip_undone(start..end);
     let mirrored = Found { band_hz: -found.band_hz, inverted: !found.inverted, ..*found };
+
+    let bins = PREAMBLE_SYMBOLS * master.bandwidth.subcarriers();
+    let share = DECISIVE_SHARE.min((-SIGMAS / (bins as f32).sqrt()).exp());
     // The image is the right way up. Far from the centre it is as strong as the cell.
     let is_clear = found.band_hz == 0.0 && (found.inverted || found.snr > CLEAR_SNR);
     let candidates = if is_clear { &[mirrored][..] } else { &[mirrored, *found] };
-    candidates.iter().any(|other| noise_ratio(other, &undone) < DECISIVE_SHARE * own)
+    candidates.iter().any(|other| noise_share(other, &undone) < share * own)
 }

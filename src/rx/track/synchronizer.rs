@@ -24,12 +24,18 @@ const DISPENSABLE_START_S: f64 = 0.05 * SUBFRAME_S;
 const CHECKED_S: f64 = 1.2 * SUBFRAME_S;
 /// Each doubt that comes to nothing doubles the number that are passed over next, up to this.
 const MOST_IGNORED_DOUBTS: u32 = 8;
+/// Below this SNR, the search's timing and carrier may stray so far from a sound lock's.
+const WEAK_SNR: f32 = 2.0;
+const SAME_START_S: f64 = 3e-6;
+const SAME_CARRIER_HZ: f64 = 800.0;
 
 struct Following {
     tracker: Tracker,
     trained: bool,
     /// Where the subframe that the search found begins. A loss before it does not count.
     anchor_s: f64,
+    /// What the search found. Nothing with perfect sync.
+    found: Option<Found>,
     absent: usize,
     /// Whether the latest subframe is held back, until the search has checked it.
     in_doubt: bool,
@@ -43,11 +49,24 @@ impl Following {
             tracker,
             trained: false,
             anchor_s,
+            found: None,
             absent: 0,
             in_doubt: false,
             doubts_to_ignore: 0,
             next_ignored: 0,
         }
+    }
+
+    /// Whether this new lock is a weak one on just what the `doubtful` subframe was read as.
+    fn repeats(&self, doubtful: &RxSubframe) -> bool {
+        let (Some(found), Some(lock)) = (self.found, &doubtful.lock) else { return false };
+        let old = doubtful.measurement;
+        found.snr < WEAK_SNR
+            && found.identity
+                == Identity::Gridwave { master: lock.master, frame: doubtful.time.frame() }
+            && found.inverted == lock.inverted
+            && (found.start_s - old.start_s).abs() < SAME_START_S
+            && (self.tracker.cfo_hz() - old.cfo_hz).abs() < SAME_CARRIER_HZ
     }
 }
 
@@ -157,7 +176,7 @@ impl Synchronizer {
             (found, tracker)
         };
         self.locks += 1;
-        Some(Following::new(tracker, found.start_s))
+        Some(Following { found: Some(found), ..Following::new(tracker, found.start_s) })
     }
 
     fn find(&mut self) -> Option<(Found, Tracker)> {
@@ -184,7 +203,9 @@ impl Synchronizer {
             return Ok(false);
         }
         let Some(mut old) = self.following.take() else { return Ok(false) };
-        let fresh = self.acquire();
+        // A weak cell's master block fails by chance, and the old lock knows more of the channel.
+        let is_persistent = old.next_ignored >= MOST_IGNORED_DOUBTS / 2;
+        let fresh = self.acquire().filter(|fresh| is_persistent || !fresh.repeats(&self.subframe));
         let was_sound = fresh.is_none();
         old.in_doubt = false;
         old.doubts_to_ignore = old.next_ignored;

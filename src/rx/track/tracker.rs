@@ -157,6 +157,11 @@ impl Tracker {
         self.start / self.lock.cell.bandwidth.rate_hz()
     }
 
+    /// From the offset that the settings name.
+    pub fn cfo_hz(&self) -> f64 {
+        self.band_cfo_hz + self.loops.cfo_hz
+    }
+
     fn subframe_samples(&self) -> f64 {
         self.lock.cell.bandwidth.subframe_samples() as f64 * self.loops.clock.stretch()
     }
@@ -221,13 +226,12 @@ impl Tracker {
         }
     }
 
-    /// The noise over the signal in the preamble that the search found.
-    pub fn preamble_noise_ratio(&mut self, history: &History) -> f32 {
+    /// Of the power in the preamble that the search found.
+    pub fn preamble_noise_share(&mut self, history: &History) -> f32 {
         let mut subframe = RxSubframe::default();
         self.demodulator.read(history, self.placement(), &mut subframe);
-        self.profile.measure(&subframe.grid, self.known.first_subframe(self.time.frame()), 0.0);
         self.demodulator.restart();
-        self.profile.noise_ratio
+        self.preamble.noise_share(&subframe.grid)
     }
 
     /// Reads the next subframe.
@@ -237,7 +241,7 @@ impl Tracker {
         let was_disturbed = self.was_disturbed;
         let mut verdict =
             if self.time.is_first() { self.read_preamble(subframe) } else { Verdict::Sound };
-        let quality = self.estimate(history, was_excised, subframe);
+        let (quality, noise_on_all) = self.estimate(history, was_excised, subframe);
         let present = quality.present && verdict != Verdict::Foreign;
         subframe.control.count(Channel::CPICH, present);
         // Below 0 dB one master block may fail by chance, unless the noise has only just risen.
@@ -263,12 +267,12 @@ impl Tracker {
             start_s: self.start_s(),
             present,
             signal: quality.signal,
-            noise: quality.noise,
+            noise: noise_on_all,
             burst_noise: if let Change::Burst(ratio) = change { Some(ratio) } else { None },
             guard_noise: self.demodulator.guard_noise(),
             distortion_share: is_intact
                 .then(|| self.preamble.distortion_share(&subframe.grid, &subframe.snapshot)),
-            cfo_hz: self.band_cfo_hz + self.loops.cfo_hz,
+            cfo_hz: self.cfo_hz(),
             clock_ppm: self.loops.clock.ppm(),
             delay_spread_s: self.delay_spread_s,
             dynamics: self.dynamics,
@@ -293,12 +297,13 @@ impl Tracker {
     }
 
     /// Takes the snapshot. Pilots that are noisier than usual get a second, more careful look.
+    /// Also returns the noise and interference on all the pilots, trusted or not.
     fn estimate(
         &mut self,
         history: &History,
         was_excised: bool,
         subframe: &mut RxSubframe,
-    ) -> SnapshotQuality {
+    ) -> (SnapshotQuality, f32) {
         let place = self.placement();
         let sent = self.known.pilots(self.time);
         let mut quality = self.filter.estimate(&subframe.grid, sent, &mut subframe.snapshot);
@@ -307,6 +312,7 @@ impl Tracker {
             self.demodulator.read_excised(history, place, subframe);
             quality = self.filter.estimate(&subframe.grid, sent, &mut subframe.snapshot);
         }
+        let noise_on_all = quality.noise;
         if has_risen || quality.has_outliers || !subframe.damage.is_empty() {
             let prior =
                 Prior { snapshot: self.loops.latest_snapshot(), level: self.demodulator.level() };
@@ -315,7 +321,7 @@ impl Tracker {
                 .refine(&subframe.damage, prior, &mut subframe.snapshot)
                 .unwrap_or(quality);
         }
-        quality
+        (quality, noise_on_all)
     }
 
     /// Lets the loops and the levels learn from a subframe, unless a burst has hit its pilots.
