@@ -15,9 +15,20 @@ use crate::dsp::simd::vectorized;
 
 /// Longer frames would cut narrower notches for tones, and longer ones for packets.
 pub const BINS_PER_SUBCARRIER: usize = 4;
-/// A bin is cut if the mean over this many bins to either side exceeds this multiple of the
-/// signal's level. A Gaussian signal passes each test less than once in 10⁸ bins.
-const TESTS: [(usize, f32); 3] = [(0, 22.0), (2, 10.0), (10, 4.5)];
+/// A bin is cut if it exceeds a multiple of the signal's level, or if its mean with so many bins to
+/// either side does. A Gaussian signal passes each test less than once in 10⁸ bins.
+const TONE_FACTOR: f32 = 22.0;
+const NARROW_REACH: usize = 2;
+const NARROW_FACTOR: f32 = 10.0;
+const WIDE_REACH: usize = 10;
+const WIDE_FACTOR: f32 = 4.5;
+/// A carrier that is cut only in parts does more harm than one that is left to the weights of its
+/// bins. So a tracker waits for this multiple of those factors, and then cuts all that exceeds the
+/// second near a recent cut.
+const TRACKING_PATIENCE: f32 = 2.2;
+const HYSTERESIS_FACTOR: f32 = 1.5;
+/// A cut counts as one, and is forgotten by this much in each frame.
+const FORGETTING: f32 = 1.0 / 32.0;
 /// In a mean, a bin counts at most so many times the threshold. That keeps a tone's notch narrow.
 const CAP: f32 = 2.2;
 /// A notch is widened by this many bins, for the skirts that lie just under the threshold.
@@ -33,6 +44,8 @@ pub struct Excisor {
     capped: Vec<f32>,
     sums: Vec<f32>,
     flags: Vec<f32>,
+    recent: Vec<f32>,
+    near_recent: Vec<f32>,
 }
 
 impl Excisor {
@@ -49,6 +62,8 @@ impl Excisor {
             capped: zeros(),
             sums: zeros(),
             flags: zeros(),
+            recent: zeros(),
+            near_recent: zeros(),
         }
     }
 
@@ -69,24 +84,46 @@ impl Excisor {
     /// Whether anything in one frame stands out of the `level` that the cell's bins have at most.
     /// What raises the whole band does not: it may be the cell itself, after a step in gain.
     pub fn examine(&mut self, frame: &[Complex32], level: f32) -> bool {
+        let is_tracking = level > 0.0;
         let power = self.periodogram.measure(frame);
         let level = level.max(robust_mean_power(&power[self.cell.clone()]));
+        let patience = if is_tracking { TRACKING_PATIENCE } else { 1.0 };
         self.flags.fill(0.0);
         vectorized!(_ => {
-            for (reach, factor) in TESTS {
-                let cap = CAP * factor * level;
-                let limit = factor * level * (2 * reach + 1) as f32;
-                for (capped, &power) in self.capped.iter_mut().zip(power) {
-                    *capped = if power < cap { power } else { cap };
-                }
-                moving_sum(&self.capped, reach, &mut self.sums);
-                for (flag, &sum) in self.flags.iter_mut().zip(&self.sums) {
-                    *flag = if sum > limit { 1.0 } else { *flag };
-                }
+            self.flag(WIDE_REACH, patience * WIDE_FACTOR * level, false);
+            if is_tracking && self.remember_flags() {
+                moving_sum(&self.recent, 2 * WIDE_REACH, &mut self.near_recent);
+                self.flag(WIDE_REACH, HYSTERESIS_FACTOR * level, true);
             }
+            self.flag(NARROW_REACH, patience * NARROW_FACTOR * level, false);
+            self.flag(0, TONE_FACTOR * level, false);
             moving_sum(&self.flags, SKIRT_BINS, &mut self.mask);
-            self.flags.iter().fold(0, |any, flag| any | flag.to_bits()) != 0
+            is_any_set(&self.flags)
         })
+    }
+
+    /// Flags each bin whose mean with `reach` others on either side exceeds the `threshold`.
+    #[inline(always)]
+    fn flag(&mut self, reach: usize, threshold: f32, only_near_recent: bool) {
+        let cap = CAP * threshold;
+        let limit = threshold * (2 * reach + 1) as f32;
+        for (capped, &power) in self.capped.iter_mut().zip(&self.periodogram.power) {
+            *capped = if power < cap { power } else { cap };
+        }
+        moving_sum(&self.capped, reach, &mut self.sums);
+        for ((flag, &sum), &near) in self.flags.iter_mut().zip(&self.sums).zip(&self.near_recent) {
+            *flag = if (sum > limit) & (!only_near_recent | (near > 0.0)) { 1.0 } else { *flag };
+        }
+    }
+
+    /// Returns whether any bin has been flagged lately.
+    #[inline(always)]
+    fn remember_flags(&mut self) -> bool {
+        for (recent, &flag) in self.recent.iter_mut().zip(&self.flags) {
+            let left = *recent - FORGETTING;
+            *recent = if left > flag { left } else { flag };
+        }
+        is_any_set(&self.recent)
     }
 
     /// Subtracts from `out`, a copy of `samples`, what stands out in each whole frame. So half a
@@ -125,4 +162,9 @@ impl Excisor {
         self.inverse.in_place(bins);
         vectorized!(_ => out.iter_mut().zip(&*bins).for_each(|(sample, cut)| *sample -= cut));
     }
+}
+
+#[inline(always)]
+fn is_any_set(values: &[f32]) -> bool {
+    values.iter().fold(0, |any, value| any | value.to_bits()) != 0
 }

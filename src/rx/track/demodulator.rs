@@ -25,11 +25,11 @@ const PROBE_SUBFRAMES: u32 = 86;
 /// The level follows the channel's strongest subcarrier up at once, and down by this factor in a
 /// subframe, so that it outlasts fades.
 const LEVEL_DECAY: f32 = 0.985;
+/// Up to 70 Hz of Doppler, a strong subcarrier changes by less than this share in a subframe.
+const AGREEMENT: f32 = 0.02;
 /// A tile of one symbol is loud at this multiple of the level, which is 8 standard deviations.
 const LOUD: f32 = 2.0;
-/// Within it a bin is hit if the mean over so many to either side has this multiple.
-const BURST_REACH: usize = 4;
-const LOUD_STRETCH: f32 = 1.5;
+
 /// A subcarrier's spectrum, sinc², on the excisor's bins. It sums to one.
 const SUBCARRIER_SHAPE: [f32; 7] = [0.025, 0.112, 0.224, 0.278, 0.224, 0.112, 0.025];
 /// A bin counts as lost, at -30 dB, once this share of it is gone.
@@ -111,8 +111,25 @@ impl Demodulator {
     }
 
     /// Learns the cell's power from a subframe in which it was heard well.
-    pub fn follow_level(&mut self, snapshot: &[Complex32], quality: &SnapshotQuality) {
-        self.level = (LEVEL_DECAY * self.level).max(vector::peak_power(snapshot) + quality.noise);
+    /// Interference that has got into the snapshot is new each time, so while the pilots are `uneven`
+    /// only what agrees with the `previous` one counts.
+    pub fn follow_level(
+        &mut self,
+        snapshot: &[Complex32],
+        previous: &[Complex32],
+        uneven: bool,
+        quality: &SnapshotQuality,
+    ) {
+        let peak = if uneven && previous.len() == snapshot.len() {
+            let turn = Complex32::cis(vector::correlate(snapshot, previous).arg());
+            let agreed = snapshot.iter().zip(previous).filter(|(now, before)| {
+                (*now - *before * turn).norm_sqr() < AGREEMENT * now.norm_sqr()
+            });
+            agreed.map(|(now, _)| now.norm_sqr()).fold(0.0, f32::max)
+        } else {
+            vector::peak_power(snapshot)
+        };
+        self.level = (LEVEL_DECAY * self.level).max(peak + quality.noise);
         self.signal = quality.signal;
     }
 
@@ -287,7 +304,7 @@ impl Demodulator {
         vectorized!(s => symbols.as_chunks().0.iter().fold(false, |loud, tile| loud | (tile_power(s, tile) > limit)))
     }
 
-    /// Counts the excess as damage, in the loud stretches of such tiles.
+    /// Counts the excess of such tiles as damage.
     pub fn note_bursts(&self, subframe: &mut RxSubframe) {
         let RxSubframe { grid, damage, disturbance, .. } = subframe;
         let tiles = grid.as_chunks::<TILE_SUBCARRIERS>().0;
@@ -295,17 +312,10 @@ impl Demodulator {
             let power = vector::energy(tile) / TILE_SUBCARRIERS as f32;
             if power > LOUD * self.level {
                 damage.resize(grid.len(), 0.0);
-                let damage = &mut damage[index * TILE_SUBCARRIERS..][..TILE_SUBCARRIERS];
-                for (bin, damage) in damage.iter_mut().enumerate() {
-                    let near = &tile[bin.saturating_sub(BURST_REACH)
-                        ..TILE_SUBCARRIERS.min(bin + BURST_REACH + 1)];
-                    let power =
-                        near.iter().map(Complex32::norm_sqr).sum::<f32>() / near.len() as f32;
-                    if power > LOUD_STRETCH * self.level {
-                        *damage += power - self.signal;
-                        disturbance.burst_share += (grid.len() as f32).recip();
-                    }
+                for damage in &mut damage[index * TILE_SUBCARRIERS..][..TILE_SUBCARRIERS] {
+                    *damage += power - self.signal;
                 }
+                disturbance.burst_share += (tiles.len() as f32).recip();
             }
         }
     }

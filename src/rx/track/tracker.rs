@@ -258,7 +258,13 @@ impl Tracker {
         }
         self.presence = self.presence << 1 | u64::from(present);
         let change = self.noise.update(&quality, present, &mut subframe.tile_noise);
-        self.follow(change, present, &quality, subframe);
+        self.follow(
+            change,
+            present,
+            noise_on_all != quality.noise || quality.has_outliers,
+            &quality,
+            subframe,
+        );
         let is_intact = self.time.is_first() && present && change == Change::None;
         subframe.lock = Some(self.lock.clone());
         subframe.time = self.time;
@@ -329,6 +335,7 @@ impl Tracker {
         &mut self,
         change: Change,
         present: bool,
+        is_uneven: bool,
         quality: &SnapshotQuality,
         subframe: &mut RxSubframe,
     ) {
@@ -340,8 +347,13 @@ impl Tracker {
         let is_burst = matches!(change, Change::Burst(_));
         self.was_disturbed |= is_burst;
         if present && !is_burst {
+            self.demodulator.follow_level(
+                &subframe.snapshot,
+                self.loops.latest_snapshot(),
+                is_uneven,
+                quality,
+            );
             self.loops.update(&subframe.snapshot, quality);
-            self.demodulator.follow_level(&subframe.snapshot, quality);
         } else {
             self.loops.interrupt();
         }
