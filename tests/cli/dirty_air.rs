@@ -112,13 +112,19 @@ fn a_tone_costs_only_its_bins_and_is_named_with_its_frequency() {
 #[test]
 fn every_scheme_and_bandwidth_outlasts_tones_carriers_and_clicks() {
     for (scheme, (mhz, rate_hz)) in SCHEMES.into_iter().cycle().zip(BANDWIDTHS) {
-        Scene::new(&format!("--scheme {scheme} --mcs 16qam-1/2 --frames 4"), mhz, rate_hz, 18.0)
+        let scene = Scene::new(
+            &format!("--scheme {scheme} --mcs 16qam-1/2 --frames 4"),
+            mhz,
+            rate_hz,
+            18.0,
+        );
+        scene.with(25.0, bursts(2e-6, 0.47e-3)).delivers(74, &["interference"]);
+        scene
             .with(15.0, tone(-97e3))
             .with(10.0, |time_s| {
                 tone(350e3)(time_s) * Complex64::cis(12.0 * (TAU * 1e3 * time_s).sin())
             })
-            .with(25.0, bursts(2e-6, 0.47e-3))
-            .delivers(73, &["interference"]);
+            .delivers(74, &["interference"]);
     }
 }
 

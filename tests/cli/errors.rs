@@ -97,7 +97,7 @@ fn missing_empty_and_noise_only_captures_have_their_message_and_status() {
         folder.run(&format!("{command} zeros.cs8 --rate 2M")).expect(1, &["every sample is zero"]);
         folder
             .run(&format!("{command} noise.cf32 --rate 7.68M"))
-            .expect(1, &["no cell", "only noise", "--rate"]);
+            .expect(1, &["no cell", "only noise", "transmitter is on"]);
     }
     assert!(folder.run("rx noise.cf32 --rate 7.68M --json").json()["cell"].is_null());
 }
