@@ -101,8 +101,8 @@ impl Multipath {
             }
             let count = self.held.min(samples.len() - done);
             vectorized!(s => convolve(s, &self.line[done..], &self.taps, &mut samples[done..done + count]));
-            done = done + count;
-            self.held = self.held - count;
+            done += count;
+            self.held -= count;
         }
         self.line.drain(..samples.len());
         self.line.truncate(self.memory_samples());

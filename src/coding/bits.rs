@@ -167,7 +167,7 @@ impl<'a> Appender<'a> {
         self.words[self.index] = filled;
         let end = self.used + count;
         self.word = if end < 64 { filled } else { spilt };
-        self.index = self.index + end / 64;
+        self.index += end / 64;
         self.used = end % 64;
     }
 }

@@ -79,8 +79,8 @@ impl Gold {
                 left = 64 / WIDTH;
             }
             let group = word as usize % (1 << WIDTH);
-            word = word >> WIDTH;
-            left = left - 1;
+            word >>= WIDTH;
+            left -= 1;
             group
         })
     }

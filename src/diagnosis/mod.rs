@@ -99,7 +99,7 @@ pub fn of_reception(
     let mut warnings =
         of_tuning(lock.inverted, if input.was_swept { 0.0 } else { last.cfo_hz }, search);
     let others = findings.other_cells.iter().filter(|cell| cell.cell_id != lock.cell.id);
-    warnings.extend(others.map(|cell| no_cell::other_cell(cell)));
+    warnings.extend(others.map(no_cell::other_cell));
     if too_narrow {
         let message = format!(
             "the cell is wider than the radio was set for; give --bandwidth {}",

@@ -193,7 +193,7 @@ mod tests {
         };
         let source = Chain::from_source("count", 1, move |item| {
             *item = count;
-            count = count + 1;
+            count += 1;
             check(0, *item).map(|()| true)
         });
         (1..=3).fold(source, |chain, stage| {

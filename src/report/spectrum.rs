@@ -51,7 +51,7 @@ impl Spectrum {
             let skipped = self.skip.1.min(samples.len());
             let taken = (BINS - self.pending.len()).min(samples.len() - skipped);
             self.pending.extend(&samples[skipped..skipped + taken]);
-            self.skip.1 = self.skip.1 - skipped;
+            self.skip.1 -= skipped;
             samples = &samples[skipped + taken..];
             if self.pending.len() == BINS {
                 self.transform();

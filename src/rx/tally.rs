@@ -231,8 +231,8 @@ impl Tally {
         }
         report.pages.iter().flatten().for_each(|&id| *self.pages.entry(id).or_default() += 1);
         for &word in report.acks.iter().flatten() {
-            self.acks = self.acks + u64::from(word.count_ones());
-            self.nacks = self.nacks + u64::from(word.count_zeros());
+            self.acks += u64::from(word.count_ones());
+            self.nacks += u64::from(word.count_zeros());
             if self.first_ack_words.len() < KEPT_ACK_WORDS {
                 self.first_ack_words.push(word);
             }
@@ -250,8 +250,8 @@ impl Tally {
         if block.good {
             let (kind, counter) = read_block_header(header);
             user.carries_file |= kind != BlockKind::Prbs;
-            user.blocks_ok = user.blocks_ok + 1;
-            user.bytes = user.bytes + body.len() as u64;
+            user.blocks_ok += 1;
+            user.bytes += body.len() as u64;
             // The counter corrects the count, by up to half its range, for grants never heard.
             if let Some((last_counter, blocks_then)) = user.last_good {
                 let counted = user.blocks - blocks_then;

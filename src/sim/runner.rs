@@ -48,8 +48,8 @@ impl Tally<'_> {
     fn add(&mut self, counts: Counts) {
         self.drops.push(counts);
         // Even a drop without blocks uses up budget, so that a point always ends.
-        self.blocks = self.blocks + counts.blocks.max(1);
-        self.errors = self.errors + counts.block_errors;
+        self.blocks += counts.blocks.max(1);
+        self.errors += counts.block_errors;
     }
 
     /// One or more once the point is finished.

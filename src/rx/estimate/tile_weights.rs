@@ -62,7 +62,7 @@ impl TileWeights {
         let mut peaks = [0.0f32; PADDED];
         for column in weights {
             for ((sum, peak), weight) in sums.iter_mut().zip(&mut peaks).zip(column) {
-                *sum = *sum + weight.l1_norm();
+                *sum += weight.l1_norm();
                 *peak = peak.max(weight.l1_norm());
             }
         }

@@ -260,9 +260,9 @@ impl Identifier {
         for (symbol, known) in known.iter().enumerate().filter(|(_, known)| **known != BLANK[0]) {
             let expected: Row = std::array::from_fn(|k| known[k] * channel[k]);
             for k in (0..MASTER_SUBCARRIERS).filter(|&k| known[k] != ZERO) {
-                signal = signal + expected[k].norm_sqr();
-                rest = rest + (rows[symbol][k] - expected[k]).norm_sqr();
-                count = count + 1.0;
+                signal += expected[k].norm_sqr();
+                rest += (rows[symbol][k] - expected[k]).norm_sqr();
+                count += 1.0;
             }
             let mut samples = [ZERO; SYMBOL_SAMPLES];
             spread_subcarriers(&expected, 1.0 / SYMBOL_SAMPLES as f32, &mut samples);

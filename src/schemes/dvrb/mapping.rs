@@ -153,8 +153,8 @@ fn share_out(
             Error::config(format!("a subframe has at most {MOST_DISTRIBUTED} distributed users"))
         } else {
             users[count] = (size, count, request.user);
-            count = count + 1;
-            left = left - size;
+            count += 1;
+            left -= size;
             continue;
         };
         return Err(canvas.blame(request)(fault));
