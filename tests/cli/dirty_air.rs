@@ -216,6 +216,13 @@ fn a_stronger_cell_on_a_fifth_of_the_bins_costs_under_5_percent() {
 }
 
 #[test]
+fn a_stronger_cell_in_step_does_not_hide_the_system_information() {
+    let keys = "tx.frames=2 channel.snr_db=20 channel.sir_db=-5 rx.cell_id=0 channel.neighbour=[{id=1,load=0.2}] user=[{resources='pattern:0'}]";
+    let lost: f64 = (1..=8).map(|seed| loopback(&format!("{keys} channel.seed={seed}")).0).sum();
+    assert!(lost / 8.0 < 0.3, "{lost}");
+}
+
+#[test]
 fn a_weak_signal_interference_and_distortion_are_told_apart() {
     Scene::usual("64qam-3/4", 14.0).delivers(0, &["weak_signal"]);
     let scene = Scene::usual("64qam-3/4", 35.0);

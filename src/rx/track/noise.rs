@@ -11,6 +11,8 @@ const STEP: f32 = 3.5;
 const SIGNAL_STEP: f32 = 2.0;
 /// Noise that stays high for more subframes than this is no burst, and becomes the usual.
 const LONGEST_BURST: u32 = 4;
+/// Fewer are no measure of the usual noise.
+const SETTLED_SUBFRAMES: f32 = 2.0;
 
 /// What a subframe's pilots show against the earlier ones.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,6 +29,7 @@ pub struct NoiseTracker {
     averages: [Average; MOST_TILES],
     signal: f32,
     burst_subframes: u32,
+    has_dipped: bool,
 }
 
 impl NoiseTracker {
@@ -36,6 +39,7 @@ impl NoiseTracker {
             averages: Default::default(),
             signal: 0.0,
             burst_subframes: 0,
+            has_dipped: false,
         }
     }
 
@@ -67,11 +71,22 @@ impl NoiseTracker {
             signal_ratio < 1.0 / SIGNAL_STEP
         };
         let is_gain_step = stepped && present && usual > 0.0 && signal_moved;
-        self.burst_subframes =
-            if rose && !is_gain_step { self.burst_subframes.saturating_add(1) } else { 0 };
+        let is_settled = self.averages[0].count >= SETTLED_SUBFRAMES;
+        self.burst_subframes = if rose && is_settled && !is_gain_step {
+            self.burst_subframes.saturating_add(1)
+        } else {
+            0
+        };
         if (1..=LONGEST_BURST).contains(&self.burst_subframes) {
             *out = self.averages.map(|average| average.value);
             return Change::Burst(ratio);
+        }
+        // A neighbour in step may spare one subframe's pilots, and not the bins between them.
+        self.has_dipped =
+            stepped && usual > 0.0 && !rose && present && !is_gain_step && !self.has_dipped;
+        if self.has_dipped {
+            *out = self.averages.map(|average| average.value);
+            return Change::None;
         }
         if stepped && !present {
             *out = quality.tile_noise;
