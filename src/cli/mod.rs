@@ -6,6 +6,7 @@ mod devices;
 mod example;
 mod flags;
 mod grid;
+mod lte;
 mod monitor;
 mod output;
 mod progress;
@@ -52,6 +53,8 @@ enum Command {
     Rx(rx::Arguments),
     /// List the gridwave and LTE cells that can be heard
     Scan(scan::Arguments),
+    /// Decode a real LTE cell's system information, or one identity's data
+    Lte(lte::Arguments),
     /// Draw a subframe: who has which bins
     Grid(grid::Arguments),
     /// Count how users of neighbouring cells overlap
@@ -98,6 +101,7 @@ pub fn main() -> ExitCode {
         Command::Bench(arguments) => bench::execute(arguments, &mut output),
         Command::Example(arguments) => example::execute(arguments, &mut output),
         Command::Completions { shell } => completions(shell, &output),
+        Command::Lte(arguments) => lte::execute(arguments, &mut output),
         Command::Scan(arguments) => scan::execute(arguments, &mut output),
     };
     status(outcome, &output)

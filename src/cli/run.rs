@@ -12,9 +12,10 @@ use crate::error::Result;
 use crate::flowgraph::Flowgraph;
 use crate::io::files::is_standard_output;
 use crate::results::Report;
+use crate::stop::RunHandle;
 
-const OUTPUT_KEYS: [&str; 6] =
-    ["output", "report", "csv", "channel_npy", "symbols_npy", "annotations"];
+const OUTPUT_KEYS: [&str; 7] =
+    ["output", "pcap", "report", "csv", "channel_npy", "symbols_npy", "annotations"];
 
 #[derive(Args)]
 pub struct Arguments {
@@ -43,11 +44,17 @@ pub fn run(flowgraph: Flowgraph, monitor: bool, output: &mut Output) -> Result<R
     Ok(report)
 }
 
-pub fn run_quietly(mut flowgraph: Flowgraph, monitor: bool, output: &mut Output) -> Result<Report> {
+/// Guards the outputs, and lets Ctrl-C stop the run.
+pub fn prepare(flowgraph: &mut Flowgraph, output: &mut Output) -> Result<RunHandle> {
     output.stdout_is_taken = flowgraph.document.table.values().any(writes_to_stdout);
     flowgraph.guard = output.guard()?;
     let handle = flowgraph.handle();
     stop_on_interrupt(&handle);
+    Ok(handle)
+}
+
+pub fn run_quietly(mut flowgraph: Flowgraph, monitor: bool, output: &mut Output) -> Result<Report> {
+    let handle = prepare(&mut flowgraph, output)?;
     if monitor {
         monitor::run(flowgraph)
     } else {

@@ -103,10 +103,14 @@ fn scan(
 fn readable(report: &ScanReport, names_captures: bool) -> String {
     let first_column = usize::from(!names_captures);
     let rows = report.cells.iter().map(|cell| {
-        let lte = cell
-            .antenna_ports
-            .zip(cell.resource_blocks)
-            .map(|(ports, blocks)| format!("{blocks} resource blocks, {ports} antenna port(s)"));
+        let lte = cell.duplex.as_ref().zip(cell.resource_blocks.zip(cell.antenna_ports)).map(
+            |(duplex, (blocks, ports))| {
+                format!(
+                    "{}, {blocks} resource blocks, {ports} antenna port(s)",
+                    duplex.to_uppercase()
+                )
+            },
+        );
         [
             printable(&cell.capture),
             cell.id.to_string(),

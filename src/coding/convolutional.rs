@@ -133,14 +133,18 @@ fn magnitude(values: &[f32]) -> f32 {
     parts.iter().chain(rest).map(|part| part.abs()).sum()
 }
 
-/// Clause 5.1.4.2: each output is interleaved, and the three are sent one after another.
-fn interleaved_order(steps: usize) -> Vec<usize> {
-    let padded = steps.next_multiple_of(COLUMNS);
+/// The order in which the sub-block interleaver of clause 5.1.4.2.1 reads so many entries.
+pub fn interleaved(count: usize) -> impl Iterator<Item = usize> + Clone {
+    let padded = count.next_multiple_of(COLUMNS);
     // Table 5.1.4-2 is the turbo code's table, begun half way.
     let columns = (0..COLUMNS).map(|place| permuted_column((place + COLUMNS / 2) % COLUMNS));
-    let entries = columns.flat_map(|column| (column..padded).step_by(COLUMNS));
-    let interleaved = entries.filter_map(|entry| entry.checked_sub(padded - steps));
-    (0..3).flat_map(|output| interleaved.clone().map(move |step| 3 * step + output)).collect()
+    let entries = columns.flat_map(move |column| (column..padded).step_by(COLUMNS));
+    entries.filter_map(move |entry| entry.checked_sub(padded - count))
+}
+
+/// Clause 5.1.4.2: each output is interleaved, and the three are sent one after another.
+fn interleaved_order(steps: usize) -> Vec<usize> {
+    (0..3).flat_map(|output| interleaved(steps).map(move |step| 3 * step + output)).collect()
 }
 
 #[cfg(test)]

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use super::port::read_samples_name;
 use super::socket::{self, SocketSettings};
-use super::{Feedback, Port, Section, radio};
+use super::{Feedback, Port, Section, expected, radio};
 use crate::air::Schemes;
 use crate::error::{Error, Result};
 use crate::grid::{Bandwidth, CELL_ID_COUNT, FRAME_S};
 use crate::io::capture::Description;
 use crate::io::radio::{Emission, RadioSettings};
-use crate::lte::Pbch;
+use crate::lte::{LteCells, USER_RNTIS};
 use crate::rx::{RATES_HZ, SearchSettings};
 
 const OFFSETS_HZ: RangeInclusive<f64> = -125e6..=125e6;
@@ -29,6 +29,17 @@ fn read_description(section: &Section) -> Result<Description> {
         format: section.parsed("format")?,
         rate_hz: section.hz("rate", RATES_HZ)?,
         frequency_hz: section.hz("frequency", 1e3..=1e12)?,
+    })
+}
+
+fn rnti(value: &toml::Value) -> Result<u16> {
+    let number = value.as_integer().and_then(|number| u16::try_from(number).ok());
+    number.filter(|number| USER_RNTIS.contains(number)).ok_or_else(|| {
+        let what = format!(
+            "a user's identity from 1 to {:#06x}, written like 0x1234 or 4660 (system information is always decoded, and paging never)",
+            USER_RNTIS.end()
+        );
+        expected(what, value)
     })
 }
 
@@ -134,6 +145,8 @@ pub struct RxSettings {
     pub user: Option<u16>,
     /// Whether the other users are left undecoded.
     pub only: bool,
+    /// The LTE identity whose data is decoded.
+    pub rnti: Option<u16>,
     pub output: Option<Port>,
     pub feedback: Option<Feedback>,
     /// Gets every file of every user.
@@ -155,10 +168,13 @@ pub struct Exports {
     pub channel_npy: Option<PathBuf>,
     pub symbols_npy: Option<PathBuf>,
     pub annotations: Option<PathBuf>,
+    pub pcap: Option<PathBuf>,
 }
 
 impl RxSettings {
-    const KEYS: [&str; 25] = [
+    const KEYS: [&str; 27] = [
+        "rnti",
+        "pcap",
         "feedback",
         "whole_band",
         "to",
@@ -206,6 +222,7 @@ impl RxSettings {
                 .map(|id| id as u16),
             user: section.integer("user", 0..=u16::MAX.into())?.map(|id| id as u16),
             only: section.flag("only")?,
+            rnti: section.read("rnti", rnti)?,
             output: Port::read(&section, "output")?,
             output_dir: section.path("output_dir")?,
             max_bytes: section.integer("max_bytes", 1..=1 << 60)?.unwrap_or(DEFAULT_MAX_BYTES),
@@ -219,6 +236,7 @@ impl RxSettings {
                 channel_npy: section.path("channel_npy")?,
                 symbols_npy: section.path("symbols_npy")?,
                 annotations: section.path("annotations")?,
+                pcap: section.path("pcap")?,
             },
         };
         if let Some(to_hz) = settings.to_hz
@@ -244,12 +262,42 @@ impl RxSettings {
             ("rx.channel", self.channel.is_some()),
             ("rx.start", self.start_s > 0.0),
         ];
-        given.into_iter().find(|(_, is_given)| *is_given).map_or(Ok(()), |(key, _)| {
-            Err(Error::config(format!(
-                "this describes an input, and has no effect on {origin}; remove it"
-            ))
-            .at_key(key))
-        })
+        refuse_given(
+            given,
+            &format!("this describes an input, and has no effect on {origin}; remove it"),
+        )
+    }
+
+    /// For any job but a scan.
+    pub fn refuse_scan_keys(&self) -> Result<()> {
+        let given = [("rx.whole_band", self.whole_band), ("rx.to", self.to_hz.is_some())];
+        refuse_given(given, "this is for `scan`; remove it")
+    }
+
+    /// For any job but the reception of LTE.
+    pub fn refuse_lte_keys(&self) -> Result<()> {
+        let given = [("rx.rnti", self.rnti.is_some()), ("rx.pcap", self.exports.pcap.is_some())];
+        refuse_given(given, "this is for `lte`; remove it")
+    }
+
+    pub fn check_for_lte(&self) -> Result<()> {
+        self.refuse_scan_keys()?;
+        let Exports { csv, channel_npy, symbols_npy, annotations, .. } = &self.exports;
+        let given = [
+            ("rx.user", self.user.is_some()),
+            ("rx.output_dir", self.output_dir.is_some()),
+            ("rx.feedback", self.feedback.is_some()),
+            ("rx.output", self.output.as_ref().is_some_and(Port::has_packets)),
+            ("rx.csv", csv.is_some()),
+            ("rx.channel_npy", channel_npy.is_some()),
+            ("rx.symbols_npy", symbols_npy.is_some()),
+            ("rx.annotations", annotations.is_some()),
+        ];
+        refuse_given(given, "this is for gridwave's own cells, and not for LTE; remove it")?;
+        refuse_given(
+            [("rx.output", self.output.is_some() && self.rnti.is_none())],
+            "this gets one identity's data, so also give --rnti; system information goes to --pcap",
+        )
     }
 
     pub fn search(&self, rate_hz: f64) -> Result<SearchSettings> {
@@ -269,8 +317,14 @@ impl RxSettings {
                 .unwrap_or(SearchSettings::DEFAULT_CFO_RANGE_HZ)
                 .min(rate_hz / 2.0),
             cell_id: self.cell_id,
-            foreign: Some(&Pbch),
+            foreign: Some(&LteCells),
             ..SearchSettings::new(rate_hz)
         })
     }
+}
+
+/// Blames the first of the keys that is given.
+fn refuse_given<const N: usize>(keys: [(&str, bool); N], message: &str) -> Result<()> {
+    let given = keys.into_iter().find(|(_, is_given)| *is_given);
+    given.map_or(Ok(()), |(key, _)| Err(Error::config(message).at_key(key)))
 }

@@ -5,12 +5,14 @@ mod files;
 mod interference;
 mod link;
 mod losses;
+mod lte;
 mod no_cell;
 mod streams;
 
 pub use files::{of_delivery, of_shelved_files};
 pub use link::{of_received_packets, of_sent_file, of_sent_link};
-pub use no_cell::of_no_cell;
+pub use lte::of_lte;
+pub use no_cell::{of_bare_preamble, of_no_cell};
 pub use streams::{of_radio, of_socket, of_stalls};
 
 use std::ops::Range;
@@ -104,7 +106,7 @@ pub fn of_reception(
     let mut warnings =
         of_tuning(lock.inverted, if input.was_swept { 0.0 } else { last.cfo_hz }, search);
     let others = findings.other_cells.iter().filter(|cell| cell.cell_id != lock.cell.id);
-    warnings.extend(others.map(no_cell::other_cell));
+    warnings.extend(others.map(|cell| no_cell::other_cell(cell, search)));
     if too_narrow {
         let message = format!(
             "the cell is wider than the radio was set for; give --bandwidth {}",

@@ -6,8 +6,8 @@ use super::{Input, show_offset, show_roughly, stretches};
 use crate::grid::FRAME_S;
 use crate::io::capture::probe;
 use crate::results::Warning;
-use crate::rx::Findings;
 use crate::rx::search::{Found, Identity};
+use crate::rx::{Findings, SearchSettings};
 use crate::units::{db_from_power, show_hz, show_rate};
 
 /// A stretch of the spectrum is a signal at this multiple of the floor, which is 5 dB.
@@ -26,7 +26,8 @@ const CLEARLY_BETTER: f64 = 2.0;
 pub fn of_no_cell(findings: &Findings, input: &Input) -> Vec<Warning> {
     let search = &input.search;
     let duration_s = findings.samples as f64 / search.rate_hz;
-    let mut causes: Vec<Warning> = findings.other_cells.iter().map(other_cell).collect();
+    let mut causes: Vec<Warning> =
+        findings.other_cells.iter().map(|cell| other_cell(cell, search)).collect();
     if causes.is_empty() && findings.has_signal {
         causes.extend(misreading(input, 0.0).or_else(|| beyond_search(input)));
     }
@@ -93,14 +94,25 @@ fn strongest_signal(spectrum: &[f64], rate_hz: f64) -> Option<String> {
     })
 }
 
-pub fn other_cell(found: &Found) -> Warning {
+pub fn of_bare_preamble(id: u16) -> Warning {
+    let message = format!(
+        "a preamble with the id {id} was heard, but no master block confirms a cell, so none is listed for it"
+    );
+    Warning::new("bare_preamble", message)
+}
+
+pub fn other_cell(found: &Found, search: &SearchSettings) -> Warning {
     let id = found.cell_id;
     match found.identity {
-        Identity::Lte(_) => Warning::new(
+        Identity::Lte(_) if !search.follows_foreign => Warning::new(
             "lte_cell",
             format!(
-                "cell {id} is real LTE, which carries no gridwave payload; `gridwave scan` describes it"
+                "cell {id} is real LTE, which carries no gridwave payload; `gridwave lte` decodes it"
             ),
+        ),
+        Identity::Gridwave { .. } if search.follows_foreign => Warning::new(
+            "gridwave_cell",
+            format!("cell {id} is gridwave's own signal and not LTE; `gridwave rx` decodes it"),
         ),
         Identity::OtherVersion(version) => Warning::new(
             "later_version",

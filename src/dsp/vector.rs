@@ -31,6 +31,21 @@ pub fn energy(values: &[Complex32]) -> f32 {
     correlate(values, values).re
 }
 
+/// Σ x and Σ x², of real values.
+pub fn sum_and_squares(values: &[f32]) -> [f32; 2] {
+    let (groups, rest) = values.as_chunks::<{ 2 * LANES }>();
+    let bulk = vectorized!(s => {
+        let mut sums = [f32x16::splat(s, 0.0); 2];
+        for group in groups {
+            let x = f32x16::from_slice(s, group);
+            sums = [sums[0] + x, x.mul_add(x, sums[1])];
+        }
+        [simd::total(sums[0]), simd::total(sums[1])]
+    });
+    rest.iter()
+        .fold(bulk.map(|sum| sum.re + sum.im), |[sum, squares], x| [sum + x, squares + x * x])
+}
+
 /// The largest magnitude of any real or imaginary part.
 pub fn peak(values: &[Complex32]) -> f32 {
     let parts: &[f32] = bytemuck::cast_slice(values);

@@ -5,12 +5,15 @@ mod capture_feed;
 mod exchange;
 mod inputs;
 mod live;
+mod lte;
+mod lte_outputs;
 mod observers;
 mod outlet;
 mod pace;
 mod parting;
 mod payloads;
 mod receive;
+mod recorder;
 mod retune;
 mod run;
 mod scan;
@@ -28,6 +31,7 @@ use std::sync::Arc;
 use crate::air::{Allocation, Design, Scheme, Schemes};
 use crate::bench::{self, BenchOptions};
 use crate::config::{Document, RxSettings, Settings};
+use crate::diagnosis;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
 use crate::io::files::OutputGuard;
@@ -35,7 +39,7 @@ use crate::io::packets::Interfaces;
 use crate::io::radio::Radios;
 use crate::io::{SampleSink, SampleSource};
 use crate::pipeline::Chain;
-use crate::results::{BenchReport, CollisionReport, GridReport, Report, ScanReport};
+use crate::results::{BenchReport, CollisionReport, GridReport, LteReport, Report, ScanReport};
 use crate::schemes::adopt;
 use crate::sim::collisions;
 use crate::sim::collisions::CollisionOptions;
@@ -43,6 +47,8 @@ use crate::stage::{Named, Stage};
 use crate::stop::RunHandle;
 use crate::tx::AckSource;
 use exchange::Exchange;
+use lte::LteReceiver;
+use lte_outputs::LteOutputs;
 
 type Samples = Chain<Vec<Complex32>>;
 type Splice = Box<dyn FnOnce(Samples) -> Samples + Send>;
@@ -202,6 +208,7 @@ impl Flowgraph {
         self.imply_receiver();
         let no_input = || Error::config("there is nothing to scan; set `rx.input` or `rx.device`");
         let rx = self.settings()?.rx.ok_or_else(no_input)?;
+        rx.refuse_lte_keys().map_err(|error| self.document.locate(error))?;
         let mut guard = self.guard()?;
         let radios = Radios::open(None, rx.radio.as_ref().filter(|_| self.plugs.source.is_none()))?;
         let mut open = |rx: &RxSettings| {
@@ -209,6 +216,34 @@ impl Flowgraph {
                 .ok_or_else(no_input)
         };
         scan::scan(&mut open, &rx, &self.handle).map_err(|error| self.document.locate(error))
+    }
+
+    /// Follows a real LTE cell in the receiver's input, as `gridwave lte` does. The blocks of
+    /// `rx.rnti` are its payload. Finding no cell is a result and not an error.
+    pub fn lte(mut self) -> Result<LteReport> {
+        self.imply_receiver();
+        let Settings { rx, threads, .. } = self.settings()?;
+        let mut guard = self.guard()?;
+        let Plugs { source, payload_sink, .. } = self.plugs;
+        let no_input =
+            || Error::config("there is nothing to decode; set `rx.input` or `rx.device`");
+        let receive = || {
+            let rx = rx.ok_or_else(no_input)?;
+            rx.check_for_lte()?;
+            let radios = Radios::open(None, rx.radio.as_ref().filter(|_| source.is_none()))?;
+            let source = match Source::open(&rx, source, &radios, &self.handle, &mut guard) {
+                Err(_) if self.handle.is_stopped() => {
+                    return Ok(LteReport {
+                        warnings: vec![diagnosis::of_early_stop()],
+                        ..LteReport::default()
+                    });
+                }
+                source => source?.ok_or_else(no_input)?,
+            };
+            let outputs = LteOutputs::new(&rx, payload_sink, &source, &mut guard)?;
+            LteReceiver::new(&rx, source, outputs, threads, &self.handle).run()
+        };
+        receive().map_err(|error| self.document.locate(error))
     }
 
     /// Who has each bin of a subframe, as `gridwave grid` shows it. Subframes count from the

@@ -8,12 +8,12 @@ use serde_json::{Value, json};
 
 use super::Samples;
 use super::live::LiveView;
+use super::recorder::Recorder;
 use super::source::Source;
 use crate::config::RxSettings;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
-use crate::io::SampleSink;
-use crate::io::capture::{CaptureWriter, MarkLog, Recording, SampleFormat, sigmf};
+use crate::io::capture::{MarkLog, sigmf};
 use crate::io::files::{OutputGuard, OutputPath, is_standard_stream};
 use crate::report::annotations::Annotations;
 use crate::report::exports::{MeasurementCsv, NpyWriter};
@@ -39,8 +39,7 @@ pub struct Observers {
     offset_hz: f64,
     marks: MarkLog,
     live: Option<Arc<LiveView>>,
-    /// Or the error that ended the recording.
-    recorder: Option<Arc<Mutex<Result<CaptureWriter>>>>,
+    recorder: Option<Recorder>,
 }
 
 impl Observers {
@@ -51,7 +50,7 @@ impl Observers {
         guard: &mut OutputGuard,
     ) -> Result<Self> {
         let recorder =
-            settings.record.as_ref().map(|path| recorder(path, source, guard)).transpose()?;
+            settings.record.as_ref().map(|path| Recorder::new(path, source, guard)).transpose()?;
         let exports = &settings.exports;
         let annotations = exports
             .annotations
@@ -87,7 +86,7 @@ impl Observers {
             offset_hz: source.search.offset_hz,
             live,
             marks: source.marks.clone(),
-            recorder: recorder.map(|writer| Arc::new(Mutex::new(Ok(writer)))),
+            recorder,
         })
     }
 
@@ -104,19 +103,8 @@ impl Observers {
 
     /// Adds the stages that look at the samples, if they are wanted.
     pub(super) fn tap(&self, mut samples: Samples, handle: &RunHandle) -> Samples {
-        if let Some(recorder) = self.recorder.clone() {
-            let handle = handle.clone();
-            samples = samples.then(Named::in_place(
-                "recorder",
-                30,
-                move |samples: &mut Vec<Complex32>| {
-                    let mut recorder = lock(&recorder);
-                    if let Ok(Err(error)) = recorder.as_mut().map(|writer| writer.write(samples)) {
-                        handle.announce(&format!("the recording has stopped: {error}"));
-                        *recorder = Err(error);
-                    }
-                },
-            ));
+        if let Some(recorder) = &self.recorder {
+            samples = recorder.tap(samples, handle);
         }
         if let Some(live) = self.live.clone() {
             samples =
@@ -124,14 +112,7 @@ impl Observers {
                     live.keep_pace(samples.len())
                 }));
         }
-        let spectrum = self.spectrum.clone();
-        if self.wants_pictures() {
-            samples.then(Named::in_place("spectrum", 4, move |samples: &mut Vec<Complex32>| {
-                lock(&spectrum).push(samples)
-            }))
-        } else {
-            samples
-        }
+        if self.wants_pictures() { samples.then(spectrum_stage(&self.spectrum)) } else { samples }
     }
 
     pub fn see(&mut self, subframe: &RxSubframe, tally: &Tally) -> Result<()> {
@@ -155,13 +136,8 @@ impl Observers {
     }
 
     pub fn finish(self, report: &mut RxReport, samples: u64) -> Result<()> {
-        if let Some(Err(error)) = self.recorder.map(|recorder| {
-            lock(&recorder).as_mut().map_err(|error| error.clone()).and_then(SampleSink::finish)
-        }) {
-            report.warnings.push(Warning::new(
-                "recording",
-                format!("{error}. The recording ends there, and opens; decoding went on"),
-            ));
+        if let Some(warning) = self.recorder.and_then(Recorder::finish) {
+            report.warnings.push(warning);
             report.success = false;
         }
         self.csv.map(MeasurementCsv::finish).transpose()?;
@@ -192,6 +168,13 @@ impl Observers {
             )
         })
     }
+}
+
+pub(super) fn spectrum_stage(spectrum: &Arc<Mutex<Spectrum>>) -> Named<Vec<Complex32>> {
+    let spectrum = spectrum.clone();
+    Named::in_place("spectrum", 4, move |samples: &mut Vec<Complex32>| {
+        lock(&spectrum).push(samples)
+    })
 }
 
 /// The capture's own metadata if it has any, or else new metadata that names it.
@@ -252,24 +235,4 @@ fn metadata_for(
 
 fn folder_of(path: &Path) -> Option<PathBuf> {
     std::path::absolute(path).ok()?.parent()?.canonicalize().ok()
-}
-
-fn recorder(path: &Path, source: &Source, guard: &mut OutputGuard) -> Result<CaptureWriter> {
-    let recording = Recording {
-        // A radio's samples have at most 16 bits, and other input may have any scale.
-        format: source.radio.as_ref().map(|_| SampleFormat::CS16),
-        rate_hz: source.report.sample_rate_hz,
-        frequency_hz: source.report.frequency_hz,
-        offset_hz: source.search.offset_hz,
-        description: format!("Recorded from {}", source.report.name),
-        marks: source.marks.clone(),
-    };
-    let is_sigmf =
-        path.extension().is_some_and(|extension| extension.to_string_lossy().starts_with("sigmf"));
-    let path = if is_sigmf {
-        path.with_extension(sigmf::DATA_EXTENSION)
-    } else {
-        path.with_added_extension(sigmf::DATA_EXTENSION)
-    };
-    CaptureWriter::new(&path, recording, guard)
 }

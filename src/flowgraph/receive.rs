@@ -43,10 +43,7 @@ impl<'a> Receiver<'a> {
         handle: &RunHandle,
         guard: &mut OutputGuard,
     ) -> Result<Self> {
-        match source.follow_retunes(settings) {
-            Err(_) if handle.is_stopped() => {}
-            outcome => outcome?,
-        }
+        source.follow_retunes(settings, handle)?;
         let is_live = source.is_endless || plugs.live.is_some();
         let observers = Observers::new(settings, &mut source, plugs.live.take(), guard)?;
         let payloads = Payloads::new(all, settings, is_live, plugs, guard)?;
@@ -90,14 +87,16 @@ impl<'a> Receiver<'a> {
         let mut outcome =
             chain.run(threads, &handle, &mut |subframe| self.take(subframe)).map(drop);
         if outcome.is_ok() && self.tally.lock.is_none() && self.may_reread {
-            outcome = self.look_elsewhere(&findings).and_then(|found| {
-                if found {
-                    findings = SharedFindings::default();
-                    let chain = self.source.chain().through(stages(self.source.search, &findings));
-                    chain.run(threads, &handle, &mut |subframe| self.take(subframe))?;
-                }
-                Ok(())
-            });
+            outcome =
+                self.source.look_elsewhere(self.settings, &findings, &handle).and_then(|found| {
+                    if found {
+                        findings = SharedFindings::default();
+                        let chain =
+                            self.source.chain().through(stages(self.source.search, &findings));
+                        chain.run(threads, &handle, &mut |subframe| self.take(subframe))?;
+                    }
+                    Ok(())
+                });
         }
         findings.lock().delay(self.source.report.start_s);
         // What arrived is written out even after an error.
@@ -107,17 +106,9 @@ impl<'a> Receiver<'a> {
         outcome.and(files).and(observed).map(|()| report)
     }
 
-    /// Searches all of a file's band. If the cell is there, the source is set to be read again.
-    fn look_elsewhere(&mut self, findings: &SharedFindings) -> Result<bool> {
-        let Some(sweep) = self.source.sweep_again(self.settings, true, &self.handle)? else {
-            return Ok(false);
-        };
-        let Some(found) = sweep.wanted() else {
-            sweep.cells().iter().for_each(|cell| findings.lock().note_other_cell(cell.first));
-            return Ok(false);
-        };
-        self.source.search.centre_hz = found.frequency_hz();
-        self.source.rewind()
+    fn is_set_too_narrow(&self) -> bool {
+        let subcarriers = self.tally.lock.as_ref().map_or(0, |lock| lock.cell.subcarriers());
+        self.source.is_set_too_narrow(self.settings, subcarriers)
     }
 
     fn take(&mut self, subframe: &mut RxSubframe) -> Result<()> {
@@ -127,7 +118,7 @@ impl<'a> Receiver<'a> {
             return Ok(());
         }
         self.observers.see(subframe, &self.tally)?;
-        if self.source.is_set_too_narrow(self.settings, &self.tally) {
+        if self.is_set_too_narrow() {
             self.handle.stop();
         }
         self.payloads.take(subframe, &self.tally)?;
@@ -164,7 +155,7 @@ impl<'a> Receiver<'a> {
         report.radio = self.source.radio.as_deref().map(RadioReport::new);
         report.warnings.extend(report.radio.iter().flat_map(diagnosis::of_radio));
         report.warnings.extend(diagnosis::of_samples(&findings));
-        let too_narrow = self.source.is_set_too_narrow(self.settings, tally);
+        let too_narrow = self.is_set_too_narrow();
         report.warnings.extend(self.source.diagnose(self.settings, |input| {
             diagnosis::of_reception(tally, &findings, input, too_narrow)
         }));

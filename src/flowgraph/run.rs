@@ -30,10 +30,8 @@ enum Shape {
 
 fn shape_of(settings: &Settings, plugs: &Plugs) -> Result<Shape> {
     let Some(rx) = &settings.rx else { return Ok(Shape::TransmitterOnly) };
-    if rx.whole_band || rx.to_hz.is_some() {
-        let key = if rx.whole_band { "rx.whole_band" } else { "rx.to" };
-        return Err(Error::config("this is for `scan`; remove it").at_key(key));
-    }
+    rx.refuse_scan_keys()?;
+    rx.refuse_lte_keys()?;
     let has_input = plugs.source.is_some() || rx.radio.is_some() || rx.input.is_some();
     let has_output = plugs.sink.is_some() || settings.tx.output.is_some();
     if !has_input {

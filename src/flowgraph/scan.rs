@@ -75,6 +75,8 @@ pub fn scan(
     report.warnings.splice(..0, source.all_warnings());
     heard.retain(|(cell, _)| settings.cell_id.is_none_or(|id| id == cell.first.cell_id));
     heard.sort_by(|a, b| b.0.power.total_cmp(&a.0.power));
+    let bare: Vec<_> =
+        heard.extract_if(.., |(cell, _)| cell.first.identity == Identity::Unknown).collect();
 
     let findings = findings.lock();
     let search = source.search;
@@ -105,6 +107,9 @@ pub fn scan(
             .warnings
             .extend(source.diagnose(settings, |input| diagnosis::of_no_cell(&findings, input))),
     }
+    report
+        .warnings
+        .extend(bare.iter().map(|(cell, _)| diagnosis::of_bare_preamble(cell.first.cell_id)));
     Ok(report)
 }
 
@@ -234,7 +239,7 @@ fn describe(
     let common = ScannedCell {
         id: cell.first.cell_id,
         cfo_hz: rounded(cell.cfo_hz, 1),
-        kind: "unknown".to_owned(),
+        kind: "gridwave".to_owned(),
         frequency_hz: carrier_hz.map(|hz| rounded(hz + above_hz, 0)),
         cp: cell.first.cp.name().to_owned(),
         snr_db: rounded(db_from_power(cell.snr), 1),
@@ -248,7 +253,6 @@ fn describe(
     };
     match cell.first.identity {
         Identity::Gridwave { master, frame } => ScannedCell {
-            kind: "gridwave".to_owned(),
             bandwidth_mhz: Some(master.bandwidth.mhz()),
             frame_number: Some(frame as u16),
             scheme: Some(
@@ -265,10 +269,10 @@ fn describe(
             frame_number: Some(lte.frame as u16),
             antenna_ports: Some(lte.antenna_ports as u8),
             resource_blocks: Some(lte.resource_blocks as u8),
+            duplex: Some(lte.duplex.name().to_owned()),
             mib: Some(format!("{:06x}", lte.mib)),
             ..common
         },
-        Identity::OtherVersion(_) => ScannedCell { kind: "gridwave".to_owned(), ..common },
-        Identity::Unknown => common,
+        Identity::OtherVersion(_) | Identity::Unknown => common,
     }
 }

@@ -15,7 +15,7 @@ use crate::io::files::OutputGuard;
 use crate::io::radio::{RadioSettings, Radios, Status};
 use crate::pipeline::Chain;
 use crate::results::{InputReport, Warning};
-use crate::rx::{SearchSettings, SharedFindings, Sweep, Tally};
+use crate::rx::{SearchSettings, SharedFindings, Sweep};
 use crate::stage::lock;
 use crate::stop::RunHandle;
 
@@ -198,11 +198,13 @@ impl Source {
     }
 
     /// Keeps a retuned capture's cell in one place, which the search is then set to.
-    pub fn follow_retunes(&mut self, rx: &RxSettings) -> Result<()> {
+    pub fn follow_retunes(&mut self, rx: &RxSettings, handle: &RunHandle) -> Result<()> {
         let follow = |capture: &mut CaptureFeed| {
             capture.follow_retunes(self.search, rx.cfo_range_hz.is_none())
         };
-        if let Some(centre_hz) = self.with_capture(follow).transpose()?.flatten() {
+        let followed =
+            self.with_capture(follow).filter(|outcome| outcome.is_ok() || !handle.is_stopped());
+        if let Some(centre_hz) = followed.transpose()?.flatten() {
             self.search.centre_hz = centre_hz;
             self.was_swept = true;
         }
@@ -217,16 +219,26 @@ impl Source {
         Ok(skipped.is_some() && feed.samples < feed.most_samples)
     }
 
-    /// Whether it is a radio whose rate we chose, for a narrower cell than the one heard.
-    pub fn is_set_too_narrow(&self, rx: &RxSettings, tally: &Tally) -> bool {
-        let planned = self
-            .radio
-            .as_ref()
-            .filter(|_| rx.samples.rate_hz.is_none())
-            .map(|radio| radio.plan.bandwidth);
-        planned
-            .zip(tally.lock.as_ref())
-            .is_some_and(|(planned, lock)| planned < lock.cell.bandwidth)
+    /// Whether it is a radio whose rate we chose, for a cell of fewer subcarriers.
+    pub fn is_set_too_narrow(&self, rx: &RxSettings, subcarriers: usize) -> bool {
+        let radio = self.radio.as_ref().filter(|_| rx.samples.rate_hz.is_none());
+        radio.is_some_and(|radio| radio.plan.bandwidth.subcarriers() < subcarriers)
+    }
+
+    /// Searches all of a file's band. If a wanted cell is there, it is set to be read again.
+    pub fn look_elsewhere(
+        &mut self,
+        rx: &RxSettings,
+        findings: &SharedFindings,
+        handle: &RunHandle,
+    ) -> Result<bool> {
+        let Some(sweep) = self.sweep_again(rx, true, handle)? else { return Ok(false) };
+        let Some(found) = sweep.wanted() else {
+            sweep.cells().iter().for_each(|cell| findings.lock().note_other_cell(cell.first));
+            return Ok(false);
+        };
+        self.search.centre_hz = found.frequency_hz();
+        self.rewind()
     }
 
     /// Goes back to the start. Returns false if the input is no file.

@@ -1,6 +1,6 @@
 //! The parameters of a cell.
 
-use super::{Bandwidth, CyclicPrefix, Options, Pilots};
+use super::{Bandwidth, CyclicPrefix, Options, Pilots, Raster};
 
 /// What a [`Scheme`](crate::Scheme) may know about the cell that it maps.
 #[derive(Debug, Clone, PartialEq)]
@@ -39,6 +39,10 @@ impl Cell {
     /// The scheme's own settings. The receiver learns them over the air.
     pub fn options(&self) -> &Options {
         &self.options
+    }
+
+    pub(crate) fn raster(&self) -> Raster {
+        self.bandwidth.raster(self.cp)
     }
 
     pub(crate) fn first_data_symbol(&self) -> usize {

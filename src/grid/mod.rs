@@ -17,10 +17,10 @@ pub use cell::Cell;
 pub use layout::{Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS};
 pub use numerology::*;
 pub use options::{OptionValue, Options, SchemeOption};
-pub use pilots::{PilotPattern, Pilots, TILE_SUBCARRIERS};
+pub use pilots::{PilotPattern, PilotSpan, Pilots, TILE_SUBCARRIERS};
 pub use plan::{PARTS, Plan};
 pub use resource::{MOST_FIELDS, Request, Resource, merge_ranges, parse_resources, show_resources};
-pub use virtual_blocks::DistributedBlocks;
+pub use virtual_blocks::{DistributedBlocks, block_group};
 
 /// A place in a subframe: symbol · occupied subcarriers + subcarrier.
 pub type Bin = u16;

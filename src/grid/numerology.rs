@@ -74,13 +74,11 @@ impl Bandwidth {
 
     /// From the centre to just beyond the outermost subcarrier.
     pub(crate) fn half_width_hz(self) -> f64 {
-        (self.subcarriers().div_ceil(2) + 1) as f64 * SUBCARRIER_SPACING_HZ
+        self.raster(CyclicPrefix::Short).half_width_hz()
     }
 
-    /// How many subcarrier spacings above DC a subcarrier lies.
-    pub(crate) fn frequency_index(self, subcarrier: usize) -> i32 {
-        let index = subcarrier as i32 - self.subcarriers() as i32 / 2;
-        index + i32::from(index >= 0)
+    pub(crate) fn raster(self, cp: CyclicPrefix) -> Raster {
+        Raster { multiple: self.multiple(), subcarriers: self.subcarriers(), cp }
     }
 }
 
@@ -112,19 +110,70 @@ impl CyclicPrefix {
         MOST_SYMBOLS - self as usize
     }
 
-    /// TS 36.211 table 6.12-1.
     pub(crate) fn samples(self, bandwidth: Bandwidth, symbol: usize) -> usize {
-        let at_narrowest = match (self, symbol) {
-            (Self::Long, _) => 32,
-            (Self::Short, 0) => 10,
-            (Self::Short, _) => 9,
-        };
-        at_narrowest * bandwidth.multiple()
+        bandwidth.raster(self).prefix_samples(symbol)
     }
 
     /// The samples from a subframe's start to the end of a symbol's prefix.
     pub(crate) fn body_start(self, bandwidth: Bandwidth, symbol: usize) -> usize {
-        self.samples(bandwidth, 0) + symbol * (bandwidth.fft_size() + self.samples(bandwidth, 1))
+        bandwidth.raster(self).body_start(symbol)
+    }
+}
+
+/// How a signal's subcarriers and symbols lie in its samples. Ours and LTE's differ only in this.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Raster {
+    /// Of 1.92 Msps.
+    pub multiple: usize,
+    pub subcarriers: usize,
+    pub cp: CyclicPrefix,
+}
+
+impl Raster {
+    pub fn fft_size(self) -> usize {
+        128 * self.multiple
+    }
+
+    pub fn rate_hz(self) -> f64 {
+        self.fft_size() as f64 * SUBCARRIER_SPACING_HZ
+    }
+
+    pub fn subframe_samples(self) -> usize {
+        960 * self.multiple
+    }
+
+    pub fn symbols(self) -> usize {
+        self.cp.symbols()
+    }
+
+    pub fn bins(self) -> usize {
+        self.symbols() * self.subcarriers
+    }
+
+    /// From the centre to just beyond the outermost subcarrier.
+    pub fn half_width_hz(self) -> f64 {
+        (self.subcarriers.div_ceil(2) + 1) as f64 * SUBCARRIER_SPACING_HZ
+    }
+
+    /// How many subcarrier spacings above DC a subcarrier lies.
+    pub fn frequency_index(self, subcarrier: usize) -> i32 {
+        let index = subcarrier as i32 - self.subcarriers as i32 / 2;
+        index + i32::from(index >= 0)
+    }
+
+    /// TS 36.211 table 6.12-1.
+    pub fn prefix_samples(self, symbol: usize) -> usize {
+        let at_narrowest = match (self.cp, symbol) {
+            (CyclicPrefix::Long, _) => 32,
+            (CyclicPrefix::Short, 0) => 10,
+            (CyclicPrefix::Short, _) => 9,
+        };
+        at_narrowest * self.multiple
+    }
+
+    /// The samples from a subframe's start to the end of a symbol's prefix.
+    pub fn body_start(self, symbol: usize) -> usize {
+        self.prefix_samples(0) + symbol * (self.fft_size() + self.prefix_samples(1))
     }
 }
 

@@ -1,7 +1,5 @@
 //! Where the pilots lie.
 
-use std::ops::RangeInclusive;
-
 use super::Bin;
 
 /// Every pilot layout repeats after this many subcarriers, and every bandwidth is a multiple.
@@ -58,10 +56,25 @@ impl PilotPattern {
         counts.into_iter().enumerate().filter(|(_, count)| *count > 0).collect()
     }
 
-    /// The first and the last symbol that have pilots.
-    pub fn symbol_span(&self) -> RangeInclusive<usize> {
+    pub fn span(&self) -> PilotSpan {
         let symbol_of =
             |bin: Option<&Bin>| bin.map_or(0, |&bin| usize::from(bin) / self.subcarriers);
-        symbol_of(self.bins.first())..=symbol_of(self.bins.last())
+        PilotSpan {
+            symbols: self.symbols,
+            first: symbol_of(self.bins.first()),
+            last: symbol_of(self.bins.last()),
+            count: self.bins.len(),
+        }
     }
+}
+
+/// How a subframe's pilots lie in time.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct PilotSpan {
+    /// Of the subframe.
+    pub symbols: usize,
+    /// The first and the last symbol that have pilots.
+    pub first: usize,
+    pub last: usize,
+    pub count: usize,
 }

@@ -2,17 +2,27 @@
 
 const COLUMNS: usize = 4;
 
-/// The mapping of one cell, with the first gap.
+/// P of TS 36.213 table 7.1.6.1-1: the blocks that a cell of so many groups together.
+pub fn block_group(physical: usize) -> usize {
+    1 + [10, 26, 63].into_iter().filter(|&most| physical > most).count()
+}
+
+/// The mapping of one cell.
 #[derive(Debug, Clone, Copy)]
 pub struct DistributedBlocks {
     /// N_VRB
     pub count: usize,
+    /// The blocks that are interleaved together.
+    unit: usize,
     gap: usize,
     rows: usize,
 }
 
 impl DistributedBlocks {
-    /// For 6 to 110 physical blocks.
+    /// Cells of so many physical blocks or more have a second gap.
+    pub const SECOND_GAP_FROM: usize = 50;
+
+    /// With the first gap, for 6 to 110 physical blocks.
     pub fn new(physical: usize) -> Self {
         // Table 6.2.3.2-1.
         let gap = match physical {
@@ -25,15 +35,25 @@ impl DistributedBlocks {
             64..=79 => 32,
             _ => 48,
         };
-        // The size of a group of blocks: TS 36.213 table 7.1.6.1-1.
-        let group = 1 + [10, 26, 63].into_iter().filter(|&most| physical > most).count();
         let count = 2 * gap.min(physical - gap);
-        Self { count, gap, rows: count.div_ceil(COLUMNS * group) * group }
+        Self::with(physical, gap, count, count)
+    }
+
+    pub fn with_second_gap(physical: usize) -> Self {
+        let gap = if physical < 64 { 9 } else { 16 };
+        Self::with(physical, gap, 2 * gap, physical - physical % (2 * gap))
+    }
+
+    fn with(physical: usize, gap: usize, unit: usize, count: usize) -> Self {
+        let group = block_group(physical);
+        Self { count, unit, gap, rows: unit.div_ceil(COLUMNS * group) * group }
     }
 
     /// The physical block of a virtual one, in a subframe's first slot or its second.
     pub fn physical(self, block: usize, is_second_slot: bool) -> usize {
-        let half = self.count / 2;
+        let first = block - block % self.unit;
+        let block = block % self.unit;
+        let half = self.unit / 2;
         // Blocks fill the interleaver row by row and leave it column by column. Its second and
         // fourth columns are short, so the last rows have two entries.
         let full_rows = half - self.rows;
@@ -42,8 +62,8 @@ impl DistributedBlocks {
             Some(rest) => (full_rows + rest / 2, rest % 2 * 2),
         };
         let read = column / 2 * half + column % 2 * self.rows + row;
-        let place = (read + usize::from(is_second_slot) * half) % self.count;
-        if place < half { place } else { place + self.gap - half }
+        let place = (read + usize::from(is_second_slot) * half) % self.unit;
+        first + if place < half { place } else { place + self.gap - half }
     }
 }
 
@@ -56,7 +76,7 @@ mod tests {
     fn the_interleaver_agrees_with_the_standards_formulas() {
         for physical in 6..=110 {
             let blocks = DistributedBlocks::new(physical);
-            let DistributedBlocks { count, gap, rows } = blocks;
+            let DistributedBlocks { count, gap, rows, .. } = blocks;
             let nulls = 4 * rows - count;
             for n in 0..count {
                 let late = 2 * rows * (n % 2) + n / 2;

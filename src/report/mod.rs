@@ -9,6 +9,8 @@ pub mod grid_picture;
 pub mod grid_view;
 mod heat_map;
 pub mod html;
+pub mod lte_output;
+pub mod pcap;
 pub mod rx_page;
 pub mod sim_output;
 mod sim_plot;

@@ -11,7 +11,7 @@ use super::{grid_picture, summary};
 use crate::air::Downlink;
 use crate::dsp::qam::Modulation;
 use crate::grid::SUBCARRIER_SPACING_HZ;
-use crate::results::{GridReport, InputReport, RxReport};
+use crate::results::{GridReport, InputReport, RxReport, Warning};
 use crate::units::db_from_power;
 
 /// Noise fills a small part of an axis or a scale of colours that spans so much.
@@ -20,25 +20,34 @@ const LEAST_RESPONSE_SPAN_DB: f64 = 20.0;
 const WATERFALL_SPANS_DB: RangeInclusive<f64> = 40.0..=70.0;
 const INTERFERENCE_SPAN_DB: f64 = 30.0;
 
-pub fn render(report: &RxReport, spectrum: &Spectrum, trace: &Trace) -> String {
-    let mut body: String = report
-        .warnings
+/// The warnings, the summary, and the pictures of the input.
+pub fn opening(
+    warnings: &[Warning],
+    summary: &str,
+    spectrum: &Spectrum,
+    input: &InputReport,
+) -> String {
+    let mut body: String = warnings
         .iter()
         .map(|warning| {
             element("p class=\"warning\"", &format!("{} ({})", warning.message, warning.code))
         })
         .collect();
-    if report.warnings.is_empty() {
+    if warnings.is_empty() {
         body += &element("p class=\"good\"", "No warnings.");
     }
-    body += &element("pre", &summary::received(report));
+    body += &element("pre", summary);
     body += &element("h2", "The input");
     let mean = Chart {
         least_y_span: LEAST_SPECTRUM_SPAN_DB,
         ..Chart::single("Spectrum", "MHz from the centre", "dBFS in a bin", spectrum.mean())
     };
     body += &figure(&mean.svg());
-    body += &figure(&waterfall(spectrum, &report.input).unwrap_or_default());
+    body + &figure(&waterfall(spectrum, input).unwrap_or_default())
+}
+
+pub fn render(report: &RxReport, spectrum: &Spectrum, trace: &Trace) -> String {
+    let mut body = opening(&report.warnings, &summary::received(report), spectrum, &report.input);
     body += &element("h2", "The cell");
     if trace.periods.is_empty() {
         body += &element(
@@ -46,12 +55,14 @@ pub fn render(report: &RxReport, spectrum: &Spectrum, trace: &Trace) -> String {
             "No cell was followed, so there is no constellation, channel response or grid. In the spectrum, a cell is a flat-topped block, nine tenths as wide as its bandwidth.",
         );
     } else {
-        body += &cell_figures(trace);
+        body += &signal_figures(trace, &(element("h2", "Interference") + &interference(trace)));
+        body += &grid(trace).unwrap_or_default();
     }
     page(&format!("Reception of {}", report.input.name), &body)
 }
 
-fn cell_figures(trace: &Trace) -> String {
+/// The constellations and the channel, then the part `between`, then the measurements over time.
+pub fn signal_figures(trace: &Trace, between: &str) -> String {
     let kinds = Modulation::NAMES
         .into_iter()
         .map(|(name, modulation)| (name, Some(modulation)))
@@ -89,24 +100,20 @@ fn cell_figures(trace: &Trace) -> String {
         over_time("Frequency offset", "Hz", 200.0, |period| period.cfo_hz().round()),
         over_time("Blocks lost", "%", 10.0, Period::lost_percent),
     ];
-    let grid = trace.sample.as_ref().and_then(|sample| {
-        let mut downlink = Downlink::new(sample.lock.master, (*sample.info).clone()).ok()?;
-        Some(
-            element("h2", "The grid, as signalled")
-                + &figure(&grid_picture::svg(
-                    &GridReport::new(&mut downlink, &sample.allocation, sample.time).ok()?,
-                )),
-        )
-    });
     let figures = |charts: Vec<Chart>| {
         charts.into_iter().map(|chart| figure(&chart.svg())).collect::<String>()
     };
     figures(constellations.chain([response]).collect())
-        + &element("h2", "Interference")
-        + &interference(trace)
+        + between
         + &element("h2", "Over time")
         + &figures(vec![snr, offset, lost])
-        + &grid.unwrap_or_default()
+}
+
+fn grid(trace: &Trace) -> Option<String> {
+    let sample = trace.sample.as_ref()?;
+    let mut downlink = Downlink::new(sample.lock.master, (*sample.info).clone()).ok()?;
+    let grid = GridReport::new(&mut downlink, &sample.allocation, sample.time).ok()?;
+    Some(element("h2", "The grid, as signalled") + &figure(&grid_picture::svg(&grid)))
 }
 
 fn waterfall(spectrum: &Spectrum, input: &InputReport) -> Option<String> {

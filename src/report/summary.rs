@@ -63,7 +63,7 @@ pub fn or_unknown(count: Option<u64>) -> String {
     count.map_or("unknown".to_owned(), |count| count.to_string())
 }
 
-fn radio(radio: &RadioReport) -> String {
+pub fn radio(radio: &RadioReport) -> String {
     let [overflows, underflows, timeouts, _, dropped_buffers, _] =
         radio.counts().map(|(_, count)| or_unknown(count));
     format!(

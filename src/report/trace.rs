@@ -6,7 +6,8 @@ use std::sync::Arc;
 use crate::air::{Allocation, SubframeTime, SystemInfo};
 use crate::dsp::Complex32;
 use crate::dsp::qam::Modulation;
-use crate::rx::{Lock, RxSubframe};
+use crate::lte;
+use crate::rx::{Lock, Measurement, RxSubframe};
 use crate::units::db_from_power;
 
 const MOST_PERIODS: usize = 500;
@@ -83,7 +84,40 @@ pub struct Trace {
 
 impl Trace {
     pub fn add(&mut self, subframe: &RxSubframe) {
-        let measurement = &subframe.measurement;
+        self.add_period(&subframe.measurement, subframe.block_counts());
+        self.add_interference(subframe);
+        if !subframe.time.is_first() {
+            self.add_pictures(subframe);
+        }
+    }
+
+    pub fn add_lte(&mut self, subframe: &lte::Subframe) {
+        let [slot, _] = &subframe.slots;
+        if !slot.measurement.present {
+            return;
+        }
+        let count = |wanted: fn(&lte::Block) -> bool| {
+            subframe.blocks.iter().filter(|block| wanted(block)).count()
+        };
+        self.add_period(
+            &slot.measurement,
+            (count(|block| block.is_new), count(|block| block.good)),
+        );
+        self.response.clone_from(&slot.snapshot);
+        for block in subframe.blocks.iter() {
+            self.symbols.entry(block.modulation).or_default().extend(&block.sample);
+        }
+        self.trim_symbols();
+    }
+
+    fn trim_symbols(&mut self) {
+        for symbols in self.symbols.values_mut() {
+            symbols.drain(..symbols.len().saturating_sub(KEPT_SYMBOLS));
+        }
+    }
+
+    /// With the blocks that began, and those that were decoded.
+    fn add_period(&mut self, measurement: &Measurement, (blocks, good): (usize, usize)) {
         if self.periods.len() == MOST_PERIODS {
             self.periods = self
                 .periods
@@ -97,7 +131,6 @@ impl Trace {
                 |pair: &[Vec<f32>]| pair[0].iter().zip(&pair[1]).map(|(a, b)| a + b).collect();
             self.interference = self.interference.chunks_exact(2).map(add).collect();
         }
-        let (blocks, good) = subframe.block_counts();
         let period = Period {
             subframes: 1.0,
             time_s: measurement.start_s,
@@ -119,10 +152,6 @@ impl Trace {
         match self.periods.last_mut().filter(|last| last.subframes < 2f64.powi(self.merges)) {
             Some(last) => *last = last.plus(&period),
             None => self.periods.push(period),
-        }
-        self.add_interference(subframe);
-        if !subframe.time.is_first() {
-            self.add_pictures(subframe);
         }
     }
 
@@ -172,9 +201,7 @@ impl Trace {
         } else {
             self.symbols.remove(&None);
         }
-        for symbols in self.symbols.values_mut() {
-            symbols.drain(..symbols.len().saturating_sub(KEPT_SYMBOLS));
-        }
+        self.trim_symbols();
         if let (None, Some(lock), Some(info), false) =
             (&self.sample, &subframe.lock, &subframe.info, subframe.blocks.is_empty())
         {

@@ -234,7 +234,7 @@ results! {
         capture: String,
         /// Of the cell's centre as the radio measures it, if the input's centre is known.
         frequency_hz: Option<f64>,
-        /// `gridwave`, `lte`, or `unknown` when only the preamble was heard.
+        /// `gridwave` or `lte`.
         kind: String,
         /// From the master block.
         bandwidth_mhz: Option<f64>,
@@ -260,6 +260,9 @@ results! {
         /// For an LTE cell.
         #[serde(skip_serializing_if = "Option::is_none")]
         resource_blocks: Option<u8>,
+        /// For an LTE cell: `fdd` or `tdd`.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        duplex: Option<String>,
         /// An LTE cell's master information block, in hexadecimal.
         #[serde(skip_serializing_if = "Option::is_none")]
         mib: Option<String>,

@@ -13,6 +13,8 @@ pub struct Findings {
     pub samples: u64,
     /// False while every sample is zero.
     pub has_signal: bool,
+    /// The octaves by which the front end has scaled the samples up.
+    pub gain_octaves: f32,
     pub not_finite: u64,
     /// Of the parts of samples that were examined, those at the capture's extreme value.
     pub clipped: u64,

@@ -16,20 +16,20 @@ mod tally;
 pub mod track;
 mod user_tally;
 
-pub use estimate::REACH as LOOK_AHEAD_SUBFRAMES;
+pub use estimate::{Equalizer, FrequencyFilter, REACH as LOOK_AHEAD_SUBFRAMES, Sounding};
 pub use findings::{Findings, SharedFindings};
-pub use front_end::block_samples;
+pub use front_end::{History, block_samples};
 pub use search::{HeardCell, Scanner, Sweep};
 
 pub use stages::{Knowledge, ReceiverSetup, ReceiverStages, TrueChannel, stages};
-pub use subframe::{Lock, Measurement, RxBlock, RxSubframe};
+pub use subframe::{ForeignLock, Lock, MOST_PORTS, Measurement, RxBlock, RxSubframe, soft_bits};
 pub use tally::{Gap, Tally};
 pub use track::training_frames;
 pub use user_tally::UserTally;
 
 use std::ops::RangeInclusive;
 
-use search::{ForeignMaster, Found, Identity};
+use search::{ForeignCells, Found, Identity};
 
 /// Where and what a receiver looks for.
 #[derive(Debug, Clone, Copy)]
@@ -43,7 +43,9 @@ pub struct SearchSettings {
     pub cfo_range_hz: f64,
     pub cell_id: Option<u16>,
     /// Without it, an LTE cell is only a preamble.
-    pub foreign: Option<&'static dyn ForeignMaster>,
+    pub foreign: Option<&'static dyn ForeignCells>,
+    /// Whether those are the cells to follow, and not ours.
+    pub follows_foreign: bool,
 }
 
 impl SearchSettings {
@@ -51,8 +53,12 @@ impl SearchSettings {
 
     /// Whether a receiver would follow this cell.
     pub fn wants(&self, found: &Found) -> bool {
-        matches!(found.identity, Identity::Gridwave { .. })
-            && self.cell_id.is_none_or(|id| id == found.cell_id)
+        let is_of_the_kind = match found.identity {
+            Identity::Gridwave { .. } => !self.follows_foreign,
+            Identity::Lte(_) => self.follows_foreign,
+            Identity::OtherVersion(_) | Identity::Unknown => false,
+        };
+        is_of_the_kind && self.cell_id.is_none_or(|id| id == found.cell_id)
     }
 
     pub fn new(rate_hz: f64) -> Self {
@@ -63,6 +69,7 @@ impl SearchSettings {
             cfo_range_hz: Self::DEFAULT_CFO_RANGE_HZ,
             cell_id: None,
             foreign: None,
+            follows_foreign: false,
         }
     }
 }

@@ -4,20 +4,37 @@ use std::sync::Arc;
 
 use super::estimate::{Dynamics, MOST_TILES};
 use super::interference::Disturbance;
+use super::search::Found;
 use crate::air::master::Master;
-use crate::air::signalling::ControlReport;
+use crate::air::signalling::{ControlReport, Received};
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo, scrambling};
 use crate::dsp::Complex32;
 use crate::dsp::average::quantile;
 use crate::dsp::qam::{self, Modulation, SOFT_SCALE};
 use crate::dsp::scatter::gather_rising;
 use crate::dsp::simd::vectorized;
-use crate::grid::{Bin, Cell, PARTS, PilotPattern, Plan};
+use crate::grid::{Bin, Cell, PARTS, PilotSpan, Plan};
 use crate::stage::Recycled;
 
 /// Picks at most 32 of a block's bins, for their mean weight.
 fn sample_step(bins: usize) -> usize {
     bins.div_ceil(32).max(1)
+}
+
+/// Replaces `soft` with a block's soft bits. For QPSK, a sample of the `weights` will do.
+pub fn soft_bits(
+    modulation: Modulation,
+    matched: &[Complex32],
+    weights: &[f32],
+    soft: &mut Vec<i16>,
+) {
+    // Above this SNR the scale shrinks, so that soft bits keep their proportions.
+    let ample_snr = (1 << modulation.bits()) as f32;
+    let sample = weights.iter().step_by(sample_step(weights.len()));
+    let mean_snr = sample.clone().sum::<f32>() / sample.len().max(1) as f32;
+    let scale = SOFT_SCALE * ample_snr / mean_snr.max(ample_snr);
+    soft.resize(matched.len() * modulation.bits(), 0);
+    qam::soft_bits(modulation, matched, weights, scale, soft);
 }
 
 /// One unbroken stretch of following a cell.
@@ -27,8 +44,26 @@ pub struct Lock {
     pub number: u64,
     pub master: Master,
     pub cell: Cell,
-    pub pilots: PilotPattern,
     pub inverted: bool,
+}
+
+/// The same for an LTE cell, whose slots are as long as our subframes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ForeignLock {
+    pub number: u64,
+    pub found: Found,
+}
+
+/// LTE has up to so many transmit ports, each with pilots of its own.
+pub const MOST_PORTS: usize = 4;
+
+/// For a port after the first, what a subframe holds for that one.
+#[derive(Default)]
+pub struct Port {
+    pub pilots: PilotSpan,
+    pub snapshot: Vec<Complex32>,
+    pub matched: Vec<Complex32>,
+    pub weights: Vec<f32>,
 }
 
 /// Powers are for one bin, on a scale of the receiver's own.
@@ -46,6 +81,8 @@ pub struct Measurement {
     pub guard_noise: f32,
     /// In subframe 0, the share of the preamble's error that a compressing amplifier explains.
     pub distortion_share: Option<f32>,
+    /// Of an LTE slot, the mean power in its first symbol.
+    pub first_symbol_power: f32,
     pub cfo_hz: f64,
     pub clock_ppm: f64,
     pub delay_spread_s: f64,
@@ -71,6 +108,7 @@ pub struct RxBlock {
 #[derive(Default)]
 pub struct RxSubframe {
     pub lock: Option<Arc<Lock>>,
+    pub foreign: Option<ForeignLock>,
     pub time: SubframeTime,
     pub measurement: Measurement,
     /// As received at first. After the equalizer, times the channel's conjugate over the noise.
@@ -79,6 +117,8 @@ pub struct RxSubframe {
     pub weights: Vec<f32>,
     /// The channel on each subcarrier, from this subframe's pilots alone.
     pub snapshot: Vec<Complex32>,
+    pub pilots: PilotSpan,
+    pub further_ports: Vec<Port>,
     /// The noise power in a bin of each tile.
     pub tile_noise: [f32; MOST_TILES],
     /// The noise that blanking, excision and bursts add to each bin. Empty if there is none.
@@ -97,7 +137,20 @@ pub struct RxSubframe {
 
 impl RxSubframe {
     pub fn lock_number(&self) -> Option<u64> {
-        self.lock.as_ref().map(|lock| lock.number)
+        self.lock.as_ref().map(|lock| lock.number).or(self.foreign.map(|lock| lock.number))
+    }
+
+    /// Each port's.
+    pub fn snapshots(&self) -> impl Iterator<Item = &Vec<Complex32>> {
+        [&self.snapshot].into_iter().chain(self.further_ports.iter().map(|port| &port.snapshot))
+    }
+
+    /// One port's matched bins and their weights, after the equalizer.
+    pub fn port(&self, port: usize) -> Received<'_> {
+        match port.checked_sub(1).map(|index| &self.further_ports[index]) {
+            Some(port) => Received { matched: &port.matched, weights: &port.weights },
+            None => Received { matched: &self.grid, weights: &self.weights },
+        }
     }
 
     pub fn is_heard(&self) -> bool {
@@ -119,12 +172,15 @@ impl RxSubframe {
     /// Divides each bin's weight by a factor of its noise.
     pub fn add_noise_factors(&mut self, factors: &[f32]) {
         self.noise_factors.resize(self.grid.len(), 1.0);
-        let bins = self.grid.iter_mut().zip(&mut self.weights).zip(&mut self.noise_factors);
-        vectorized!(_ => for (((matched, weight), total), factor) in bins.zip(factors) {
-            *matched *= factor.recip();
-            *weight *= factor.recip();
-            *total *= factor;
-        });
+        vectorized!(_ => self.noise_factors.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor));
+        let further =
+            self.further_ports.iter_mut().map(|port| (&mut port.matched, &mut port.weights));
+        for (matched, weights) in [(&mut self.grid, &mut self.weights)].into_iter().chain(further) {
+            vectorized!(_ => for ((matched, weight), factor) in matched.iter_mut().zip(weights).zip(factors) {
+                *matched *= factor.recip();
+                *weight *= factor.recip();
+            });
+        }
     }
 
     /// That of the bins which nothing has hit, taken to be a fifth of them or more.
@@ -165,14 +221,7 @@ impl RxSubframe {
     pub fn demap_soft(&mut self) {
         let cell_id = self.lock.as_ref().map_or(0, |lock| lock.cell.id);
         for block in self.blocks.iter_mut() {
-            let modulation = block.grant.mcs.modulation;
-            // Above this SNR the scale shrinks, so that soft bits keep their proportions.
-            let ample_snr = (1 << modulation.bits()) as f32;
-            let sample = block.weights.iter().step_by(sample_step(block.weights.len()));
-            let mean_snr = sample.clone().sum::<f32>() / sample.len().max(1) as f32;
-            let scale = SOFT_SCALE * ample_snr / mean_snr.max(ample_snr);
-            block.soft.resize(block.matched.len() * modulation.bits(), 0);
-            qam::soft_bits(modulation, &block.matched, &block.weights, scale, &mut block.soft);
+            soft_bits(block.grant.mcs.modulation, &block.matched, &block.weights, &mut block.soft);
             scrambling::data(cell_id, block.grant.user_id, self.time).descramble(&mut block.soft);
         }
     }

@@ -232,7 +232,7 @@ impl Study<'_> {
         let mut indices: Vec<i32> = bins
             .iter()
             .map(|&bin| {
-                self.cell.bandwidth.frequency_index(usize::from(bin) % self.cell.subcarriers())
+                self.cell.raster().frequency_index(usize::from(bin) % self.cell.subcarriers())
             })
             .collect();
         let mean = |power: i32| {

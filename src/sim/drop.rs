@@ -127,7 +127,7 @@ fn timeline(setup: &Setup) -> (Range<usize>, usize) {
         Some(settings) => {
             let round = settings.feedback_delay.unwrap_or(0) + settings.feedback_period + 1;
             (
-                rx::training_frames(setup.design.cell.bandwidth) + SETTLING_FRAMES,
+                rx::training_frames(setup.design.cell.raster()) + SETTLING_FRAMES,
                 (settings.transmissions - 1) * round,
             )
         }

@@ -35,7 +35,9 @@ fn true_channel(
         multipath.map_or_else(|| vec![(0.0, PathGain::still(Complex64::ONE))], Multipath::paths);
     let with_response = paths.into_iter().map(|(delay_s, gain)| {
         let turns = |subcarrier: usize| {
-            -f64::from(bandwidth.frequency_index(subcarrier)) * SUBCARRIER_SPACING_HZ * delay_s
+            -f64::from(bandwidth.raster(cp).frequency_index(subcarrier))
+                * SUBCARRIER_SPACING_HZ
+                * delay_s
         };
         (
             gain,

@@ -15,9 +15,9 @@ pub struct Fused {
 }
 
 impl Fused {
-    /// The subcarriers take less than three quarters of the bins.
+    /// `None` unless the subcarriers take less than three quarters of the bins.
     pub fn new(size: usize, subcarriers: usize) -> Option<Self> {
-        let passes = Passes::new(size)?;
+        let passes = Passes::new(size).filter(|_| 4 * subcarriers < 3 * size)?;
         let below = subcarriers / 2;
         let subcarrier = |bin: usize| match bin {
             0 => None,

@@ -22,6 +22,11 @@ impl OutputPath {
         Self { path: path.to_owned(), reader_gone: Arc::default() }
     }
 
+    /// Only names a writer that is open already, in its errors.
+    pub fn named(name: &str) -> Self {
+        Self::new(Path::new(name))
+    }
+
     /// Whether it is a pipe that its reader has closed. What is written after that is dropped.
     pub fn is_closed(&self) -> bool {
         self.reader_gone.load(Relaxed)

@@ -1,5 +1,5 @@
-//! The power delay profile (PDP), measured on the preamble. Every subcarrier is known there, so
-//! no echo aliases, whatever the pilot layout.
+//! The power delay profile (PDP). Our own is measured on the preamble. Every subcarrier is known
+//! there, so no echo aliases, whatever the pilot layout. LTE has only its pilots to show it.
 //!
 //! The LS estimates are tapered with Hann's window, and an inverse FFT gives the impulse response.
 //! Its power is averaged over frames. Delays are in samples.
@@ -8,13 +8,18 @@ use std::ops::RangeInclusive;
 
 use super::paths::{Path, Paths};
 use crate::dsp::fft::{Fft, spread_subcarriers};
-use crate::dsp::{Complex32, Complex64, ZERO, parabola_peak, vector, within};
-use crate::grid::{Bandwidth, CyclicPrefix, PREAMBLE_SYMBOLS, PilotPattern};
+use crate::dsp::{Complex32, Complex64, ZERO, narrow, parabola_peak, phasor, vector, within};
+use crate::grid::{CyclicPrefix, PREAMBLE_SYMBOLS, PilotPattern, Raster};
 
 const MEMORY_FRAMES: f32 = 8.0;
 /// Paths are sought within this share of a symbol from the strongest, which is a little over the
 /// long prefix. The rest shows the noise.
 const SEARCHED_SHARE: f64 = 0.27;
+/// On pilots: the shares of the delays that they tell apart, before and after the strongest path.
+/// Pilots that alternate between two symbols cast a ghost of it half way, so only the long prefix
+/// reaches that far.
+const SEARCHED_ON_PILOTS: [f64; 2] = [0.25, 0.42];
+const SEARCHED_ON_PILOTS_LONG: [f64; 2] = [0.2, 0.6];
 /// Hann's side lobes lie 31 dB down, and this threshold 29 dB.
 const WEAKEST_PATH: f32 = 1.2e-3;
 /// Noise is taken for a path about once in so many profiles, or more rarely.
@@ -44,17 +49,35 @@ pub struct TimingError {
     pub absorbed_samples: f64,
 }
 
+/// What a profile is measured on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sounding {
+    Preamble,
+    /// Evenly spaced ones.
+    Pilots,
+}
+
 pub struct DelayProfile {
     rate_hz: f64,
     prefix_samples: f64,
+    /// The delays after which the response repeats, and those that are searched before and after
+    /// the strongest path.
+    period: i64,
+    reach: [i64; 2],
+    /// Those that a look adds up.
+    symbols: f32,
     fft: Fft,
     taper: Vec<f32>,
     tapered: Vec<Complex32>,
-    /// The latest impulse response, and the average of its power. Both are indexed by delay,
-    /// modulo the FFT's size.
+    /// The latest impulse response, the power of this frame's, and the average of that. All are
+    /// indexed by delay, modulo the FFT's size.
     response: Vec<Complex32>,
+    latest: Vec<f32>,
     average: Vec<f32>,
-    frames: f32,
+    latest_energy: f32,
+    /// The responses in `latest` and in `average`.
+    latest_looks: f32,
+    looks: f32,
     paths: Paths,
     /// The paths' shares when the correlation was last asked for, indexed like `average`.
     designed_for: Vec<f32>,
@@ -63,39 +86,53 @@ pub struct DelayProfile {
 }
 
 impl DelayProfile {
-    pub fn new(bandwidth: Bandwidth, cp: CyclicPrefix, pattern: &PilotPattern) -> Self {
-        let size = bandwidth.fft_size();
+    pub fn new(raster: Raster, pattern: &PilotPattern, sounding: Sounding) -> Self {
+        let size = raster.fft_size();
         let width = pattern.subcarriers;
         let hann =
             |k: usize| (std::f32::consts::PI * (k as f32 + 0.5) / width as f32).sin().powi(2);
         let taper: Vec<f32> = (0..width).map(hann).collect();
+        let on_pilots = size * pattern.pilot_subcarriers().len() / width;
+        let (period, shares, symbols) = match (sounding, raster.cp) {
+            (Sounding::Preamble, _) => (size, [SEARCHED_SHARE; 2], PREAMBLE_SYMBOLS),
+            (Sounding::Pilots, CyclicPrefix::Short) => (on_pilots, SEARCHED_ON_PILOTS, 1),
+            (Sounding::Pilots, CyclicPrefix::Long) => (on_pilots, SEARCHED_ON_PILOTS_LONG, 1),
+        };
         Self {
-            rate_hz: bandwidth.rate_hz(),
-            prefix_samples: cp.samples(bandwidth, 1) as f64,
+            rate_hz: raster.rate_hz(),
+            prefix_samples: raster.prefix_samples(1) as f64,
+            period: period as i64,
+            reach: shares.map(|share| (share * period as f64) as i64),
+            symbols: symbols as f32,
             fft: Fft::inverse(size),
             paths: Paths::new(size, &taper, pattern, *UNSEEN_SHARES.start()),
             taper,
             tapered: vec![ZERO; width],
             response: vec![ZERO; size],
+            latest: vec![0.0; size],
             average: vec![0.0; size],
-            frames: 0.0,
+            latest_energy: 0.0,
+            latest_looks: 0.0,
+            looks: 0.0,
             designed_for: vec![0.0; size],
             noise_ratio: 1.0,
         }
     }
 
     pub fn forget(&mut self) {
-        self.frames = 0.0;
+        self.looks = 0.0;
+        self.drop_looks();
     }
 
-    /// Learns from subframe 0 as received and as sent. Returns how late its profile is, if there
-    /// were earlier ones. `expected_variance` is that of this error.
-    pub fn measure(
-        &mut self,
-        received: &[Complex32],
-        sent: &[Complex32],
-        expected_variance: f64,
-    ) -> Option<TimingError> {
+    /// Forgets what it has seen since it last learnt.
+    pub fn drop_looks(&mut self) {
+        self.latest.fill(0.0);
+        self.latest_energy = 0.0;
+        self.latest_looks = 0.0;
+    }
+
+    /// From subframe 0 as received and as sent.
+    pub fn look_at_preamble(&mut self, received: &[Complex32], sent: &[Complex32]) {
         let width = self.taper.len();
         let start = received.len() - PREAMBLE_SYMBOLS * width;
         let gain = |bin: usize| received[bin] * sent[bin].conj();
@@ -105,19 +142,45 @@ impl DelayProfile {
         spread_subcarriers(&self.tapered, 1.0, &mut self.response);
         // A hole at DC would spread over all delays.
         self.response[0] = (self.tapered[width / 2 - 1] + self.tapered[width / 2]) / 2.0;
-        self.fft.in_place(&mut self.response);
-        // Each frame counts alike, so that a step in the radio's gain leaves no trace.
-        let scale = vector::energy(&self.response).max(f32::MIN_POSITIVE).recip();
-        let shift = (self.frames > 0.0).then(|| self.best_shift(scale, expected_variance));
-        self.frames = (self.frames + 1.0).min(MEMORY_FRAMES);
-        for (average, tap) in self.average.iter_mut().zip(&self.response) {
-            *average += (tap.norm_sqr() * scale - *average) / self.frames;
+        self.add_look();
+    }
+
+    /// From each pilot's subcarrier and gain.
+    pub fn look_at_pilots<'a>(&mut self, gains: impl Iterator<Item = (usize, &'a Complex32)>) {
+        let size = self.response.len();
+        let below = self.taper.len() / 2;
+        // DC breaks the even spacing, which would spread each alias over all delays. So the pilots
+        // above it are moved down by one, and turned as the strongest path turns them.
+        let turn = narrow(phasor(self.strongest_delay() as f64 / size as f64));
+        self.response.fill(ZERO);
+        for (k, gain) in gains {
+            let moved = if k < below { *gain } else { gain * turn };
+            self.response[(size + k - below) % size] = moved * self.taper[k];
         }
+        self.add_look();
+    }
+
+    fn add_look(&mut self) {
+        self.fft.in_place(&mut self.response);
+        self.latest.iter_mut().zip(&self.response).for_each(|(sum, tap)| *sum += tap.norm_sqr());
+        self.latest_energy += vector::energy(&self.response);
+        self.latest_looks += 1.0;
+    }
+
+    /// Learns from this frame's looks, of which there is at least one. Returns how late their
+    /// profile is, if there were earlier ones. `expected_variance` is that of this error.
+    pub fn learn(&mut self, expected_variance: f64) -> Option<TimingError> {
+        // A frame's level does not count, so that a step in the radio's gain leaves no trace.
+        let scale = self.latest_energy.max(f32::MIN_POSITIVE).recip();
+        let shift = (self.looks > 0.0).then(|| self.best_shift(scale, expected_variance));
+        self.looks = (self.looks + self.latest_looks).min(MEMORY_FRAMES * self.latest_looks);
+        let frames = self.looks / self.latest_looks;
+        for (average, power) in self.average.iter_mut().zip(&self.latest) {
+            *average += (power * scale - *average) / frames;
+        }
+        self.drop_looks();
         self.find_paths();
-        shift.map(|samples| TimingError {
-            samples,
-            absorbed_samples: samples / f64::from(self.frames),
-        })
+        shift.map(|samples| TimingError { samples, absorbed_samples: samples / f64::from(frames) })
     }
 
     /// The shift at which the latest profile best matches the average. Unlikely shifts must match
@@ -130,9 +193,7 @@ impl DelayProfile {
         // just the strongest.
         let log_match = |shift: i64| {
             let product = |delay: i64| {
-                self.average[self.index(delay)]
-                    * self.response[self.index(delay + shift)].norm_sqr()
-                    * scale
+                self.average[self.index(delay)] * self.latest[self.index(delay + shift)] * scale
             };
             2.0 * delays.clone().map(|delay| product(delay).sqrt()).sum::<f32>().max(1e-20).ln()
         };
@@ -158,18 +219,18 @@ impl DelayProfile {
         let size = self.average.len() as i64;
         let power = |delay: i64| self.average[delay.rem_euclid(size) as usize];
         let centre = self.paths.strongest_delay();
-        let reach = (SEARCHED_SHARE * size as f64) as i64;
-        let searched = centre - reach..=centre + reach;
-        let outside = centre + reach + 1..centre - reach + size;
+        let [before, after] = self.reach;
+        let searched = centre - before..=centre + after;
+        let outside = centre + after + 1..centre - before + self.period;
         let moment = |order: i32| {
             outside.clone().map(|delay| power(delay).powi(order)).sum::<f32>()
                 / outside.clone().count() as f32
         };
         let noise = moment(1);
-        // Averaged noise has a relative variance of one over the frames. It is measured, as a
+        // Averaged noise has a relative variance of one over the looks. It is measured, as a
         // neighbour's preamble is the same in every frame and does not average out.
-        let relative_variance = (moment(2) / (noise * noise).max(f32::MIN_POSITIVE) - 1.0)
-            .clamp(1.0 / self.frames, 1.0);
+        let relative_variance =
+            (moment(2) / (noise * noise).max(f32::MIN_POSITIVE) - 1.0).clamp(1.0 / self.looks, 1.0);
         // Near Bernstein's bound: such noise exceeds 1 + √(2t) + t times its mean with a
         // probability under exp(-t / relative variance).
         let t = (PROFILES_PER_FALSE_PATH * self.taper.len() as f32).ln() * relative_variance;
@@ -185,9 +246,8 @@ impl DelayProfile {
         paths.iter_mut().for_each(|path| path.share /= signal);
         self.paths.unseen_share =
             within(f64::from(UNSEEN_PATHS * (threshold - noise) / signal), UNSEEN_SHARES);
-        // Summing the preamble's symbols has lowered the noise by their count.
-        self.noise_ratio =
-            within(PREAMBLE_SYMBOLS as f32 * noise * size as f32 / signal, NOISE_RATIOS);
+        // Summing symbols has lowered the noise by their count.
+        self.noise_ratio = within(self.symbols * noise * self.period as f32 / signal, NOISE_RATIOS);
     }
 
     pub fn strongest_delay(&self) -> i64 {

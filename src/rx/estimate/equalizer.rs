@@ -2,6 +2,7 @@
 //!
 //! A bin y with channel h and noise σ² becomes y·conj(h)/σ², beside its SNR |h|²/σ². The two are
 //! all that a log-likelihood ratio needs, and their quotient is the zero-forcing estimate.
+//! With several transmit ports, that is done for each port's channel.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -16,16 +17,17 @@ use crate::dsp::vector::overwrite;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
 use crate::grid::{MOST_SYMBOLS, TILE_SUBCARRIERS};
-use crate::rx::{RxBlock, RxSubframe};
+use crate::rx::{MOST_PORTS, RxBlock, RxSubframe};
 use crate::stage::{Emit, Recycled, Stage};
 
 /// The subcarriers whose weights fill one vector.
 const STEP: usize = Row::LEN;
 
-/// A subframe's snapshot, kept after the subframe has moved on.
+/// A subframe's snapshots, kept after the subframe has moved on.
 #[derive(Default)]
 struct Tap {
-    snapshot: Vec<Complex32>,
+    /// One for each port.
+    snapshots: [Vec<Complex32>; MOST_PORTS],
     /// The gain epoch, if the tap is there at all.
     epoch: Option<u32>,
     present: bool,
@@ -39,7 +41,7 @@ pub struct Equalizer {
     taps: [Tap; TAPS],
     waiting: VecDeque<RxSubframe>,
     spare: Vec<RxSubframe>,
-    filter: TimeFilter,
+    filters: [TimeFilter; MOST_PORTS],
     inverse_noise: Vec<f32>,
     factors: Vec<f32>,
     /// What later stages fill in. Waiting subframes do without, so that one set stays in the cache.
@@ -54,7 +56,9 @@ impl Equalizer {
         let newest = &mut self.taps[TAPS - 1];
         newest.epoch = None;
         if let Some(input) = input {
-            overwrite(&mut newest.snapshot, &input.snapshot);
+            for (kept, snapshot) in newest.snapshots.iter_mut().zip(input.snapshots()) {
+                overwrite(kept, snapshot);
+            }
             newest.epoch = Some(input.gain_epoch);
             newest.present = input.measurement.present;
             newest.burst_noise = input.measurement.burst_noise;
@@ -92,24 +96,36 @@ impl Equalizer {
     }
 
     fn equalize(&mut self, subframe: &mut RxSubframe) {
-        let Some(lock) = &subframe.lock else { return };
         let usable = self.usable();
-        // An unusable tap has no weight, and any snapshot of the right length can stand in.
-        let snapshots: [&[Complex32]; TAPS] = std::array::from_fn(|tap| {
-            &self.taps[if usable.contains(&tap) { tap } else { REACH }].snapshot[..]
-        });
-        let noise_factors = self.taps.each_ref().map(|tap| tap.burst_noise.unwrap_or(1.0));
-        let taps =
-            self.filter.weights(&lock.pilots, subframe.measurement.dynamics, usable, noise_factors);
-        self.inverse_noise.resize(lock.cell.subcarriers(), 0.0);
+        self.inverse_noise.resize(subframe.snapshot.len(), 0.0);
         for (tile, noise) in
-            self.inverse_noise.chunks_exact_mut(TILE_SUBCARRIERS).zip(subframe.tile_noise)
+            self.inverse_noise.chunks_mut(TILE_SUBCARRIERS).zip(subframe.tile_noise)
         {
             tile.fill(noise.recip());
         }
-        subframe.weights.resize(subframe.grid.len(), 0.0);
-        let RxSubframe { grid, weights, .. } = subframe;
-        vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, grid, weights));
+        let RxSubframe { grid, weights, pilots, further_ports, measurement, .. } = subframe;
+        further_ports.iter_mut().for_each(|port| overwrite(&mut port.matched, grid));
+        let further = further_ports
+            .iter_mut()
+            .map(|port| (port.pilots, &mut port.matched, &mut port.weights));
+        let ports = [(*pilots, grid, weights)].into_iter().chain(further);
+        for (port, (own_pilots, grid, weights)) in ports.enumerate() {
+            // An unusable tap has no weight, and any snapshot of the right length can stand in.
+            let snapshots: [&[Complex32]; TAPS] = std::array::from_fn(|tap| {
+                &self.taps[if usable.contains(&tap) { tap } else { REACH }].snapshots[port][..]
+            });
+            let sparseness = pilots.count as f32 / own_pilots.count as f32;
+            let noise_factors =
+                self.taps.each_ref().map(|tap| sparseness * tap.burst_noise.unwrap_or(1.0));
+            let taps = self.filters[port].weights(
+                own_pilots,
+                measurement.dynamics,
+                usable.clone(),
+                noise_factors,
+            );
+            weights.resize(grid.len(), 0.0);
+            vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, grid, weights));
+        }
         subframe.noise_factors.clear();
         if !subframe.damage.is_empty() {
             self.factors.clear();
@@ -174,8 +190,6 @@ impl Stage for Equalizer {
     }
 
     fn finish(&mut self, emit: Emit<RxSubframe>) -> Result<()> {
-        (0..TAPS).try_for_each(|_| self.shift(None, emit))?;
-        self.filter.forget();
-        Ok(())
+        (0..TAPS).try_for_each(|_| self.shift(None, emit))
     }
 }

@@ -1,5 +1,7 @@
 //! From one subframe's pilots to the channel on every subcarrier, a tile of 75 at a time.
 
+use std::ops::Range;
+
 use super::least_squares::LeastSquares;
 use super::pilot_weights::PilotWeights;
 use super::tile_filter::{Geometry, TileFilter, Workspace};
@@ -7,7 +9,7 @@ use super::tile_weights::Inputs;
 use super::{DelayProfile, Prior};
 use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, Complex64, ZERO};
-use crate::grid::{Bandwidth, PilotPattern, TILE_SUBCARRIERS};
+use crate::grid::{PilotPattern, PilotSpan, Raster, TILE_SUBCARRIERS};
 
 /// Of the widest cell.
 pub const MOST_TILES: usize = 16;
@@ -32,7 +34,9 @@ const ROUNDS_FROM_PRIOR: usize = 2;
 
 struct Tile {
     filter: usize,
+    /// The first tone that the filter takes, and those that lie in the tile itself.
     first_tone: usize,
+    own_tones: Range<usize>,
 }
 
 /// Powers are for one bin.
@@ -49,7 +53,25 @@ pub struct SnapshotQuality {
     pub has_outliers: bool,
 }
 
+impl SnapshotQuality {
+    /// Of two transmit ports together.
+    pub fn merged(self, other: Self) -> Self {
+        Self {
+            signal: self.signal.midpoint(other.signal),
+            noise: self.noise.midpoint(other.noise),
+            tile_noise: std::array::from_fn(|tile| {
+                self.tile_noise[tile].midpoint(other.tile_noise[tile])
+            }),
+            snapshot_noise: self.snapshot_noise.midpoint(other.snapshot_noise),
+            present: self.present || other.present,
+            has_outliers: self.has_outliers || other.has_outliers,
+        }
+    }
+}
+
 pub struct FrequencyFilter {
+    pub span: PilotSpan,
+    subcarriers: usize,
     least_squares: LeastSquares,
     inputs: Inputs,
     pilot_weights: PilotWeights,
@@ -61,20 +83,23 @@ pub struct FrequencyFilter {
 }
 
 impl FrequencyFilter {
-    pub fn new(bandwidth: Bandwidth, pattern: &PilotPattern) -> Self {
+    /// The last tile may reach beyond the band's edge.
+    pub fn new(raster: Raster, pattern: &PilotPattern) -> Self {
         let least_squares = LeastSquares::new(pattern);
         let tones = &least_squares.tones;
-        let tile_count = pattern.subcarriers / TILE_SUBCARRIERS;
-        let per_tile = tones.len() / tile_count;
+        let tones_below = |end: usize| tones.partition_point(|tone| tone.subcarrier < end);
+        let starts = (0..pattern.subcarriers).step_by(TILE_SUBCARRIERS);
+        let own_tones = |start: usize| tones_below(start)..tones_below(start + TILE_SUBCARRIERS);
+        let per_tile = starts.clone().map(|start| own_tones(start).len()).max().unwrap_or(0);
         let window = (per_tile + 2 * OVERLAP_TONES).min(tones.len());
         let mut filters: Vec<TileFilter> = Vec::new();
         let mut tiles = Vec::new();
-        for tile in 0..tile_count {
+        for start in starts {
+            let own_tones = own_tones(start);
             let first_tone =
-                (tile * per_tile).saturating_sub(OVERLAP_TONES).min(tones.len() - window);
-            let start = tile * TILE_SUBCARRIERS;
+                own_tones.start.saturating_sub(OVERLAP_TONES).min(tones.len() - window);
             let relative = |subcarrier: usize| {
-                bandwidth.frequency_index(subcarrier) - bandwidth.frequency_index(start)
+                raster.frequency_index(subcarrier) - raster.frequency_index(start)
             };
             let geometry = Geometry {
                 tones: tones[first_tone..][..window]
@@ -84,12 +109,14 @@ impl FrequencyFilter {
                 outputs: std::array::from_fn(|k| relative(start + k)),
             };
             let known = filters.iter().position(|filter| filter.geometry == geometry);
-            tiles.push(Tile { filter: known.unwrap_or(filters.len()), first_tone });
+            tiles.push(Tile { filter: known.unwrap_or(filters.len()), first_tone, own_tones });
             filters.extend(known.is_none().then(|| TileFilter::new(geometry)));
         }
         // A window spans at most three tiles and DC.
         let correlation = vec![Complex64::ZERO; 3 * TILE_SUBCARRIERS + 2];
         Self {
+            span: pattern.span(),
+            subcarriers: pattern.subcarriers,
             least_squares,
             inputs: Inputs::default(),
             pilot_weights: PilotWeights::new(pattern),
@@ -113,6 +140,13 @@ impl FrequencyFilter {
         }
     }
 
+    /// Lets a profile that is measured on pilots look at those in `grid`.
+    pub fn show(&mut self, grid: &[Complex32], sent: &[Complex32], profile: &mut DelayProfile) {
+        self.least_squares.update(grid, sent);
+        let LeastSquares { tones, estimates, .. } = &self.least_squares;
+        profile.look_at_pilots(tones.iter().map(|tone| tone.subcarrier).zip(estimates));
+    }
+
     /// Replaces `snapshot` with the channel that the pilots in `grid` show.
     pub fn estimate(
         &mut self,
@@ -131,6 +165,7 @@ impl FrequencyFilter {
         vectorized!(s => for (tile, out) in self.tiles.iter().zip(snapshot.as_chunks_mut().0) {
             self.filters[tile.filter].weights.apply(s, &self.inputs, tile.first_tone, out);
         });
+        snapshot.truncate(self.subcarriers);
     }
 
     /// Estimates again without the pilots that interference has hit, by iteratively reweighted
@@ -187,7 +222,7 @@ impl FrequencyFilter {
         quality.noise /= kept;
         quality.snapshot_noise /= kept * kept;
         for (noise, share) in
-            quality.tile_noise[..tiles].iter_mut().zip(self.pilot_weights.kept_shares(tiles))
+            quality.tile_noise[..tiles].iter_mut().zip(self.pilot_weights.kept_shares())
         {
             *noise += (1.0 - share).max(0.0) * quality.noise;
         }
@@ -201,7 +236,6 @@ impl FrequencyFilter {
         let LeastSquares { tones, estimates, .. } = &self.least_squares;
         let power = self.least_squares.mean_power();
         let tiles = self.tiles.len() as f32;
-        let per_tile = tones.len() / self.tiles.len();
         let mut quality = SnapshotQuality::default();
         let mut explained = 0.0;
         let mut worst = 0.0f32;
@@ -210,7 +244,7 @@ impl FrequencyFilter {
         let mut noise_gain = 0.0;
         for (index, tile) in self.tiles.iter().enumerate() {
             let filter = &self.filters[tile.filter];
-            let own = index * per_tile..(index + 1) * per_tile;
+            let own = tile.own_tones.clone();
             let mut residual = 0.0;
             for index in own.clone() {
                 let tone = tones[index];

@@ -43,7 +43,7 @@ impl LeastSquares {
     pub fn new(pattern: &PilotPattern) -> Self {
         let subcarriers = pattern.pilot_subcarriers();
         let repetition = match subcarriers.iter().map(|&(_, count)| count).min() {
-            _ if subcarriers.len() == pattern.bins.len() => Repetition::Once,
+            _ if pattern.span().first == pattern.span().last => Repetition::Once,
             Some(count) if count == pattern.symbols => Repetition::EverySymbol,
             _ => Repetition::Staggered,
         };

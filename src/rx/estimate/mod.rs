@@ -27,7 +27,7 @@ mod tile_weights;
 mod time_filter;
 
 pub use bin_noise::BinNoise;
-pub use delay_profile::{DelayProfile, TimingError};
+pub use delay_profile::{DelayProfile, Sounding, TimingError};
 pub use equalizer::Equalizer;
 pub use frequency_filter::{FrequencyFilter, MOST_TILES, SnapshotQuality};
 pub use pilot_weights::Prior;

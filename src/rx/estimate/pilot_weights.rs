@@ -1,7 +1,7 @@
 //! Decides how far each pilot can be trusted, where interference has hit some of them.
 
 use super::MOST_TILES;
-use crate::dsp::average::{moving_sum, robust_mean_power};
+use crate::dsp::average::{Average, moving_sum, robust_mean_power};
 use crate::dsp::{Complex32, ZERO};
 use crate::grid::{PilotPattern, TILE_SUBCARRIERS};
 
@@ -118,12 +118,11 @@ impl PilotWeights {
     }
 
     /// For each tile, the share of its noise that the mended pilots keep.
-    pub fn kept_shares(&self, tiles: usize) -> [f32; MOST_TILES] {
-        let mut shares = [0.0; MOST_TILES];
-        for (weight, subcarrier) in self.weights.iter().zip(&self.subcarriers) {
-            shares[subcarrier / TILE_SUBCARRIERS] +=
-                weight * tiles as f32 / self.weights.len() as f32;
+    pub fn kept_shares(&self) -> [f32; MOST_TILES] {
+        let mut shares = [Average::default(); MOST_TILES];
+        for (&weight, subcarrier) in self.weights.iter().zip(&self.subcarriers) {
+            shares[subcarrier / TILE_SUBCARRIERS].add(weight, f32::INFINITY);
         }
-        shares
+        shares.map(|share| share.value)
     }
 }

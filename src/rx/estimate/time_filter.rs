@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use crate::dsp::{Complex64, linear};
-use crate::grid::{MOST_SYMBOLS, PilotPattern, SUBFRAME_S};
+use crate::grid::{MOST_SYMBOLS, PilotSpan, SUBFRAME_S};
 
 /// The subframes on either side whose snapshots are used. It delays the receiver by as many.
 pub const REACH: usize = 2;
@@ -92,46 +92,42 @@ impl Dynamics {
 
 #[derive(Default)]
 pub struct TimeFilter {
-    designed_for: Option<(Dynamics, Range<usize>, [f32; TAPS])>,
+    designed_for: Option<(PilotSpan, Dynamics, Range<usize>, [f32; TAPS])>,
     /// For each symbol, the weight of each snapshot.
     weights: [[f32; TAPS]; MOST_SYMBOLS],
 }
 
 impl TimeFilter {
-    pub fn forget(&mut self) {
-        self.designed_for = None;
-    }
-
     /// The Wiener weights when only the snapshots in `usable` exist. Tap [`REACH`] is the
     /// subframe's own. Each snapshot's noise is `noise_factors` times the usual.
     pub fn weights(
         &mut self,
-        pattern: &PilotPattern,
+        pilots: PilotSpan,
         dynamics: Dynamics,
         usable: Range<usize>,
         noise_factors: [f32; TAPS],
     ) -> &[[f32; TAPS]] {
-        let key = Some((dynamics, usable.clone(), noise_factors));
+        let key = Some((pilots, dynamics, usable.clone(), noise_factors));
         if self.designed_for != key {
-            self.design(pattern, dynamics.with_margin(), usable, noise_factors);
+            self.design(pilots, dynamics.with_margin(), usable, noise_factors);
             self.designed_for = key;
         }
-        &self.weights[..pattern.symbols]
+        &self.weights[..pilots.symbols]
     }
 
     /// Times are in subframes.
     fn design(
         &mut self,
-        pattern: &PilotPattern,
+        pilots: PilotSpan,
         dynamics: Dynamics,
         usable: Range<usize>,
         noise_factors: [f32; TAPS],
     ) {
-        let symbols = pattern.symbols as f64;
+        let symbols = pilots.symbols as f64;
         let size = usable.len();
         // A snapshot is the mean over its pilots' symbols. Two instants, a standard deviation to
         // either side of their middle, stand in for them.
-        let (first, last) = pattern.symbol_span().into_inner();
+        let PilotSpan { first, last, .. } = pilots;
         let middle = (first + last) as f64 / 2.0 / symbols;
         let spread = if first == last { 0.0 } else { PILOT_SPREAD };
         let snapshot_to_instant = |lag: f64| {

@@ -178,6 +178,7 @@ impl FrontEnd {
         let peak = vector::peak(block);
         if peak > 0.0 {
             self.gain = (-peak.log2().round()).clamp(-126.0, 126.0).exp2();
+            self.findings.lock().gain_octaves = self.gain.log2();
             self.offsets = Offsets::default();
             self.blanker.forget();
         }

@@ -1,14 +1,39 @@
-//! How the search learns of LTE cells, which share our preamble.
+//! How the receiver learns of LTE cells, which share our preamble.
 
 use super::centre::Row;
 use crate::grid::{CyclicPrefix, MOST_SYMBOLS};
+use crate::rx::track::Tracking;
+use crate::rx::{ForeignLock, SearchSettings};
 
 /// The centre of the two slots of a frame's first subframe.
 pub type Slots = [Row; 2 * MOST_SYMBOLS];
 
-/// What an LTE cell's master information block tells.
+/// Our own preamble lies where FDD has it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Duplex {
+    Fdd,
+    Tdd,
+}
+
+impl Duplex {
+    pub fn name(self) -> &'static str {
+        ["fdd", "tdd"][self as usize]
+    }
+
+    /// Of the SSS and the PSS, counted from the frame's start (TS 36.211 6.11.1.2 and 6.11.2.2).
+    pub fn sync_symbols(self, cp: CyclicPrefix) -> [usize; 2] {
+        let slot = cp.symbols();
+        match self {
+            Self::Fdd => [slot - 2, slot - 1],
+            Self::Tdd => [2 * slot - 1, 2 * slot + 2],
+        }
+    }
+}
+
+/// What an LTE cell's preamble and master information block tell.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct LteCell {
+    pub duplex: Duplex,
     pub resource_blocks: usize,
     pub bandwidth_mhz: f64,
     pub antenna_ports: usize,
@@ -16,11 +41,20 @@ pub struct LteCell {
     pub mib: u32,
 }
 
-/// Reads a master block that is not ours. The search calls it where it finds a preamble but
-/// cannot read our own block.
-pub trait ForeignMaster: std::fmt::Debug + Sync {
+/// Cells that are not ours. The search turns to it where it finds a preamble but cannot read our
+/// own master block.
+pub trait ForeignCells: std::fmt::Debug + Sync {
     /// What such a cell is known to send around its master block, and zero elsewhere.
     fn known_symbols(&self, cell_id: u16, cp: CyclicPrefix) -> Slots;
 
-    fn read(&self, received: &Slots, cell_id: u16, cp: CyclicPrefix) -> Option<LteCell>;
+    fn read(
+        &self,
+        received: &Slots,
+        cell_id: u16,
+        cp: CyclicPrefix,
+        duplex: Duplex,
+    ) -> Option<LteCell>;
+
+    /// `None` if the lock is not on such a cell.
+    fn tracker(&self, lock: ForeignLock, settings: &SearchSettings) -> Option<Box<dyn Tracking>>;
 }

@@ -1,11 +1,10 @@
-//! From PSS peaks to a cell: its id and prefix by the SSS, then its kind by a good CRC.
+//! From PSS peaks to a cell: its id, prefix and duplex by the SSS, then its kind by a good CRC.
 
-use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::centre::{self, BLANK, Centre, MasterReader, Row, SYNC_START};
+use super::centre::{self, BLANK, MasterReader, Row, SYNC_START};
 use super::pss::Peak;
-use super::{ForeignMaster, Found, Identity, NARROW};
+use super::{Duplex, FRAME_SAMPLES, ForeignCells, Found, Identity, LEAD_SAMPLES, NARROW};
 use crate::air::master::Decoded;
 use crate::air::sync::{PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss};
 use crate::dsp::fft::{Fft, gather_subcarriers, spread_subcarriers};
@@ -20,13 +19,19 @@ const EARLY_SAMPLES: usize = 2;
 /// from the second, which noise never reaches, a cell counts even without one.
 const WORTH_DECODING_SCORE: f32 = 7.0;
 const CERTAIN_SCORE: f32 = 34.0;
+/// Of each duplex.
 const MOST_DECODED: usize = 8;
+/// How far from its peak's offset a cell may lie: half a step of the PSS search, and some noise.
+const PEAK_REACH_HZ: f64 = 5500.0;
 /// What the phase between the SSS and the PSS may leave of the offset, at a low SNR.
 const RESIDUAL_CFO_HZ: f64 = 2500.0;
 /// How far channel estimates are smoothed to either side, in subcarriers: that of the PSS alone,
 /// and that of a cell which is subtracted.
 const PSS_SMOOTHING: usize = 6;
 const CANCELLING_SMOOTHING: usize = 3;
+
+/// The centre of a frame's first three slots, which hold the PSS under either duplex.
+type Rows = [Row; 3 * MOST_SYMBOLS];
 
 /// Indexed by 2 · cell id + half.
 static SSS: LazyLock<Vec<[Complex32; SYNC_SUBCARRIERS]>> = LazyLock::new(|| {
@@ -38,6 +43,7 @@ static SSS: LazyLock<Vec<[Complex32; SYNC_SUBCARRIERS]>> = LazyLock::new(|| {
 struct Guess {
     pss_position: usize,
     cp: CyclicPrefix,
+    duplex: Duplex,
     cfo_hz: f64,
     inverted: bool,
 }
@@ -46,9 +52,32 @@ impl Guess {
     /// Where a symbol begins after its prefix. Symbols count on into LTE's next slot.
     fn body(&self, symbol: usize) -> usize {
         let symbols = self.cp.symbols();
-        let from_start = symbol / symbols * NARROW.subframe_samples()
-            + self.cp.body_start(NARROW, symbol % symbols);
-        self.pss_position + from_start - self.cp.body_start(NARROW, symbols - 1)
+        let from_start = |symbol: usize| {
+            symbol / symbols * NARROW.subframe_samples()
+                + self.cp.body_start(NARROW, symbol % symbols)
+        };
+        self.pss_position + from_start(symbol) - from_start(self.duplex.sync_symbols(self.cp)[1])
+    }
+
+    /// The offset that turns the PSS once against the SSS, and so cannot be told from none.
+    fn ambiguity_hz(&self) -> f64 {
+        let [sss, pss] = self.duplex.sync_symbols(self.cp);
+        self.cp.symbols() as f64 / SUBFRAME_S / (pss - sss) as f64
+    }
+
+    /// The SSS and the PSS in their places.
+    fn preamble(&self, cell_id: u16, second_half: bool) -> Rows {
+        let ours = centre::preamble(cell_id, self.cp, second_half);
+        let mut known = [BLANK[0]; _];
+        let places = self.duplex.sync_symbols(self.cp).into_iter();
+        places.zip(Duplex::Fdd.sync_symbols(self.cp)).for_each(|(to, from)| known[to] = ours[from]);
+        known
+    }
+
+    /// With the offset that the `known` bins show in `rows`, which were read at this one.
+    fn refined(self, rows: &[Row], known: &[Row]) -> Self {
+        let cfo_hz = self.cfo_hz + centre::residual_cfo_hz(rows, known, self.cp, RESIDUAL_CFO_HZ);
+        Self { cfo_hz, ..self }
     }
 
     fn step_turns(&self) -> f64 {
@@ -63,13 +92,14 @@ impl Guess {
 #[derive(Debug, Clone, Copy)]
 struct Candidate {
     guess: Guess,
+    peak_hz: f64,
     cell_id: u16,
     second_half: bool,
     score: f32,
 }
 
 pub struct Identifier {
-    foreign: Option<&'static dyn ForeignMaster>,
+    foreign: Option<&'static dyn ForeignCells>,
     forward: Fft,
     inverse: Fft,
     pss: [Row; 3],
@@ -77,7 +107,7 @@ pub struct Identifier {
 }
 
 impl Identifier {
-    pub fn new(foreign: Option<&'static dyn ForeignMaster>) -> Self {
+    pub fn new(foreign: Option<&'static dyn ForeignCells>) -> Self {
         let pss = PSS_ROOTS.map(|root| {
             let mut row = [ZERO; MASTER_SUBCARRIERS];
             row[SYNC_START..][..SYNC_SUBCARRIERS].copy_from_slice(&pss(root));
@@ -96,32 +126,16 @@ impl Identifier {
     /// counts from the window's start.
     pub fn strongest_cell(&mut self, peaks: &[Peak], window: &mut [Complex32]) -> Option<Found> {
         self.candidates.clear();
-        for peak in peaks {
-            for (inverted, root) in [(false, peak.root), (true, 63 - peak.root)] {
-                let Some(sector) = PSS_ROOTS.iter().position(|&known| known == root) else {
-                    continue;
-                };
-                let cfo_hz = if inverted { -peak.cfo_hz } else { peak.cfo_hz };
-                for (_, cp) in CyclicPrefix::NAMES {
-                    self.match_sss(
-                        window,
-                        Guess { pss_position: peak.position, cp, cfo_hz, inverted },
-                        sector,
-                    );
-                }
-            }
+        self.find_candidates(peaks, window, Duplex::Fdd);
+        if self.foreign.is_some() {
+            self.find_candidates(peaks, window, Duplex::Tdd);
         }
         self.candidates.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
-        self.candidates.truncate(MOST_DECODED);
         let decoded = (0..self.candidates.len())
             .find_map(|index| self.decode(window, self.candidates[index]));
         let (Candidate { guess, cell_id, .. }, identity, known) = decoded.or_else(|| {
             let best = *self.candidates.first().filter(|best| best.score >= CERTAIN_SCORE)?;
-            Some((
-                best,
-                Identity::Unknown,
-                centre::preamble(best.cell_id, best.guess.cp, best.second_half),
-            ))
+            Some((best, Identity::Unknown, best.guess.preamble(best.cell_id, best.second_half)))
         })?;
         let (power, snr) = self.subtract(window, guess, &known);
         if let Identity::Lte(_) = identity {
@@ -142,13 +156,33 @@ impl Identifier {
         })
     }
 
+    /// Adds the best under one duplex.
+    fn find_candidates(&mut self, peaks: &[Peak], window: &[Complex32], duplex: Duplex) {
+        let first = self.candidates.len();
+        for peak in peaks {
+            for (inverted, root) in [(false, peak.root), (true, 63 - peak.root)] {
+                let Some(sector) = PSS_ROOTS.iter().position(|&known| known == root) else {
+                    continue;
+                };
+                let cfo_hz = if inverted { -peak.cfo_hz } else { peak.cfo_hz };
+                for (_, cp) in CyclicPrefix::NAMES {
+                    let guess = Guess { pss_position: peak.position, cp, duplex, cfo_hz, inverted };
+                    self.match_sss(window, guess, sector);
+                }
+            }
+        }
+        self.candidates[first..].sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
+        self.candidates.truncate(first + MOST_DECODED);
+    }
+
+    /// The rows of the other symbols are zero.
     fn demodulate(
         &mut self,
         window: &[Complex32],
         guess: Guess,
-        symbols: Range<usize>,
-    ) -> [Row; 2 * MOST_SYMBOLS] {
-        let mut rows = [[ZERO; MASTER_SUBCARRIERS]; _];
+        symbols: impl IntoIterator<Item = usize>,
+    ) -> Rows {
+        let mut rows = [BLANK[0]; _];
         for symbol in symbols {
             let start = guess.body(symbol) - EARLY_SAMPLES;
             let samples: [_; SYMBOL_SAMPLES] =
@@ -167,17 +201,17 @@ impl Identifier {
     }
 
     fn match_sss(&mut self, window: &[Complex32], mut guess: Guess, sector: usize) {
-        let last = guess.cp.symbols() - 1;
-        let rows = self.demodulate(window, guess, last - 1..last + 1);
+        let [earlier, later] = guess.duplex.sync_symbols(guess.cp);
+        let rows = self.demodulate(window, guess, [earlier, later]);
         let mut channel =
-            centre::estimate(&rows[last..], &self.pss[sector..=sector], PSS_SMOOTHING);
-        let scale = (vector::energy(&channel) + vector::energy(&rows[last - 1]))
+            centre::estimate(&rows[later..], &self.pss[sector..=sector], PSS_SMOOTHING);
+        let scale = (vector::energy(&channel) + vector::energy(&rows[earlier]))
             .max(f32::MIN_POSITIVE)
             .recip();
         channel.iter_mut().for_each(|gain| *gain *= scale);
         let sync = SYNC_START..SYNC_START + SYNC_SUBCARRIERS;
         let mut matched = [ZERO; SYNC_SUBCARRIERS];
-        vector::multiply_conjugate(&rows[last - 1][sync.clone()], &channel[sync], &mut matched);
+        vector::multiply_conjugate(&rows[earlier][sync.clone()], &channel[sync], &mut matched);
         let entries = (sector..CELL_ID_COUNT.into()).step_by(3).flat_map(|id| [2 * id, 2 * id + 1]);
         let sums = entries.map(|entry| (entry, vector::correlate(&matched, &SSS[entry])));
         let Some((entry, sum)) = sums.max_by(|a, b| a.1.norm_sqr().total_cmp(&b.1.norm_sqr()))
@@ -185,12 +219,13 @@ impl Identifier {
             return;
         };
         let score = sum.norm_sqr() / vector::energy(&matched).max(f32::MIN_POSITIVE);
-        // The SSS comes one symbol before the PSS, so its phase lags by the offset that remains.
-        let residual_hz = -turns_of(sum) * guess.cp.symbols() as f64 / SUBFRAME_S;
-        guess.cfo_hz += residual_hz;
+        let peak_hz = guess.cfo_hz;
+        // The SSS comes before the PSS, so its phase lags by the offset that remains.
+        guess.cfo_hz -= turns_of(sum) * guess.ambiguity_hz();
         if score >= WORTH_DECODING_SCORE {
             self.candidates.push(Candidate {
                 guess,
+                peak_hz,
                 cell_id: entry as u16 / 2,
                 second_half: entry % 2 == 1,
                 score,
@@ -203,61 +238,82 @@ impl Identifier {
         &mut self,
         window: &[Complex32],
         candidate: Candidate,
-    ) -> Option<(Candidate, Identity, Centre)> {
-        let Candidate { guess, cell_id, second_half: false, .. } = candidate else { return None };
-        let symbols = guess.cp.symbols();
-        let mut rows = self.demodulate(window, guess, 0..2 * symbols);
-        // Only our own subframe 0 is of even power.
-        let foreign_rows = rows;
-        centre::suppress_bursts(&mut rows[..symbols]);
-        let refined = |rows: &[Row], known: &[Row]| {
-            let cfo_hz =
-                guess.cfo_hz + centre::residual_cfo_hz(rows, known, guess.cp, RESIDUAL_CFO_HZ);
-            Guess { cfo_hz, ..guess }
-        };
-        let mut reader = MasterReader::new(cell_id, guess.cp);
-        let fine = refined(&rows, &reader.known);
-        let mut fine_rows = self.demodulate(window, fine, 0..symbols);
-        centre::suppress_bursts(&mut fine_rows[..symbols]);
-        if let Some(decoded) = fine_rows.first_chunk().and_then(|centre| reader.read(centre)) {
-            let identity = match decoded {
-                Decoded::Known { master, frame } => Identity::Gridwave { master, frame },
-                Decoded::OtherVersion(version) => Identity::OtherVersion(version),
-            };
-            let known = reader.all_known(decoded);
-            return Some((
-                Candidate { guess: refined(&rows, &known), ..candidate },
-                identity,
-                known,
-            ));
+    ) -> Option<(Candidate, Identity, Rows)> {
+        let Candidate { guess, peak_hz, second_half: false, .. } = candidate else { return None };
+        if guess.duplex == Duplex::Fdd {
+            let own = self.decode_own(window, candidate);
+            return own.or_else(|| self.decode_foreign(window, candidate));
         }
+        // Three symbols apart, the two signals leave up to three offsets. Only one decodes.
+        let offsets_hz = [0.0, -1.0, 1.0].map(|turns| guess.cfo_hz + turns * guess.ambiguity_hz());
+        offsets_hz.into_iter().filter(|hz| (hz - peak_hz).abs() < PEAK_REACH_HZ).find_map(
+            |cfo_hz| {
+                self.decode_foreign(
+                    window,
+                    Candidate { guess: Guess { cfo_hz, ..guess }, ..candidate },
+                )
+            },
+        )
+    }
+
+    fn decode_own(
+        &mut self,
+        window: &[Complex32],
+        candidate: Candidate,
+    ) -> Option<(Candidate, Identity, Rows)> {
+        let Candidate { guess, cell_id, .. } = candidate;
+        let symbols = guess.cp.symbols();
+        let mut rows = self.demodulate(window, guess, 0..symbols);
+        centre::suppress_bursts(&mut rows[..symbols]);
+        let mut reader = MasterReader::new(cell_id, guess.cp);
+        let mut fine_rows =
+            self.demodulate(window, guess.refined(&rows, &reader.known), 0..symbols);
+        centre::suppress_bursts(&mut fine_rows[..symbols]);
+        let decoded = reader.read(fine_rows.first_chunk()?)?;
+        let identity = match decoded {
+            Decoded::Known { master, frame } => Identity::Gridwave { master, frame },
+            Decoded::OtherVersion(version) => Identity::OtherVersion(version),
+        };
+        let mut known = [BLANK[0]; _];
+        known[..MOST_SYMBOLS].copy_from_slice(&reader.all_known(decoded));
+        Some((Candidate { guess: guess.refined(&rows, &known), ..candidate }, identity, known))
+    }
+
+    fn decode_foreign(
+        &mut self,
+        window: &[Complex32],
+        candidate: Candidate,
+    ) -> Option<(Candidate, Identity, Rows)> {
         let foreign = self.foreign?;
-        let fine = refined(&foreign_rows, &foreign.known_symbols(cell_id, guess.cp));
-        let cell =
-            foreign.read(&self.demodulate(window, fine, 0..2 * symbols), cell_id, guess.cp)?;
+        let Candidate { guess, cell_id, .. } = candidate;
+        let symbols = 0..2 * guess.cp.symbols();
+        let rows = self.demodulate(window, guess, symbols.clone());
+        let fine = guess.refined(&rows, &foreign.known_symbols(cell_id, guess.cp));
+        let rows = self.demodulate(window, fine, symbols);
+        let cell = foreign.read(rows.first_chunk()?, cell_id, guess.cp, guess.duplex)?;
         Some((
             Candidate { guess: fine, ..candidate },
             Identity::Lte(cell),
-            centre::preamble(cell_id, guess.cp, false),
+            fine.preamble(cell_id, false),
         ))
     }
 
     /// LTE's other preamble would otherwise be found next, in place of a weaker cell.
     fn subtract_second_half(&mut self, window: &mut [Complex32], guess: Guess, cell_id: u16) {
-        let from_start = (guess.pss_position - super::MARGIN_SAMPLES + super::FRAME_SAMPLES / 2)
-            % super::FRAME_SAMPLES;
-        let other = Guess { pss_position: super::MARGIN_SAMPLES + from_start, ..guess };
-        self.subtract(window, other, &centre::preamble(cell_id, guess.cp, true));
+        let from_start = (guess.pss_position - LEAD_SAMPLES + FRAME_SAMPLES / 2) % FRAME_SAMPLES;
+        let other = Guess { pss_position: LEAD_SAMPLES + from_start, ..guess };
+        self.subtract(window, other, &other.preamble(cell_id, true));
     }
 
     /// Returns the power of what was subtracted, and its ratio to what is left in those bins.
-    fn subtract(&mut self, window: &mut [Complex32], guess: Guess, known: &Centre) -> (f32, f32) {
-        let rows = self.demodulate(window, guess, 0..guess.cp.symbols());
+    fn subtract(&mut self, window: &mut [Complex32], guess: Guess, known: &Rows) -> (f32, f32) {
+        let sent = (0..known.len()).filter(|&symbol| known[symbol] != BLANK[0]);
+        let rows = self.demodulate(window, guess, sent.clone());
         let channel = centre::estimate(&rows, known, CANCELLING_SMOOTHING);
         let mut signal = 0.0;
         let mut rest = f32::MIN_POSITIVE;
         let mut count = 0.0;
-        for (symbol, known) in known.iter().enumerate().filter(|(_, known)| **known != BLANK[0]) {
+        for (symbol, known) in sent.map(|symbol| (symbol, &known[symbol])) {
             let expected: Row = std::array::from_fn(|k| known[k] * channel[k]);
             for k in (0..MASTER_SUBCARRIERS).filter(|&k| known[k] != ZERO) {
                 signal += expected[k].norm_sqr();
@@ -268,7 +324,9 @@ impl Identifier {
             spread_subcarriers(&expected, 1.0 / SYMBOL_SAMPLES as f32, &mut samples);
             self.inverse.in_place(&mut samples);
             let body = guess.body(symbol);
-            for index in body - guess.cp.samples(NARROW, symbol)..body + SYMBOL_SAMPLES {
+            for index in
+                body - guess.cp.samples(NARROW, symbol % guess.cp.symbols())..body + SYMBOL_SAMPLES
+            {
                 let turn = crate::dsp::narrow(phasor(guess.step_turns() * index as f64));
                 window[index] -=
                     guess.restore(samples[(index + SYMBOL_SAMPLES - body) % SYMBOL_SAMPLES] * turn);

@@ -10,8 +10,8 @@ mod pss;
 mod scanner;
 mod sweep;
 
-pub use centre::{Centre, MasterReader};
-pub use foreign::{ForeignMaster, LteCell, Slots};
+pub use centre::MasterReader;
+pub use foreign::{Duplex, ForeignCells, LteCell, Slots};
 pub use occupancy::Occupancy;
 pub use scanner::{HeardCell, Scanner};
 pub use sweep::Sweep;
@@ -31,8 +31,10 @@ use pss::PssDetector;
 /// The search runs at the narrowest cell's rate.
 const NARROW: Bandwidth = Bandwidth::Mhz1_25;
 const FRAME_SAMPLES: usize = 19_200;
-/// Around a window lies the rest of a subframe 0 that ends in it, and LTE's next slot.
-const MARGIN_SAMPLES: usize = 1280;
+/// Before a window lies the start of a frame whose PSS is in it, which under TDD is over 1 ms.
+const LEAD_SAMPLES: usize = 2304;
+/// After it lies the slot with FDD's master block.
+const TRAIL_SAMPLES: usize = 1280;
 /// The offsets that one band covers on either side of its centre.
 const BAND_REACH_HZ: f64 = 150e3;
 /// How many times found cells are subtracted to uncover weaker ones.
@@ -151,7 +153,7 @@ impl Searcher {
     }
 
     fn span(&self) -> Range<i64> {
-        self.next - MARGIN_SAMPLES as i64..self.next + (FRAME_SAMPLES + MARGIN_SAMPLES) as i64
+        self.next - LEAD_SAMPLES as i64..self.next + (FRAME_SAMPLES + TRAIL_SAMPLES) as i64
     }
 
     /// Whether the next window can be searched. Once the stream has `ended`, part of one will do.

@@ -2,7 +2,7 @@
 
 use fearless_simd::{f32x16, prelude::*};
 
-use super::{FRAME_SAMPLES, MARGIN_SAMPLES, NARROW};
+use super::{FRAME_SAMPLES, LEAD_SAMPLES, NARROW};
 use crate::air::sync::{PSS_ROOTS, pss};
 use crate::dsp::fft::{Fft, spread_subcarriers};
 use crate::dsp::simd::{self, LANES, vectorized};
@@ -71,8 +71,8 @@ impl PssDetector {
     /// The best matches, best first.
     pub fn detect(&mut self, window: &[Complex32]) -> &[Peak] {
         self.peaks.clear();
-        let end = MARGIN_SAMPLES + FRAME_SAMPLES;
-        for start in (MARGIN_SAMPLES..end).step_by(BLOCK_ADVANCE) {
+        let end = LEAD_SAMPLES + FRAME_SAMPLES;
+        for start in (LEAD_SAMPLES..end).step_by(BLOCK_ADVANCE) {
             let block = &window[start..start + BLOCK_SAMPLES];
             if vector::energy(block) > 0.0 {
                 self.normalise(block, (end - start).min(BLOCK_ADVANCE));

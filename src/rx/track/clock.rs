@@ -5,7 +5,7 @@
 //! Kalman filter takes over. Its state is the timing error in samples and its rate in samples a
 //! frame, and it measures the first once a frame.
 
-use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME};
+use crate::grid::{Raster, SUBFRAMES_PER_FRAME};
 use crate::rx::estimate::TimingError;
 
 /// Of a measured timing error, in samples squared.
@@ -39,8 +39,8 @@ pub struct Clock {
 }
 
 impl Clock {
-    pub fn new(bandwidth: Bandwidth) -> Self {
-        let frame_samples = (bandwidth.subframe_samples() * SUBFRAMES_PER_FRAME) as f64;
+    pub fn new(raster: Raster) -> Self {
+        let frame_samples = (raster.subframe_samples() * SUBFRAMES_PER_FRAME) as f64;
         Self { frame_samples, error: 0.0, slew: 0.0, covariance: Covariance::default() }
     }
 

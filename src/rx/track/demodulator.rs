@@ -11,7 +11,7 @@ use crate::dsp::periodogram::hann;
 use crate::dsp::simd::{self, vectorized};
 use crate::dsp::vector::overwrite;
 use crate::dsp::{Complex32, ZERO, vector};
-use crate::grid::{Cell, MOST_SYMBOLS, SUBCARRIER_SPACING_HZ, TILE_SUBCARRIERS};
+use crate::grid::{MOST_SYMBOLS, Raster, SUBCARRIER_SPACING_HZ, TILE_SUBCARRIERS, is_same_rate};
 use crate::rx::RxSubframe;
 use crate::rx::estimate::SnapshotQuality;
 use crate::rx::front_end::{BINS_PER_SUBCARRIER, Excisor, History, Tuner};
@@ -52,7 +52,9 @@ pub struct Placement {
 }
 
 pub struct Demodulator {
-    cell: Cell,
+    raster: Raster,
+    /// The most that a bin's power can be over a pilot's.
+    headroom: f32,
     inverted: bool,
     tuner: Tuner,
     transform: SymbolTransform,
@@ -72,19 +74,21 @@ pub struct Demodulator {
 }
 
 impl Demodulator {
-    pub fn new(cell: &Cell, found: &Found, rate_hz: f64) -> Self {
-        let bandwidth = cell.bandwidth;
-        let pass_hz = bandwidth.half_width_hz() + found.cfo_hz.abs();
+    pub fn new(raster: Raster, headroom: f32, found: &Found, rate_hz: f64) -> Self {
+        let pass_hz = raster.half_width_hz() + found.cfo_hz.abs();
+        let own_hz =
+            if is_same_rate(rate_hz, raster.rate_hz()) { rate_hz } else { raster.rate_hz() };
         Self {
-            cell: cell.clone(),
+            raster,
+            headroom,
             inverted: found.inverted,
-            tuner: Tuner::new(rate_hz, bandwidth.rate_hz(), found.band_hz, pass_hz),
-            transform: SymbolTransform::new(bandwidth.fft_size(), cell.subcarriers()),
-            excisor: Excisor::new(bandwidth.fft_size(), cell.subcarriers()),
+            tuner: Tuner::new(rate_hz, own_hz, found.band_hz, pass_hz),
+            transform: SymbolTransform::new(raster.fft_size(), raster.subcarriers),
+            excisor: Excisor::new(raster.fft_size(), raster.subcarriers),
             upright: Vec::new(),
             excised: Vec::new(),
-            losses: vec![0.0; cell.subcarriers()],
-            level: found.power * (1.0 + found.snr.recip()),
+            losses: vec![0.0; raster.subcarriers],
+            level: found.power * (headroom + found.snr.recip()),
             signal: found.power,
             hold: 0,
             until_probe: 0,
@@ -129,7 +133,7 @@ impl Demodulator {
         } else {
             vector::peak_power(snapshot)
         };
-        self.level = (LEVEL_DECAY * self.level).max(peak + quality.noise);
+        self.level = (LEVEL_DECAY * self.level).max(self.headroom * peak + quality.noise);
         self.signal = quality.signal;
     }
 
@@ -153,15 +157,15 @@ impl Demodulator {
         if !(probe_is_due && self.probe(history, place)) && self.hold == 0 {
             subframe.damage.clear();
             subframe.disturbance.clear();
-            subframe.grid.resize(self.cell.bins(), ZERO);
-            for symbol in 0..self.cell.symbols() {
+            subframe.grid.resize(self.raster.bins(), ZERO);
+            for symbol in 0..self.raster.symbols() {
                 let (window, correction) = self.window(place, symbol);
                 let samples =
                     upright(self.tuner.fetch(history, window), self.inverted, &mut self.upright);
                 self.transform.demodulate(
                     samples,
                     correction,
-                    row(&mut subframe.grid, &self.cell, symbol),
+                    row(&mut subframe.grid, self.raster, symbol),
                 );
             }
             if !self.is_loud(&subframe.grid) {
@@ -175,13 +179,13 @@ impl Demodulator {
 
     /// The same with excision in any case.
     pub fn read_excised(&mut self, history: &History, place: Placement, subframe: &mut RxSubframe) {
-        let symbols = self.cell.symbols();
+        let symbols = self.raster.symbols();
         let hop = self.excisor.frame_len() as i64 / 2;
         let windows: [_; MOST_SYMBOLS] =
             std::array::from_fn(|symbol| self.window(place, symbol.min(symbols - 1)));
         let first = windows[0].0.start - hop;
         let hops = (windows[symbols - 1].0.end - first + hop - 1) / hop + 1;
-        let level = self.level * self.cell.bandwidth.fft_size() as f32;
+        let level = self.level * self.raster.fft_size() as f32;
         let samples = upright(
             self.tuner.fetch(history, first..first + hops * hop),
             self.inverted,
@@ -200,7 +204,7 @@ impl Demodulator {
                 )
             });
             note_cut(
-                &self.cell,
+                self.raster,
                 excisor,
                 place.cfo_hz,
                 &shares[..symbols],
@@ -216,14 +220,14 @@ impl Demodulator {
             let lost = loss.min(MOST_LOSS);
             *loss = self.signal * lost / (1.0 - lost).powi(2);
         }
-        subframe.grid.resize(self.cell.bins(), ZERO);
+        subframe.grid.resize(self.raster.bins(), ZERO);
         for (symbol, (window, correction)) in windows.into_iter().enumerate().take(symbols) {
             let samples =
                 &self.excised[(window.start - first) as usize..(window.end - first) as usize];
             self.transform.demodulate(
                 samples,
                 correction,
-                row(&mut subframe.grid, &self.cell, symbol),
+                row(&mut subframe.grid, self.raster, symbol),
             );
         }
         self.note_blanking(history, place, subframe);
@@ -231,10 +235,9 @@ impl Demodulator {
 
     /// A symbol's samples, and what takes the carrier offset and the fraction of a sample out.
     fn window(&self, place: Placement, symbol: usize) -> (Range<i64>, Correction) {
-        let Cell { bandwidth, cp, .. } = self.cell;
-        let size = bandwidth.fft_size();
-        let step_turns = -place.cfo_hz / bandwidth.rate_hz();
-        let body = place.start + cp.body_start(bandwidth, symbol) as f64 * place.stretch;
+        let size = self.raster.fft_size();
+        let step_turns = -place.cfo_hz / self.raster.rate_hz();
+        let body = place.start + self.raster.body_start(symbol) as f64 * place.stretch;
         let first = (body + place.window_offset).round();
         let correction = Correction {
             gain: (size as f32).recip(),
@@ -247,7 +250,7 @@ impl Demodulator {
 
     /// Whether one frame has something to cut. It also shows the noise beside the cell.
     fn probe(&mut self, history: &History, place: Placement) -> bool {
-        let size = self.cell.bandwidth.fft_size() as f32;
+        let size = self.raster.fft_size() as f32;
         let start = place.start as i64;
         let samples = self.tuner.fetch(history, start..start + self.excisor.frame_len() as i64);
         let found = self
@@ -255,7 +258,7 @@ impl Demodulator {
             .examine(upright(samples, self.inverted, &mut self.upright), self.level * size);
         let centre = centre_bin(&self.excisor, place.cfo_hz);
         let [near, far] = GUARD.map(|multiple| {
-            (multiple * (self.cell.subcarriers() * BINS_PER_SUBCARRIER / 2) as f32) as usize
+            (multiple * (self.raster.subcarriers * BINS_PER_SUBCARRIER / 2) as f32) as usize
         });
         let sides =
             [centre.saturating_sub(far)..centre.saturating_sub(near), centre + near..centre + far];
@@ -273,24 +276,24 @@ impl Demodulator {
     /// Blanking the share b of a symbol leaves (1 - b) of each bin, and b·(1 - b) of their mean
     /// power as inter-carrier interference (ICI).
     fn note_blanking(&self, history: &History, place: Placement, subframe: &mut RxSubframe) {
-        for symbol in 0..self.cell.symbols() {
+        for symbol in 0..self.raster.symbols() {
             let (window, _) = self.window(place, symbol);
             let [start, end] =
                 [window.start, window.end].map(|index| (index as f64 * self.ratio()) as i64);
             let blanked: i64 = history.blanked(start..end).sum();
             if blanked > 0 {
                 let share = (blanked as f32 / (end - start) as f32).min(MOST_LOSS);
-                let bins = row(&mut subframe.grid, &self.cell, symbol);
+                let bins = row(&mut subframe.grid, self.raster, symbol);
                 bins.iter_mut().for_each(|bin| *bin /= 1.0 - share);
                 let power = (vector::energy(bins) / bins.len() as f32).max(share * self.signal);
-                subframe.damage.resize(self.cell.bins(), 0.0);
+                subframe.damage.resize(self.raster.bins(), 0.0);
                 let ici = power * share / (1.0 - share);
-                row(&mut subframe.damage, &self.cell, symbol)
+                row(&mut subframe.damage, self.raster, symbol)
                     .iter_mut()
                     .for_each(|damage| *damage += ici);
             }
         }
-        let end = place.start + self.cell.bandwidth.subframe_samples() as f64;
+        let end = place.start + self.raster.subframe_samples() as f64;
         let [start, end] = [place.start, end].map(|index| (index * self.ratio()) as i64);
         for samples in history.blanked(start..end) {
             subframe.disturbance.impulses += 1;
@@ -333,8 +336,8 @@ fn tile_power<S: Simd>(s: S, tile: &[Complex32; TILE_SUBCARRIERS]) -> f32 {
     (total.re + total.im) / (vectors.len() * simd::LANES) as f32
 }
 
-fn row<'a, T>(bins: &'a mut [T], cell: &Cell, symbol: usize) -> &'a mut [T] {
-    &mut bins[symbol * cell.subcarriers()..][..cell.subcarriers()]
+fn row<'a, T>(bins: &'a mut [T], raster: Raster, symbol: usize) -> &'a mut [T] {
+    &mut bins[symbol * raster.subcarriers..][..raster.subcarriers]
 }
 
 fn upright<'a>(
@@ -359,14 +362,14 @@ fn centre_bin(excisor: &Excisor, cfo_hz: f64) -> usize {
 /// Adds what the excisor's latest frame takes from each bin to the damage, as a share, and what it
 /// has cut to the disturbance. `shares` has the frame's part in each symbol.
 fn note_cut(
-    cell: &Cell,
+    raster: Raster,
     excisor: &Excisor,
     cfo_hz: f64,
     shares: &[f32],
     losses: &mut [f32],
     subframe: &mut RxSubframe,
 ) {
-    let size = cell.bandwidth.fft_size();
+    let size = raster.fft_size();
     let mask = excisor.mask();
     let centre = centre_bin(excisor, cfo_hz) as i64;
     let bins_about = |index: i64, count: usize| {
@@ -378,8 +381,7 @@ fn note_cut(
             .unwrap_or_default()
     };
     for (subcarrier, loss) in losses.iter_mut().enumerate() {
-        let bins =
-            bins_about(cell.bandwidth.frequency_index(subcarrier).into(), SUBCARRIER_SHAPE.len());
+        let bins = bins_about(raster.frequency_index(subcarrier).into(), SUBCARRIER_SHAPE.len());
         *loss = mask[bins]
             .iter()
             .zip(SUBCARRIER_SHAPE)
@@ -387,7 +389,7 @@ fn note_cut(
             .sum();
     }
     if losses.iter().any(|&loss| loss > 0.0) {
-        subframe.damage.resize(cell.bins(), 0.0);
+        subframe.damage.resize(raster.bins(), 0.0);
         for (row, &share) in subframe
             .damage
             .chunks_exact_mut(losses.len())

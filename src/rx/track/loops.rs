@@ -10,7 +10,7 @@ use super::clock::Clock;
 use crate::dsp::average::Average;
 use crate::dsp::vector::{correlate, overwrite};
 use crate::dsp::{Complex32, turns_of, vector, within};
-use crate::grid::{Bandwidth, SUBFRAME_S, SUBFRAMES_PER_FRAME};
+use crate::grid::{Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::estimate::{Dynamics, SnapshotQuality};
 
 /// The longest of [`Dynamics::LAGS`].
@@ -35,7 +35,7 @@ struct Snapshot {
 }
 
 pub struct Loops {
-    bandwidth: Bandwidth,
+    raster: Raster,
     pub cfo_hz: f64,
     pub clock: Clock,
     /// Whether the snapshots still pull the clock in.
@@ -53,13 +53,12 @@ pub struct Loops {
 }
 
 impl Loops {
-    pub fn new(bandwidth: Bandwidth, cfo_hz: f64) -> Self {
-        let blank =
-            |_| Snapshot { gains: Vec::with_capacity(bandwidth.subcarriers()), energy: 0.0 };
+    pub fn new(raster: Raster, cfo_hz: f64) -> Self {
+        let blank = |_| Snapshot { gains: Vec::with_capacity(raster.subcarriers), energy: 0.0 };
         Self {
-            bandwidth,
+            raster,
             cfo_hz,
-            clock: Clock::new(bandwidth),
+            clock: Clock::new(raster),
             pulling_in: true,
             frozen: false,
             updates: 0.0,
@@ -141,7 +140,7 @@ impl Loops {
     }
 
     fn steer(&mut self, halves: [Complex32; 2], energy: f32) {
-        let width = self.bandwidth.subcarriers();
+        let width = self.raster.subcarriers;
         let scale = (energy.sqrt() * self.snapshots[0].energy.sqrt()).max(f32::MIN_POSITIVE);
         let [lower, upper] = halves.map(|correlation| correlation / scale);
         // The phase of a faded or much changed channel says little, so it lowers the loop's gain.
@@ -155,7 +154,7 @@ impl Loops {
             confidence * turns_of(lower + upper) / SUBFRAME_S / f64::from(self.updates.min(memory));
         if self.pulling_in {
             // The halves' middles lie half the band apart, and a delay turns one against the other.
-            let late_samples = -turns_of(upper * lower.conj()) * self.bandwidth.fft_size() as f64
+            let late_samples = -turns_of(upper * lower.conj()) * self.raster.fft_size() as f64
                 / (width / 2) as f64;
             // One if both halves are as strong, and zero if either has faded away.
             let balance = f64::from(

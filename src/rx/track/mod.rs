@@ -2,6 +2,7 @@
 
 mod clock;
 mod demodulator;
+mod follower;
 mod loops;
 mod noise;
 mod preamble;
@@ -9,6 +10,8 @@ mod restart;
 pub mod slip;
 mod synchronizer;
 mod tracker;
+mod tracking;
 
+pub use follower::{Follower, Waveform, training_frames};
 pub use synchronizer::Synchronizer;
-pub use tracker::training_frames;
+pub use tracking::{Tracking, Verdict};

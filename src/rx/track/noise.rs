@@ -35,7 +35,7 @@ pub struct NoiseTracker {
 impl NoiseTracker {
     pub fn new(subcarriers: usize) -> Self {
         Self {
-            tiles: subcarriers / TILE_SUBCARRIERS,
+            tiles: subcarriers.div_ceil(TILE_SUBCARRIERS),
             averages: Default::default(),
             signal: 0.0,
             burst_subframes: 0,

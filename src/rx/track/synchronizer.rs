@@ -3,14 +3,15 @@
 
 use super::restart::RestartWatch;
 use super::slip;
-use super::tracker::{Tracker, Verdict};
+use super::tracker::Tracker;
+use super::{Tracking, Verdict};
 use crate::air::master::Master;
 use crate::dsp::Complex32;
 use crate::error::Result;
 use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::rx::front_end::FrontEnd;
 use crate::rx::search::{Found, Identity, Occupancy, Searcher};
-use crate::rx::{RxSubframe, SearchSettings, SharedFindings};
+use crate::rx::{ForeignLock, RxSubframe, SearchSettings, SharedFindings};
 use crate::stage::{Emit, Stage};
 use crate::tx::Modulator;
 
@@ -21,8 +22,8 @@ const LOOK_BACK_SAMPLES: f64 = 2e6;
 const PATIENCE_SUBFRAMES: usize = 16;
 /// A subframe that lacks only so much of its first symbol is still worth reading.
 const DISPENSABLE_START_S: f64 = 0.05 * SUBFRAME_S;
-/// A doubtful subframe 0 is searched up to this long after its start.
-const CHECKED_S: f64 = 1.2 * SUBFRAME_S;
+/// A doubtful frame is searched up to this long after its PSS.
+const CHECKED_S: f64 = 0.2 * SUBFRAME_S;
 /// Each doubt that comes to nothing doubles the number that are passed over next, up to this.
 const MOST_IGNORED_DOUBTS: u32 = 8;
 /// Below this SNR, the search's timing and carrier may stray so far from a sound lock's.
@@ -31,7 +32,7 @@ const SAME_START_S: f64 = 3e-6;
 const SAME_CARRIER_HZ: f64 = 800.0;
 
 struct Following {
-    tracker: Tracker,
+    tracker: Box<dyn Tracking>,
     trained: bool,
     /// Where the subframe that the search found begins. A loss before it does not count.
     anchor_s: f64,
@@ -45,7 +46,7 @@ struct Following {
 }
 
 impl Following {
-    fn new(tracker: Tracker, anchor_s: f64) -> Self {
+    fn new(tracker: Box<dyn Tracking>, anchor_s: f64) -> Self {
         Self {
             tracker,
             trained: false,
@@ -59,7 +60,7 @@ impl Following {
     }
 
     /// Whether this new lock is a weak one on just what the `doubtful` subframe was read as.
-    fn repeats(&self, doubtful: &RxSubframe) -> bool {
+    fn repeats(&mut self, doubtful: &RxSubframe) -> bool {
         let (Some(found), Some(lock)) = (self.found, &doubtful.lock) else { return false };
         let old = doubtful.measurement;
         found.snr < WEAK_SNR
@@ -67,7 +68,7 @@ impl Following {
                 == Identity::Gridwave { master: lock.master, frame: doubtful.time.frame() }
             && found.inverted == lock.inverted
             && (found.start_s - old.start_s).abs() < SAME_START_S
-            && (self.tracker.cfo_hz() - old.cfo_hz).abs() < SAME_CARRIER_HZ
+            && (self.tracker.follower().cfo_hz() - old.cfo_hz).abs() < SAME_CARRIER_HZ
     }
 }
 
@@ -122,7 +123,7 @@ impl Synchronizer {
         let mut tracker = Tracker::new(1, &found, master, 0, &settings);
         tracker.hold_still();
         Self {
-            following: Some(Following::new(tracker, f64::INFINITY)),
+            following: Some(Following::new(Box::new(tracker), f64::INFINITY)),
             ..Self::new(settings, SharedFindings::default())
         }
     }
@@ -136,11 +137,11 @@ impl Synchronizer {
                 None => self.search(ended),
             };
         }
-        let keep_from_s = match &self.following {
+        let keep_from_s = match &mut self.following {
             // One subframe more than is to be read again, for the frames of the excisor.
             Some(following) if following.trained => {
-                let reread_s =
-                    following.tracker.start_s() - (following.absent + 2) as f64 * SUBFRAME_S;
+                let reread_s = following.tracker.follower().start_s()
+                    - (following.absent + 2) as f64 * SUBFRAME_S;
                 reread_s.min(self.restart.keep_from_s())
             }
             Some(_) => return Ok(()),
@@ -166,28 +167,34 @@ impl Synchronizer {
     /// A new lock on the cell in the next window, if there is one.
     fn acquire(&mut self) -> Option<Following> {
         let start_s = self.searcher.position_s();
-        let (found, mut tracker) = self.find()?;
-        let (found, tracker) = if slip::is_slipped(
-            &self.front_end.history,
-            &found,
-            Some(&mut tracker),
-            &self.settings,
-        ) {
+        let mut found = self.find()?;
+        let mut own = self.own_tracker(&found);
+        if slip::is_slipped(&self.front_end.history, &found, own.as_mut(), &self.settings) {
             self.findings.lock().slips_s.push(self.resume_s.max(0.0));
             self.front_end.undo_slip();
             self.searcher.resume_at(start_s);
-            self.find()?
-        } else {
-            (found, tracker)
-        };
+            found = self.find()?;
+            own = self.own_tracker(&found);
+        }
         self.locks += 1;
+        let tracker = match own {
+            Some(own) => Box::new(own),
+            None => {
+                // LTE cells are rarely alone, and one's messages must not mix with another's.
+                self.settings.cell_id = Some(found.cell_id);
+                let lock = ForeignLock { number: self.locks, found };
+                self.settings.foreign?.tracker(lock, &self.settings)?
+            }
+        };
         Some(Following { found: Some(found), ..Following::new(tracker, found.start_s) })
     }
 
-    fn find(&mut self) -> Option<(Found, Tracker)> {
+    fn find(&mut self) -> Option<Found> {
+        // Of several LTE cells the clearest is found first, and need not be the strongest.
+        let takes_first = !self.settings.follows_foreign || self.settings.cell_id.is_some();
         self.searcher.search(
             &self.front_end.history,
-            |found| self.settings.wants(found),
+            |found| takes_first && self.settings.wants(found),
             &mut self.found,
         );
         let wanted = self
@@ -196,9 +203,12 @@ impl Synchronizer {
             .position(|found| self.settings.wants(found))
             .map(|index| self.found.remove(index));
         self.found.iter().for_each(|other| self.findings.lock().note_other_cell(*other));
-        let found = wanted?;
+        wanted
+    }
+
+    fn own_tracker(&self, found: &Found) -> Option<Tracker> {
         let Identity::Gridwave { master, frame } = found.identity else { return None };
-        Some((found, Tracker::new(self.locks + 1, &found, master, frame, &self.settings)))
+        Some(Tracker::new(self.locks + 1, found, master, frame, &self.settings))
     }
 
     /// If the search reads the master block of the doubtful subframe, its lock takes over from
@@ -210,7 +220,7 @@ impl Synchronizer {
         let Some(mut old) = self.following.take() else { return Ok(false) };
         // A weak cell's master block fails by chance, and the old lock knows more of the channel.
         let is_persistent = old.next_ignored >= MOST_IGNORED_DOUBTS / 2;
-        let fresh = self.acquire().filter(|fresh| is_persistent || !fresh.repeats(&self.subframe));
+        let fresh = self.acquire().take_if(|fresh| is_persistent || !fresh.repeats(&self.subframe));
         let was_sound = fresh.is_none();
         old.in_doubt = false;
         old.doubts_to_ignore = old.next_ignored;
@@ -231,7 +241,8 @@ impl Synchronizer {
         let history = &self.front_end.history;
         let tracker = &mut following.tracker;
         if !following.trained {
-            if !ended && !tracker.is_ready(history, tracker.training_subframes(), false) {
+            let follower = tracker.follower();
+            if !ended && !follower.is_ready(history, follower.training_subframes(), false) {
                 return Ok(false);
             }
             tracker.train(history, &mut self.subframe);
@@ -240,15 +251,15 @@ impl Synchronizer {
             }
             self.restart = RestartWatch::default();
             let held_s = history.range().start as f64 / self.settings.rate_hz - DISPENSABLE_START_S;
-            tracker
-                .skip(((held_s.max(self.resume_s) - tracker.start_s()) / SUBFRAME_S).ceil() as i64);
+            let follower = tracker.follower();
+            follower.skip(((held_s.max(self.resume_s) - follower.start_s()) / SUBFRAME_S).ceil() as i64);
             following.trained = true;
         }
-        let ready = tracker.is_ready(history, 1, ended);
+        let ready = tracker.follower().is_ready(history, 1, ended);
         // At the end, pilots that have gone missing may have moved: a gap lies before them.
         let mut lost = ended && following.absent > 0 && following.anchor_s.is_finite();
         if ready {
-            let start_s = tracker.start_s();
+            let start_s = tracker.follower().start_s();
             let verdict = tracker.next(history, &mut self.subframe);
             let past_anchor = start_s > following.anchor_s + SUBFRAME_S / 2.0;
             let present = self.subframe.measurement.present;
@@ -263,7 +274,7 @@ impl Synchronizer {
                 following.next_ignored = 0;
             }
             if following.in_doubt {
-                self.searcher.resume_at(start_s + CHECKED_S - FRAME_S);
+                self.searcher.resume_at(start_s + tracker.pss_end_s() + CHECKED_S - FRAME_S);
                 return Ok(true);
             }
             following.absent = if present { 0 } else { following.absent + 1 };

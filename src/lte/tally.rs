@@ -1,0 +1,108 @@
+//! Sums up the subframes of a cell, in bounded memory.
+
+use super::rrc::{self, Sib1};
+use super::{Block, Cell, Subframe};
+use crate::error::Error;
+use crate::rx::Measurement;
+use crate::rx::search::Found;
+
+/// Blocks that carry the time differ each time that they are sent.
+const MOST_MESSAGES: usize = 1000;
+
+/// One message of system information, however often it was heard.
+#[derive(Debug, Clone)]
+pub struct Message {
+    pub bytes: Vec<u8>,
+    /// Or why it cannot be read.
+    pub sibs: Result<Vec<u8>, Error>,
+    pub count: u64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Counts {
+    pub blocks: u64,
+    pub good: u64,
+    pub bytes: u64,
+}
+
+#[derive(Debug, Default)]
+pub struct Tally {
+    /// As it was first found.
+    pub found: Option<Found>,
+    /// Whether the samples hold only its middle.
+    pub is_too_narrow: bool,
+    /// Of the first and the latest slot in which it was heard.
+    pub first_s: f64,
+    pub last: Option<Measurement>,
+    /// Sums over those slots.
+    pub slots: f64,
+    pub signal: f64,
+    pub noise: f64,
+    pub first_symbol_power: f64,
+    /// The latest, and when the first was heard.
+    pub sib1: Option<(Sib1, f64)>,
+    pub messages: Vec<Message>,
+    /// Those of all messages, rising.
+    pub sibs: Vec<u8>,
+    pub broadcast: Counts,
+    pub user: Counts,
+}
+
+impl Tally {
+    pub fn cell(&self) -> Option<Cell> {
+        Cell::of(self.found.as_ref()?)
+    }
+
+    pub fn add(&mut self, subframe: &Subframe) {
+        for slot in &subframe.slots {
+            self.found = self.found.or(slot.foreign.map(|lock| lock.found));
+            self.is_too_narrow =
+                self.cell().is_some_and(|cell| slot.snapshot.len() < cell.subcarriers());
+            let measurement = slot.measurement;
+            if measurement.present && measurement.burst_noise.is_none() {
+                if self.last.replace(measurement).is_none() {
+                    self.first_s = measurement.start_s;
+                }
+                self.slots += 1.0;
+                self.signal += f64::from(measurement.signal);
+                self.noise += f64::from(measurement.noise);
+                self.first_symbol_power += f64::from(measurement.first_symbol_power);
+            }
+        }
+        for block in subframe.blocks.iter() {
+            let counts =
+                if block.is_system_information() { &mut self.broadcast } else { &mut self.user };
+            counts.blocks += u64::from(block.is_new);
+            counts.good += u64::from(block.good);
+            counts.bytes += if block.good { block.payload.len() as u64 } else { 0 };
+            if block.good && block.is_system_information() {
+                self.add_message(block, subframe.start_s());
+            }
+        }
+    }
+
+    fn add_message(&mut self, Block { payload, .. }: &Block, start_s: f64) {
+        if let Ok(sib1) = rrc::read_sib1(payload) {
+            self.sib1 = Some((sib1, self.sib1.as_ref().map_or(start_s, |known| known.1)));
+        }
+        if let Some(known) = self.messages.iter_mut().find(|known| known.bytes == *payload) {
+            known.count += 1;
+            return;
+        }
+        let sibs = rrc::list_sibs(payload);
+        self.sibs.extend(sibs.iter().flatten());
+        self.sibs.sort_unstable();
+        self.sibs.dedup();
+        if self.messages.len() < MOST_MESSAGES {
+            self.messages.push(Message { bytes: payload.clone(), sibs, count: 1 });
+        }
+    }
+
+    /// Whether all that SIB1 announces has been heard, or has had two chances.
+    pub fn has_heard_all(&self) -> bool {
+        self.sib1.as_ref().zip(self.last).is_some_and(|((sib1, since_s), last)| {
+            sib1.scheduled.iter().all(|sib| self.sibs.contains(sib))
+                || last.start_s - since_s > 2e-3 * f64::from(sib1.longest_period_ms)
+        })
+    }
+}

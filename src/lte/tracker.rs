@@ -1,0 +1,186 @@
+//! Follows an LTE cell slot by slot, and checks the lock against each master block.
+
+use super::references::References;
+use super::{Cell, mib};
+use crate::air::SubframeTime;
+use crate::air::signalling::{Channel, ControlReport};
+use crate::dsp::{Complex32, ZERO, vector};
+use crate::grid::{Bin, MASTER_SUBCARRIERS, PilotPattern, Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
+use crate::rx::search::Slots;
+use crate::rx::track::{Follower, Tracking, Verdict, Waveform};
+use crate::rx::{ForeignLock, FrequencyFilter, History, RxSubframe, SearchSettings, Sounding};
+
+const SLOTS: usize = SUBFRAMES_PER_FRAME;
+/// Every port has pilots in a slot's first two symbols, and TDD's special subframe may have no more.
+const SURE_SYMBOLS: usize = 2;
+/// Data may be 3 dB above the pilots on each of two ports (P_A of TS 36.331).
+const HEADROOM_PER_PORT: f32 = 2.0;
+/// The delay profile looks at the last slots of each frame: as many as have so many subcarriers.
+const SOUNDED_SUBCARRIERS: usize = 1200;
+const LEAST_SOUNDED_SLOTS: usize = 2;
+/// From this SNR up, one master block that fails is cause for doubt.
+const CLEAR_SNR: f32 = 4.0;
+
+/// The pilots of one slot of the frame.
+struct SlotPilots {
+    /// Which of the sets of filters suits them.
+    set: usize,
+    is_special: bool,
+    /// For each port.
+    values: Vec<Vec<Complex32>>,
+}
+
+pub struct Tracker {
+    lock: ForeignLock,
+    cell: Cell,
+    follower: Follower,
+    slots: Vec<SlotPilots>,
+    /// For each way that pilots lie in a slot, one filter for each port.
+    filters: Vec<Vec<FrequencyFilter>>,
+    /// Of the frame's first subframe, and whether its first slot is there.
+    centre: Slots,
+    has_first_slot: bool,
+    missed_masters: u32,
+    /// The slots since pilots were last there, and their SNR.
+    absent: usize,
+    snr: f32,
+}
+
+/// One port's places and values.
+fn pilots(
+    references: References,
+    raster: Raster,
+    symbols: usize,
+) -> (PilotPattern, Vec<Complex32>) {
+    let Raster { subcarriers, .. } = raster;
+    let (bins, values) = references
+        .within(symbols, subcarriers)
+        .map(|(symbol, k, value)| ((symbol * subcarriers + k) as Bin, value))
+        .unzip();
+    (PilotPattern { subcarriers, symbols: raster.symbols(), bins }, values)
+}
+
+impl Tracker {
+    pub fn new(lock: ForeignLock, cell: Cell, settings: &SearchSettings) -> Self {
+        let raster = cell.raster_in(settings.rate_hz, lock.found.frequency_hz());
+        let mut sets: Vec<Vec<PilotPattern>> = Vec::new();
+        let mut slots = Vec::new();
+        for slot in 0..SLOTS {
+            let is_special = cell.is_tdd() && slot / 2 % 5 == 1;
+            let symbols = if is_special { SURE_SYMBOLS } else { raster.symbols() };
+            let references = |port| References { cell_id: cell.id, cp: cell.cp, port, slot };
+            let (patterns, values): (Vec<_>, _) =
+                (0..cell.ports()).map(|port| pilots(references(port), raster, symbols)).unzip();
+            let known = sets.iter().position(|set| *set == patterns);
+            slots.push(SlotPilots { set: known.unwrap_or(sets.len()), is_special, values });
+            sets.extend(known.is_none().then_some(patterns));
+        }
+        let waveform = Waveform {
+            raster,
+            pilots: &sets[0][0],
+            sounding: Sounding::Pilots,
+            headroom: HEADROOM_PER_PORT * cell.ports().min(2) as f32,
+        };
+        let filters_of = |set: &Vec<PilotPattern>| {
+            set.iter().map(|pattern| FrequencyFilter::new(raster, pattern)).collect()
+        };
+        Self {
+            lock,
+            cell,
+            follower: Follower::new(waveform, &lock.found, cell.master.frame, settings),
+            slots,
+            filters: sets.iter().map(filters_of).collect(),
+            centre: [[ZERO; MASTER_SUBCARRIERS]; _],
+            has_first_slot: false,
+            missed_masters: 0,
+            absent: 0,
+            snr: 0.0,
+        }
+    }
+
+    /// Shows the pilots of the first two ports to the delay profile.
+    fn sound(&mut self, slot: usize, grid: &[Complex32]) {
+        let SlotPilots { set, values, .. } = &self.slots[slot];
+        for (filter, sent) in self.filters[*set].iter_mut().zip(values).take(2) {
+            filter.show(grid, sent, &mut self.follower.profile);
+        }
+    }
+
+    fn is_sounded(&self, slot: usize) -> bool {
+        let count =
+            (SOUNDED_SUBCARRIERS / self.follower.raster.subcarriers).max(LEAST_SOUNDED_SLOTS);
+        slot + count > SLOTS && !self.slots[slot].is_special
+    }
+
+    /// In the frame's second slot. Samples may have been lost by whole frames, so the frame's
+    /// number is taken anew.
+    fn read_master(&mut self, slot: &mut RxSubframe) -> Verdict {
+        let Cell { id, cp, master } = self.cell;
+        self.follower.copy_centre(&slot.grid, &mut self.centre[cp.symbols()..]);
+        let read = mib::read(&self.centre, id, cp, master.duplex);
+        slot.control.count(Channel::MASTER, read.is_some());
+        self.missed_masters =
+            if read.is_some() { 0 } else { self.missed_masters.saturating_add(1) };
+        match read {
+            Some(master) if !self.cell.is_like(Cell { id, cp, master }) => return Verdict::Foreign,
+            Some(later) => self.follower.time = SubframeTime::new(later.frame, 1),
+            None => {}
+        }
+        Verdict::Sound
+    }
+}
+
+impl Tracking for Tracker {
+    fn follower(&mut self) -> &mut Follower {
+        &mut self.follower
+    }
+
+    fn next(&mut self, history: &History, slot: &mut RxSubframe) -> Verdict {
+        let number = self.follower.time.subframe();
+        let mut verdict = Verdict::Sound;
+        self.follower.read(history, slot);
+        slot.control = ControlReport::default();
+        if number == 0 {
+            self.sound(number, &slot.grid);
+            self.follower.adapt(self.absent < SLOTS / 2, self.filters.iter_mut().flatten());
+            self.follower.copy_centre(&slot.grid, &mut self.centre);
+            // The master block comes too late to be doubted in its own frame.
+            if self.missed_masters > u32::from(self.snr < CLEAR_SNR) {
+                verdict = Verdict::Doubtful;
+            }
+        } else if number == 1 && self.has_first_slot {
+            verdict = self.read_master(slot);
+        }
+        self.has_first_slot = number == 0;
+        let SlotPilots { set, values, .. } = &self.slots[number];
+        let estimate = self.follower.estimate(history, &mut self.filters[*set], values, slot);
+        let present = estimate.quality.present;
+        self.follower.advance(&estimate, present, slot);
+        let width = self.follower.raster.subcarriers;
+        let measurement = &mut slot.measurement;
+        measurement.first_symbol_power = vector::energy(&slot.grid[..width]) / width as f32;
+        if present {
+            self.absent = 0;
+            self.snr = measurement.signal / measurement.noise;
+        } else {
+            self.absent += 1;
+            // An uplink or a multicast slot has no pilots, so its snapshot errs by the whole signal.
+            let noise_ratio = measurement.dynamics.noise_ratio as f32;
+            measurement.burst_noise = Some(noise_ratio.clamp(f32::EPSILON, 1.0).recip());
+        }
+        if (present || !self.cell.is_tdd()) && self.is_sounded(number) {
+            self.sound(number, &slot.grid);
+        }
+        slot.foreign = Some(self.lock);
+        verdict
+    }
+
+    fn has_master(&self) -> bool {
+        self.missed_masters == 0
+    }
+
+    fn pss_end_s(&self) -> f64 {
+        let [_, pss] = self.cell.master.duplex.sync_symbols(self.cell.cp);
+        (pss + 1) as f64 * SUBFRAME_S / self.cell.cp.symbols() as f64
+    }
+}
