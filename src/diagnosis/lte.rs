@@ -33,6 +33,14 @@ pub fn of_lte(
     } else {
         warnings.extend(of_blocks(tally, input.settings.rnti));
     }
+    warnings.extend(tally.first_gap_s.map(|first_s| {
+        let message = format!(
+            "the cell's timing jumped {} time(s), first after {:.1} ms, as it does when samples are lost. Blocks in the gaps are not counted",
+            tally.gaps,
+            1e3 * first_s
+        );
+        Warning::new("gaps", message)
+    }));
     let unread = tally.messages.iter().filter_map(|message| message.sibs.as_ref().err());
     warnings.extend(unread.take(1).map(|cause| {
         let message =

@@ -113,7 +113,8 @@ impl<'a> LteReceiver<'a> {
         report.warnings.extend(source.diagnose(settings, |input| {
             diagnosis::of_lte(tally, &findings, input, is_set_too_narrow)
         }));
-        let is_whole = !self.outputs.takes_blocks() || report.blocks_ok >= report.blocks;
+        let is_whole =
+            !self.outputs.takes_blocks() || (report.blocks_ok >= report.blocks && tally.gaps == 0);
         let has_result = match settings.rnti {
             Some(_) => report.blocks_ok > 0 && is_whole,
             None => report.sib1.is_some(),

@@ -74,29 +74,35 @@ mod tests {
     /// The clause states the mapping twice: as that interleaver, and in this closed form.
     #[test]
     fn the_interleaver_agrees_with_the_standards_formulas() {
-        for physical in 6..=110 {
-            let blocks = DistributedBlocks::new(physical);
-            let DistributedBlocks { count, gap, rows, .. } = blocks;
-            let nulls = 4 * rows - count;
-            for n in 0..count {
+        let first_gaps = (6..=110).map(DistributedBlocks::new);
+        for blocks in first_gaps.chain((50..=110).map(DistributedBlocks::with_second_gap)) {
+            let DistributedBlocks { count, unit, gap, rows } = blocks;
+            let nulls = 4 * rows - unit;
+            for block in 0..count {
+                let n = block % unit;
                 let late = 2 * rows * (n % 2) + n / 2;
                 let early = rows * (n % 4) + n / 4;
-                let even = match (nulls != 0 && n >= count - nulls, n % 2) {
+                let even = match (nulls != 0 && n >= unit - nulls, n % 2) {
                     (true, 1) => late - rows,
                     (true, _) => late + nulls / 2 - rows,
                     _ if nulls != 0 && n % 4 >= 2 => early - nulls / 2,
                     _ => early,
                 };
                 let shifted =
-                    |place: usize| if place < count / 2 { place } else { place + gap - count / 2 };
-                let expected = [even, (even + count / 2) % count].map(shifted);
+                    |place: usize| if place < unit / 2 { place } else { place + gap - unit / 2 };
+                let expected =
+                    [even, (even + unit / 2) % unit].map(|place| shifted(place + block - n));
                 assert_eq!(
-                    [false, true].map(|slot| blocks.physical(n, slot)),
+                    [false, true].map(|slot| blocks.physical(block, slot)),
                     expected,
-                    "{n} of {physical}"
+                    "{block} of {blocks:?}"
                 );
             }
         }
+        assert_eq!(
+            [50, 75, 100].map(|physical| DistributedBlocks::with_second_gap(physical).count),
+            [36, 64, 96]
+        );
         assert_eq!(
             [6, 15, 25, 50, 75, 100].map(|physical| DistributedBlocks::new(physical).count),
             [6, 14, 24, 46, 64, 96]

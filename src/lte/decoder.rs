@@ -32,7 +32,8 @@ const SAMPLED_SYMBOLS: usize = 128;
 pub struct Block {
     pub rnti: u16,
     pub modulation: Option<Modulation>,
-    /// False for a user's block that has been sent before.
+    /// False for a user's block that has been sent before, and for one that failed because the
+    /// stream begins or ends in it.
     pub is_new: bool,
     /// Whether it was decoded in this subframe. Only then is `payload` the block.
     pub good: bool,
@@ -92,7 +93,7 @@ impl Stage for Decoder {
         let lock = slot.lock_number();
         let time = slot.time;
         let is_second = time.subframe() % 2 == 1;
-        let cell = slot.foreign.and_then(|lock| Cell::of(&lock.found));
+        let cell = slot.foreign.and_then(|slot| Cell::of(&slot.lock.found));
         std::mem::swap(slot, &mut self.subframe.slots[usize::from(is_second)]);
         let first = std::mem::replace(&mut self.waiting, (!is_second).then_some((lock, time)));
         let is_paired =
@@ -186,6 +187,7 @@ impl CellDecoder {
 
     fn decode_block(&mut self, subframe: &mut Subframe, region: Region, grant: &Grant) {
         let start_s = subframe.start_s();
+        let is_cut = subframe.slots.iter().filter_map(|slot| slot.foreign).any(|slot| slot.is_cut);
         // TS 36.331 5.2.1.2.
         let is_sib1 = subframe.number() == 5 && subframe.frame().is_multiple_of(2);
         let versions = match (&grant.redundancy_version, is_sib1) {
@@ -239,7 +241,7 @@ impl CellDecoder {
             && (!is_decoded || process.payload.is_empty() || process.payload == block.payload);
         block.rnti = grant.rnti;
         block.modulation = Some(grant.modulation);
-        block.is_new = !is_repeat;
+        block.is_new = !is_repeat && (is_decoded || !is_cut);
         block.good = is_decoded && (block.is_new || process.payload.is_empty());
         channel.symbols.sample(SAMPLED_SYMBOLS, &mut block.sample);
         process.toggle = grant.toggle;

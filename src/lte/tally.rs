@@ -2,12 +2,18 @@
 
 use super::rrc::{self, Sib1};
 use super::{Block, Cell, Subframe};
+use crate::air::SubframeTime;
 use crate::error::Error;
+use crate::grid::SUBFRAME_S;
 use crate::rx::Measurement;
 use crate::rx::search::Found;
 
 /// Blocks that carry the time differ each time that they are sent.
 const MOST_MESSAGES: usize = 1000;
+/// A slot that lies further from where its number puts it follows a gap: by so much, and by this
+/// share of the time since the last one.
+const TIMING_TOLERANCE_S: f64 = 2e-6;
+const CLOCK_TOLERANCE: f64 = 300e-6;
 
 /// One message of system information, however often it was heard.
 #[derive(Debug, Clone)]
@@ -34,6 +40,10 @@ pub struct Tally {
     /// Of the first and the latest slot in which it was heard.
     pub first_s: f64,
     pub last: Option<Measurement>,
+    last_time: SubframeTime,
+    /// How often samples were missing between two such slots, and when first.
+    pub gaps: u64,
+    pub first_gap_s: Option<f64>,
     /// Sums over those slots.
     pub slots: f64,
     pub signal: f64,
@@ -55,18 +65,17 @@ impl Tally {
 
     pub fn add(&mut self, subframe: &Subframe) {
         for slot in &subframe.slots {
-            self.found = self.found.or(slot.foreign.map(|lock| lock.found));
+            let Some(foreign) = slot.foreign else { continue };
+            self.found.get_or_insert(foreign.lock.found);
             self.is_too_narrow =
                 self.cell().is_some_and(|cell| slot.snapshot.len() < cell.subcarriers());
             let measurement = slot.measurement;
             if measurement.present && measurement.burst_noise.is_none() {
-                if self.last.replace(measurement).is_none() {
-                    self.first_s = measurement.start_s;
-                }
+                self.follow_time(measurement, slot.time);
                 self.slots += 1.0;
                 self.signal += f64::from(measurement.signal);
                 self.noise += f64::from(measurement.noise);
-                self.first_symbol_power += f64::from(measurement.first_symbol_power);
+                self.first_symbol_power += f64::from(foreign.first_symbol_power);
             }
         }
         for block in subframe.blocks.iter() {
@@ -78,6 +87,17 @@ impl Tally {
             if block.good && block.is_system_information() {
                 self.add_message(block, subframe.start_s());
             }
+        }
+    }
+
+    fn follow_time(&mut self, now: Measurement, time: SubframeTime) {
+        let counted_s =
+            time.since(std::mem::replace(&mut self.last_time, time)) as f64 * SUBFRAME_S;
+        let Some(last) = self.last.replace(now) else { return self.first_s = now.start_s };
+        let passed_s = now.start_s - last.start_s;
+        if (passed_s - counted_s).abs() > TIMING_TOLERANCE_S + CLOCK_TOLERANCE * passed_s {
+            self.gaps += 1;
+            self.first_gap_s.get_or_insert(last.start_s);
         }
     }
 

@@ -8,7 +8,9 @@ use crate::dsp::{Complex32, ZERO, vector};
 use crate::grid::{Bin, MASTER_SUBCARRIERS, PilotPattern, Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::search::Slots;
 use crate::rx::track::{Follower, Tracking, Verdict, Waveform};
-use crate::rx::{ForeignLock, FrequencyFilter, History, RxSubframe, SearchSettings, Sounding};
+use crate::rx::{
+    ForeignLock, ForeignSlot, FrequencyFilter, History, RxSubframe, SearchSettings, Sounding,
+};
 
 const SLOTS: usize = SUBFRAMES_PER_FRAME;
 /// Every port has pilots in a slot's first two symbols, and TDD's special subframe may have no more.
@@ -18,8 +20,12 @@ const HEADROOM_PER_PORT: f32 = 2.0;
 /// The delay profile looks at the last slots of each frame: as many as have so many subcarriers.
 const SOUNDED_SUBCARRIERS: usize = 1200;
 const LEAST_SOUNDED_SLOTS: usize = 2;
+/// A slot's last two symbols have no pilots, and system information decodes without them.
+const DISPENSABLE_SYMBOLS: f64 = 2.0;
 /// From this SNR up, one master block that fails is cause for doubt.
 const CLEAR_SNR: f32 = 4.0;
+/// After such an SNR, this is what other symbols' pilots show once samples have been lost.
+const CHANCE_SNR: f32 = 0.5;
 
 /// The pilots of one slot of the frame.
 struct SlotPilots {
@@ -80,6 +86,7 @@ impl Tracker {
             pilots: &sets[0][0],
             sounding: Sounding::Pilots,
             headroom: HEADROOM_PER_PORT * cell.ports().min(2) as f32,
+            dispensable_symbols: DISPENSABLE_SYMBOLS,
         };
         let filters_of = |set: &Vec<PilotPattern>| {
             set.iter().map(|pattern| FrequencyFilter::new(raster, pattern)).collect()
@@ -138,6 +145,7 @@ impl Tracking for Tracker {
     fn next(&mut self, history: &History, slot: &mut RxSubframe) -> Verdict {
         let number = self.follower.time.subframe();
         let mut verdict = Verdict::Sound;
+        let is_cut = self.follower.is_cut(history);
         self.follower.read(history, slot);
         slot.control = ControlReport::default();
         if number == 0 {
@@ -154,14 +162,14 @@ impl Tracking for Tracker {
         self.has_first_slot = number == 0;
         let SlotPilots { set, values, .. } = &self.slots[number];
         let estimate = self.follower.estimate(history, &mut self.filters[*set], values, slot);
-        let present = estimate.quality.present;
+        let snr = estimate.quality.signal / estimate.quality.noise;
+        let is_chance = snr < CHANCE_SNR && self.snr > CLEAR_SNR;
+        let present = estimate.quality.present && !is_chance;
         self.follower.advance(&estimate, present, slot);
-        let width = self.follower.raster.subcarriers;
         let measurement = &mut slot.measurement;
-        measurement.first_symbol_power = vector::energy(&slot.grid[..width]) / width as f32;
         if present {
             self.absent = 0;
-            self.snr = measurement.signal / measurement.noise;
+            self.snr = snr;
         } else {
             self.absent += 1;
             // An uplink or a multicast slot has no pilots, so its snapshot errs by the whole signal.
@@ -171,7 +179,9 @@ impl Tracking for Tracker {
         if (present || !self.cell.is_tdd()) && self.is_sounded(number) {
             self.sound(number, &slot.grid);
         }
-        slot.foreign = Some(self.lock);
+        let width = self.follower.raster.subcarriers;
+        let first_symbol_power = vector::energy(&slot.grid[..width]) / width as f32;
+        slot.foreign = Some(ForeignSlot { lock: self.lock, is_cut, first_symbol_power });
         verdict
     }
 

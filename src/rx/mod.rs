@@ -22,7 +22,9 @@ pub use front_end::{History, block_samples};
 pub use search::{HeardCell, Scanner, Sweep};
 
 pub use stages::{Knowledge, ReceiverSetup, ReceiverStages, TrueChannel, stages};
-pub use subframe::{ForeignLock, Lock, MOST_PORTS, Measurement, RxBlock, RxSubframe, soft_bits};
+pub use subframe::{
+    ForeignLock, ForeignSlot, Lock, MOST_PORTS, Measurement, RxBlock, RxSubframe, soft_bits,
+};
 pub use tally::{Gap, Tally};
 pub use track::training_frames;
 pub use user_tally::UserTally;

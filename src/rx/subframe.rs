@@ -54,6 +54,16 @@ pub struct ForeignLock {
     pub found: Found,
 }
 
+/// What only such a slot has.
+#[derive(Debug, Clone, Copy)]
+pub struct ForeignSlot {
+    pub lock: ForeignLock,
+    /// Whether the stream begins or ends within it.
+    pub is_cut: bool,
+    /// The mean over the bins of its first symbol.
+    pub first_symbol_power: f32,
+}
+
 /// LTE has up to so many transmit ports, each with pilots of its own.
 pub const MOST_PORTS: usize = 4;
 
@@ -81,8 +91,6 @@ pub struct Measurement {
     pub guard_noise: f32,
     /// In subframe 0, the share of the preamble's error that a compressing amplifier explains.
     pub distortion_share: Option<f32>,
-    /// Of an LTE slot, the mean power in its first symbol.
-    pub first_symbol_power: f32,
     pub cfo_hz: f64,
     pub clock_ppm: f64,
     pub delay_spread_s: f64,
@@ -108,7 +116,7 @@ pub struct RxBlock {
 #[derive(Default)]
 pub struct RxSubframe {
     pub lock: Option<Arc<Lock>>,
-    pub foreign: Option<ForeignLock>,
+    pub foreign: Option<ForeignSlot>,
     pub time: SubframeTime,
     pub measurement: Measurement,
     /// As received at first. After the equalizer, times the channel's conjugate over the noise.
@@ -137,7 +145,7 @@ pub struct RxSubframe {
 
 impl RxSubframe {
     pub fn lock_number(&self) -> Option<u64> {
-        self.lock.as_ref().map(|lock| lock.number).or(self.foreign.map(|lock| lock.number))
+        self.lock.as_ref().map(|lock| lock.number).or(self.foreign.map(|slot| slot.lock.number))
     }
 
     /// Each port's.

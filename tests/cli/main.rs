@@ -13,6 +13,7 @@ mod library;
 mod link;
 mod live;
 mod lte;
+mod lte_recordings;
 mod network;
 mod outputs;
 mod packets;

@@ -5,6 +5,8 @@
 #include <SoapySDR/Errors.h>
 #include <SoapySDR/Logger.h>
 
+#include <fstream>
+
 #include "air.h"
 #include "personality.h"
 
@@ -23,6 +25,9 @@ class Transmitter {
         emission->written = 0;
         emission->heard_s = 0;
         accepted = 0;
+        std::ifstream file(radio.text("replay"), std::ios::binary);
+        replayed.clear();
+        for (Sample sample; file.read(reinterpret_cast<char *>(&sample), sizeof sample);) replayed.push_back(sample);
     }
 
     // Whatever is still queued is lost.
@@ -100,6 +105,7 @@ class Transmitter {
     }
 
     void send_pending() {
+        for (size_t i = 0; i < pending.size() && !replayed.empty(); i++) pending[i] = replayed[(emission->written + i) % replayed.size()];
         const int64_t late = due() - emission->written;
         if (late > 0 && radio.is_patient()) emission->start_s = emission->start_s + late / emission->rate_hz;
         if (late > 0 && !radio.is_patient()) underflow(late + int64_t(DELAY_S * emission->rate_hz));
@@ -140,7 +146,7 @@ class Transmitter {
     const Tuning &tuning;
     Air &air;
     Emission *emission = nullptr;
-    std::vector<Sample> pending;
+    std::vector<Sample> pending, replayed;
     int64_t accepted = 0, underflows = 0, late_packets = 0, calls = 0;
     bool ending = false, faulted = false, is_late = false;
 };

@@ -14,6 +14,8 @@ use crate::grid::SUBFRAME_S;
 /// The power is averaged over chunks of this length. Any symbol covers seven whole ones.
 const CHUNK_S: f64 = 8e-6;
 const SUSTAINED_CHUNKS: usize = 7;
+/// Two LTE ports send the same pilots three subcarriers apart, which beat once in so many chunks.
+pub const LTE_BEAT_CHUNKS: usize = 3;
 /// A Gaussian signal passes this multiple of its power once in 3·10¹⁰ samples.
 const ONSET: f32 = 24.0;
 /// An impulse goes on while samples of this multiple follow within the gap.
@@ -28,6 +30,8 @@ const LEVEL_DECAY: f32 = 0.97;
 pub struct Blanker {
     chunk_samples: usize,
     gap_samples: usize,
+    /// The power is also averaged over so many chunks.
+    beat_chunks: usize,
     /// Of the level's logarithm, which a long burst hardly moves.
     log_level: Average,
     /// What was sustained in the previous block, and may reach into this one.
@@ -36,8 +40,9 @@ pub struct Blanker {
 }
 
 impl Blanker {
-    pub fn new(rate_hz: f64) -> Self {
+    pub fn new(rate_hz: f64, beat_chunks: usize) -> Self {
         Self {
+            beat_chunks,
             chunk_samples: ((rate_hz * CHUNK_S) as usize).max(1),
             gap_samples: ((rate_hz * GAP_S) as usize).max(LEAST_GAP_SAMPLES),
             log_level: Average::default(),
@@ -79,7 +84,12 @@ impl Blanker {
             self.chunk_powers.push(scaled_energy(chunk, gain) / chunk.len() as f32);
         });
         let runs = self.chunk_powers.windows(SUSTAINED_CHUNKS);
-        runs.map(|run| run.iter().copied().fold(f32::INFINITY, f32::min)).fold(0.0, f32::max)
+        let least = |run: &[f32]| {
+            run.windows(self.beat_chunks)
+                .map(|beat| beat.iter().sum())
+                .fold(f32::INFINITY, f32::min)
+        };
+        runs.map(least).fold(0.0, f32::max) / self.beat_chunks as f32
     }
 
     fn tail<'a>(&self, block: &'a [Complex32]) -> &'a [Complex32] {

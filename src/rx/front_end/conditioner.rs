@@ -5,13 +5,13 @@
 use std::ops::Range;
 
 use super::History;
-use super::blanker::Blanker;
+use super::blanker::{Blanker, LTE_BEAT_CHUNKS};
 use super::moments::{Moments, count_clipped};
 use super::offsets::Offsets;
 use crate::dsp::simd::LANES;
 use crate::dsp::{Complex32, ZERO, vector};
 use crate::grid::SUBFRAME_S;
-use crate::rx::SharedFindings;
+use crate::rx::{SearchSettings, SharedFindings};
 
 /// Mean powers outside this range are rescaled, lest later products overflow or vanish.
 const SAFE_POWER: Range<f32> = 1e-10..1e6;
@@ -55,7 +55,8 @@ pub struct FrontEnd {
 }
 
 impl FrontEnd {
-    pub fn new(rate_hz: f64, findings: SharedFindings) -> Self {
+    pub fn new(settings: &SearchSettings, findings: SharedFindings) -> Self {
+        let rate_hz = settings.rate_hz;
         Self {
             history: History::default(),
             block_samples: block_samples(rate_hz),
@@ -64,7 +65,10 @@ impl FrontEnd {
             pending: Vec::new(),
             held: None,
             gain: 1.0,
-            blanker: Blanker::new(rate_hz),
+            blanker: Blanker::new(
+                rate_hz,
+                if settings.follows_foreign { LTE_BEAT_CHUNKS } else { 1 },
+            ),
             impulses: Vec::new(),
             offsets: Offsets::default(),
             carried: Vec::new(),

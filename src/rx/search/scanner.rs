@@ -50,7 +50,7 @@ impl Scanner {
         Self {
             searcher,
             settings,
-            front_end: FrontEnd::new(settings.rate_hz, findings.clone()),
+            front_end: FrontEnd::new(&settings, findings.clone()),
             occupancy: Occupancy::new(settings.rate_hz),
             findings,
             found: Vec::new(),

@@ -66,7 +66,7 @@ impl Sweep {
         let mut sweep = Self {
             settings,
             first_only,
-            front_end: FrontEnd::new(settings.rate_hz, findings),
+            front_end: FrontEnd::new(&settings, findings),
             searcher: Searcher::new(&SearchSettings { cfo_range_hz: BAND_REACH_HZ, ..settings }),
             periodogram: Periodogram::new(
                 ((settings.rate_hz / BIN_HZ) as usize).next_power_of_two(),

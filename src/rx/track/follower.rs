@@ -62,6 +62,8 @@ pub struct Waveform<'a> {
     pub sounding: Sounding,
     /// The most that a bin's power can be over a pilot's.
     pub headroom: f32,
+    /// The symbols that a stream's last subframe may lack, and still be worth reading.
+    pub dispensable_symbols: f64,
 }
 
 /// What a subframe's pilots have shown.
@@ -79,6 +81,7 @@ pub struct Follower {
     pub(super) demodulator: Demodulator,
     pub(super) loops: Loops,
     pub(super) dynamics: Dynamics,
+    dispensable_symbols: f64,
     /// The offset of the band that the search found the cell in.
     band_cfo_hz: f64,
     /// Where the next subframe begins, in samples at the cell's rate.
@@ -101,7 +104,7 @@ pub struct Follower {
 impl Follower {
     /// Begins at the start of the `frame` that the search found.
     pub fn new(waveform: Waveform, found: &Found, frame: usize, settings: &SearchSettings) -> Self {
-        let Waveform { raster, pilots, sounding, headroom } = waveform;
+        let Waveform { raster, pilots, sounding, headroom, dispensable_symbols } = waveform;
         Self {
             raster,
             time: SubframeTime::new(frame, 0),
@@ -109,6 +112,7 @@ impl Follower {
             demodulator: Demodulator::new(raster, headroom, found, settings.rate_hz),
             loops: Loops::new(raster, found.cfo_hz),
             dynamics: Dynamics::default(),
+            dispensable_symbols,
             band_cfo_hz: found.cfo_from(settings.offset_hz) - found.cfo_hz,
             start: found.start_s * raster.rate_hz(),
             phase_turns: 0.0,
@@ -142,17 +146,29 @@ impl Follower {
         self.raster.subframe_samples() as f64 * self.loops.clock.stretch()
     }
 
-    /// Whether the next `subframes` can be read. Once the stream has `ended`, a last subframe may
-    /// lack part of its last symbol.
+    /// Where the FFT of the last of the next `subframes` ends.
+    fn end_of(&self, subframes: usize) -> f64 {
+        self.start + self.window_offset + subframes as f64 * self.subframe_samples()
+    }
+
+    /// Whether the next `subframes` can be read. Once the stream has `ended`, the last may be cut.
     pub(super) fn is_ready(&self, history: &History, subframes: usize, ended: bool) -> bool {
-        let end = self.start + self.window_offset + subframes as f64 * self.subframe_samples();
+        let end = self.end_of(subframes);
         match ended {
             true => {
-                (end - self.raster.fft_size() as f64 / 2.0) * self.demodulator.ratio()
-                    <= history.range().end as f64
+                let dispensable = self.dispensable_symbols * self.raster.fft_size() as f64;
+                (end - dispensable) * self.demodulator.ratio() <= history.range().end as f64
             }
             false => self.demodulator.input_end(end) <= history.range().end,
         }
+    }
+
+    /// Whether the stream begins or ends within the next subframe.
+    pub fn is_cut(&self, history: &History) -> bool {
+        let first = self.start + self.window_offset + self.raster.prefix_samples(0) as f64;
+        let [first, end] =
+            [first, self.end_of(1)].map(|place| (place * self.demodulator.ratio()) as i64);
+        first < history.range().start || end > history.range().end
     }
 
     /// Moves by whole subframes, backward if negative.
@@ -312,7 +328,6 @@ impl Follower {
             burst_noise,
             guard_noise: self.demodulator.guard_noise(),
             distortion_share: None,
-            first_symbol_power: 0.0,
             cfo_hz: self.cfo_hz(),
             clock_ppm: self.loops.clock.ppm(),
             delay_spread_s: self.delay_spread_s,

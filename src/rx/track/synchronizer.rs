@@ -93,7 +93,7 @@ impl Synchronizer {
         searcher.set_idling(true);
         Self {
             searcher,
-            front_end: FrontEnd::new(settings.rate_hz, findings.clone()),
+            front_end: FrontEnd::new(&settings, findings.clone()),
             occupancy: Occupancy::new(settings.rate_hz),
             settings,
             findings,

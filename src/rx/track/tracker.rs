@@ -48,8 +48,13 @@ impl Tracker {
         let raster = cell.raster();
         let mut known = KnownSymbols::new(master);
         let pilots = known.layout().pilot_pattern(&cell);
-        let waveform =
-            Waveform { raster, pilots: &pilots, sounding: Sounding::Preamble, headroom: 1.0 };
+        let waveform = Waveform {
+            raster,
+            pilots: &pilots,
+            sounding: Sounding::Preamble,
+            headroom: 1.0,
+            dispensable_symbols: 0.5,
+        };
         Self {
             follower: Follower::new(waveform, found, frame, settings),
             filter: FrequencyFilter::new(raster, &pilots),

@@ -1,0 +1,130 @@
+//! LTE recordings from elsewhere, whose answers other decoders have confirmed.
+
+use serde_json::{Value, json};
+
+use crate::lte::{fields, sha256};
+use crate::support::*;
+
+fn folder_with(name: &str) -> Option<Folder> {
+    let recording = optional("GRIDWAVE_RECORDINGS")?.join(name);
+    let folder = Folder::new();
+    std::fs::copy(recording, folder.path(name)).unwrap();
+    Some(folder)
+}
+
+/// Each scanned cell has a CRC of its own, but only the strongest one's answer is known.
+#[test]
+fn a_scan_gives_each_recordings_cell_and_blames_nothing() {
+    for (name, answer, cfo_hz) in [
+        ("lte-hackrf-1815.3MHz-19.2Msps.cs8", json!([301, "lte", "fdd", 20.0, 100, 2]), 14_300.0),
+        ("lte-hackrf-1890MHz-19.2Msps.cs8", json!([253, "lte", "tdd", 20.0, 100, 2]), 26_300.0),
+        ("lte-hackrf-2360MHz-19.2Msps.cs8", json!([30, "lte", "tdd", 20.0, 100, 1]), 31_900.0),
+        ("lte-cell150-1.92Msps.cf32", json!([150, "lte", "fdd", 10.0, 50, 2]), -300.0),
+    ] {
+        let Some(folder) = folder_with(name) else { return };
+        folder.run(&format!("rx {name}")).expect(1, &["real LTE", "gridwave lte"]);
+        let report = folder.json(&format!("scan {name}"));
+        let cell = &report["cells"][0];
+        assert_eq!(
+            fields(cell, "id kind duplex bandwidth_mhz resource_blocks antenna_ports"),
+            answer
+        );
+        assert_near(&cell["cfo_hz"], cfo_hz, 500.0);
+        assert_eq!(report["warnings"], json!([]), "{name}");
+        if cell["id"] == 301 {
+            assert_eq!(cell["frame_number"], 13);
+            assert_near(&cell["radio_ppm"], -14_300.0 / 1815.3, 0.3);
+        }
+    }
+}
+
+#[test]
+fn each_wide_recording_gives_its_system_information() {
+    for (mhz, cell, sib1, hex, sibs) in [
+        (
+            "1815.3",
+            json!([301, "fdd", 100, 2]),
+            json!([["206-01"], 9340, 46_136_578, 3, null]),
+            "48481803247c2bffd02810210081044c43250b900000",
+            json!([1, 2, 3]),
+        ),
+        (
+            "806",
+            json!([300, "fdd", 50, 2]),
+            json!([["206-01"], 9340, 46_136_580, 20, null]),
+            "48481803247c2bffd04811310081044c432503900000",
+            json!([1, 2, 3, 5]),
+        ),
+        (
+            "1852.5",
+            json!([271, "fdd", 25, 2]),
+            json!([["460-01"], 4132, 4_749_433, 3, null]),
+            "4051800310240487879814211081044c23d4",
+            json!([1, 2, 3, 5, 6]),
+        ),
+        (
+            "1890",
+            json!([253, "tdd", 100, 2]),
+            json!([["460-00"], 4417, 18_963_458, 39, 2]),
+            "7851800111411215c029206b308008c011218c854b46abc00000",
+            json!([1, 2, 3, 4, 5]),
+        ),
+        (
+            "2360",
+            json!([30, "tdd", 100, 1]),
+            json!([["460-00"], 4391, 21_523_457, 40, 2]),
+            "7051800111271486c0182359c242041127d9",
+            json!([1]),
+        ),
+    ] {
+        let name = format!("lte-hackrf-{mhz}MHz-19.2Msps.cs8");
+        let Some(folder) = folder_with(&name) else { return };
+        let report = folder.json(&format!("lte {name}"));
+        assert_eq!(fields(&report["cell"], "id duplex resource_blocks antenna_ports"), cell);
+        assert_eq!(fields(&report["sib1"], "plmns tac cell_identity band tdd_config"), sib1);
+        assert_eq!(report["sibs"], sibs);
+        let messages = report["messages"].as_array().unwrap();
+        assert!(messages.contains(&json!({"hex": hex, "sibs": [1], "count": 4})), "{messages:?}");
+        // One crystal makes both the carrier's offset and the clock's.
+        assert_near(
+            &report["clock_ppm"],
+            number(&report["cfo_hz"]) / mhz.parse::<f64>().unwrap(),
+            0.5,
+        );
+    }
+}
+
+#[test]
+fn a_narrow_recording_gives_its_master_block_and_the_rate_needed() {
+    let narrow = |name: &str, rate: &str| -> Option<Value> {
+        let outcome = folder_with(name)?.run(&format!("lte {name} --json")).expect(1, &[rate]);
+        assert!(outcome.warns("narrow_capture") && outcome.json()["sib1"].is_null());
+        Some(outcome.json()["cell"].clone())
+    };
+    let Some(tdd) = narrow("lte-rtlsdr-2585MHz-1.92Msps.cu8", "such as 19.2 Msps") else { return };
+    assert_eq!(fields(&tdd, "id duplex"), json!([68, "tdd"]));
+    let fdd = narrow("lte-cell150-1.92Msps.cf32", "9.1 Msps or more").unwrap();
+    assert_eq!(fields(&fdd, "id frame_number mib"), json!([150, 28, "681c00"]));
+}
+
+#[test]
+fn both_test_cells_give_their_data() {
+    for (name, blocks, digest) in [
+        (
+            "lte-test-cell77-7.68Msps.cs16",
+            32,
+            "b3935fc6d424cc0600be8b7ceac966bfad31b574b8695204cbce0da6fd20bba8",
+        ),
+        (
+            "lte-test-cell410-30.72Msps.cs16",
+            16,
+            "f03221a131fd14a62602e957a850659cc709fc55d425e34b3524b682890cc882",
+        ),
+    ] {
+        let Some(folder) = folder_with(name) else { return };
+        let report = folder.json(&format!("lte {name} --rnti 0x1234 --output data"));
+        assert_eq!(fields(&report, "blocks blocks_ok sib1"), json!([blocks, blocks, null]));
+        assert_eq!(sha256(&folder.read("data")), digest);
+        folder.run(&format!("lte {name}")).expect(1, &["SIB1 was not decoded"]);
+    }
+}
