@@ -1,6 +1,8 @@
 //! Signal-processing kernels that know nothing of the air interface.
 
 pub mod average;
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+pub mod avx2;
 pub mod fft;
 pub mod linear;
 pub mod mixer;

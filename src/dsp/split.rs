@@ -1,17 +1,54 @@
 //! Complex vectors with the real and the imaginary parts apart, so that a product needs no shuffle.
 
 use std::f32::consts::PI;
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Mul, Neg, Sub};
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x8, f32x16, prelude::*};
 
 use super::Complex32;
 
-#[derive(Clone, Copy)]
-pub struct Split<S: Simd> {
-    pub re: f32x16<S>,
-    pub im: f32x16<S>,
+/// A vector of floats, of either width that the kernels use.
+pub trait Real:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Neg<Output = Self>
+{
+    /// One with this value in every lane.
+    fn like(self, value: f32) -> Self;
+    /// self · factor + term
+    fn times_plus(self, factor: Self, term: Self) -> Self;
+    /// self · factor - term
+    fn times_minus(self, factor: Self, term: Self) -> Self;
 }
+
+macro_rules! real {
+    ($($vector:ident)*) => {$(
+        impl<S: Simd> Real for $vector<S> {
+            #[inline(always)]
+            fn like(self, value: f32) -> Self {
+                Self::splat(self.simd, value)
+            }
+
+            #[inline(always)]
+            fn times_plus(self, factor: Self, term: Self) -> Self {
+                self.mul_add(factor, term)
+            }
+
+            #[inline(always)]
+            fn times_minus(self, factor: Self, term: Self) -> Self {
+                self.mul_sub(factor, term)
+            }
+        }
+    )*};
+}
+real!(f32x8 f32x16);
+
+#[derive(Clone, Copy)]
+pub struct Parts<V> {
+    pub re: V,
+    pub im: V,
+}
+
+/// Of sixteen complex numbers.
+pub type Split<S> = Parts<f32x16<S>>;
 
 /// Sixteen complex numbers in memory.
 #[derive(Clone, Copy, Default)]
@@ -97,7 +134,9 @@ impl<S: Simd> Split<S> {
         pairs.0.store_slice(low);
         pairs.1.store_slice(high);
     }
+}
 
+impl<V: Real> Parts<V> {
     /// j · conj(self)
     #[inline(always)]
     pub fn swapped(self) -> Self {
@@ -107,7 +146,8 @@ impl<S: Simd> Split<S> {
     /// self + factor · other
     #[inline(always)]
     pub fn add_scaled(self, factor: f32, other: Self) -> Self {
-        Self { re: other.re.mul_add(factor, self.re), im: other.im.mul_add(factor, self.im) }
+        let factor = self.re.like(factor);
+        Self { re: other.re.times_plus(factor, self.re), im: other.im.times_plus(factor, self.im) }
     }
 
     /// -j · self
@@ -118,11 +158,11 @@ impl<S: Simd> Split<S> {
 
     #[inline(always)]
     pub fn times(self, re: f32, im: f32) -> Self {
-        Self { re: self.re.mul_sub(re, self.im * im), im: self.re.mul_add(im, self.im * re) }
+        self * Self { re: self.re.like(re), im: self.re.like(im) }
     }
 }
 
-impl<S: Simd> Add for Split<S> {
+impl<V: Real> Add for Parts<V> {
     type Output = Self;
 
     #[inline(always)]
@@ -131,7 +171,7 @@ impl<S: Simd> Add for Split<S> {
     }
 }
 
-impl<S: Simd> Sub for Split<S> {
+impl<V: Real> Sub for Parts<V> {
     type Output = Self;
 
     #[inline(always)]
@@ -140,14 +180,14 @@ impl<S: Simd> Sub for Split<S> {
     }
 }
 
-impl<S: Simd> Mul for Split<S> {
+impl<V: Real> Mul for Parts<V> {
     type Output = Self;
 
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
         Self {
-            re: self.re.mul_sub(other.re, self.im * other.im),
-            im: self.re.mul_add(other.im, self.im * other.re),
+            re: self.re.times_minus(other.re, self.im * other.im),
+            im: self.re.times_plus(other.im, self.im * other.re),
         }
     }
 }

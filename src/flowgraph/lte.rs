@@ -34,6 +34,12 @@ impl<'a> LteReceiver<'a> {
         threads: Threads,
         handle: &'a RunHandle,
     ) -> Self {
+        // The first stage has most of the work, so a second thread is worth its cost only live.
+        let threads = if threads == Threads::Auto && !source.is_endless {
+            Threads::Count(1)
+        } else {
+            threads
+        };
         let findings = SharedFindings::default();
         Self { settings, source, outputs, threads, handle, findings, tally: Tally::default() }
     }

@@ -2,18 +2,16 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use fearless_simd::Simd;
-
 use crate::dsp::simd::unrolled;
-use crate::dsp::split::Split;
+use crate::dsp::split::{Parts, Real};
 
 #[inline(always)]
-pub fn dft2<S: Simd>([a, b]: [Split<S>; 2]) -> [Split<S>; 2] {
+pub fn dft2<V: Real>([a, b]: [Parts<V>; 2]) -> [Parts<V>; 2] {
     [a + b, a - b]
 }
 
 #[inline(always)]
-fn dft3<S: Simd>([a, b, c]: [Split<S>; 3]) -> [Split<S>; 3] {
+pub fn dft3<V: Real>([a, b, c]: [Parts<V>; 3]) -> [Parts<V>; 3] {
     const SIN_THIRD: f32 = 0.866_025_4;
     let middle = a.add_scaled(-0.5, b + c);
     let turned = (b - c).quarter_back();
@@ -21,7 +19,7 @@ fn dft3<S: Simd>([a, b, c]: [Split<S>; 3]) -> [Split<S>; 3] {
 }
 
 #[inline(always)]
-pub fn dft4<S: Simd>([a, b, c, d]: [Split<S>; 4]) -> [Split<S>; 4] {
+pub fn dft4<V: Real>([a, b, c, d]: [Parts<V>; 4]) -> [Parts<V>; 4] {
     let even = dft2([a, c]);
     let odd = b + d;
     let turned = (b - d).quarter_back();
@@ -29,7 +27,7 @@ pub fn dft4<S: Simd>([a, b, c, d]: [Split<S>; 4]) -> [Split<S>; 4] {
 }
 
 #[inline(always)]
-pub fn dft8<S: Simd>(x: [Split<S>; 8]) -> [Split<S>; 8] {
+pub fn dft8<V: Real>(x: [Parts<V>; 8]) -> [Parts<V>; 8] {
     let even = dft4([x[0], x[2], x[4], x[6]]);
     let odd = dft4([x[1], x[3], x[5], x[7]]);
     // The eighth turns lack their scale, which the sums supply.
@@ -49,14 +47,14 @@ pub fn dft8<S: Simd>(x: [Split<S>; 8]) -> [Split<S>; 8] {
 
 /// Three and four are coprime, so reordering takes the place of twiddle factors.
 #[inline(always)]
-pub fn dft12<S: Simd>(x: [Split<S>; 12]) -> [Split<S>; 12] {
+pub fn dft12<V: Real>(x: [Parts<V>; 12]) -> [Parts<V>; 12] {
     let threes = unrolled!(n in 4 => dft3([x[3 * n], x[(3 * n + 4) % 12], x[(3 * n + 8) % 12]]));
     let fours = unrolled!(k in 3 => dft4(unrolled!(n in 4 => threes[n][k])));
     unrolled!(k in 12 => fours[k % 3][k % 4])
 }
 
 #[inline(always)]
-pub fn dft16<S: Simd>(x: [Split<S>; 16]) -> [Split<S>; 16] {
+pub fn dft16<V: Real>(x: [Parts<V>; 16]) -> [Parts<V>; 16] {
     const COS: f32 = 0.923_879_5;
     const SIN: f32 = 0.382_683_43;
     const ROOT: f32 = FRAC_1_SQRT_2;

@@ -4,38 +4,22 @@ use fearless_simd::prelude::*;
 
 use super::Correction;
 use super::passes::{INPUT_PARTS, Passes};
+use super::runs::Run;
+use crate::dsp::Complex32;
 use crate::dsp::simd::{unrolled, wide};
 use crate::dsp::split::{Row, Split};
-use crate::dsp::{Complex32, ZERO};
 
 pub struct Fused {
     passes: Passes,
     /// For each row of bins.
-    runs: Vec<Run>,
+    runs: Vec<Run<{ Row::LEN }>>,
 }
 
 impl Fused {
     /// `None` unless the subcarriers take less than three quarters of the bins.
     pub fn new(size: usize, subcarriers: usize) -> Option<Self> {
         let passes = Passes::new(size).filter(|_| 4 * subcarriers < 3 * size)?;
-        let below = subcarriers / 2;
-        let subcarrier = |bin: usize| match bin {
-            0 => None,
-            _ if bin < size / 2 => {
-                Some(below + bin - 1).filter(|&subcarrier| subcarrier < subcarriers)
-            }
-            _ => (below + bin).checked_sub(size),
-        };
-        let runs = (0..size).step_by(Row::LEN).map(|first_bin| {
-            let mut used =
-                (0..Row::LEN).filter_map(|lane| Some((lane, subcarrier(first_bin + lane)?)));
-            used.next().map_or(Run::default(), |(skipped, first)| Run {
-                skipped,
-                first,
-                len: 1 + used.count(),
-            })
-        });
-        Some(Self { passes, runs: runs.collect() })
+        Some(Self { passes, runs: Run::all(size, subcarriers) })
     }
 
     /// Swapping the parts before and after a forward transform makes it an inverse one.
@@ -46,7 +30,7 @@ impl Fused {
             if matches!(part, 3 | 4) {
                 return Row::default().load(s);
             }
-            let values = runs[part * (rows / INPUT_PARTS) + row].read(s, subcarriers);
+            let values = runs[part * (rows / INPUT_PARTS) + row].read(subcarriers, #[inline(always)] |row| Split::read(s, row));
             Split { re: values.im * gain, im: values.re * gain }
         }));
         self.passes.middle(0.0);
@@ -95,49 +79,13 @@ impl Fused {
             s,
             #[inline(always)]
             |row, quarters| {
-                unrolled!(n in 4 => if runs[n][row].len > 0 {
+                unrolled!(n in 4 => if !runs[n][row].is_empty() {
                     let slope = if n == 0 { slope } else { slope * jumps[n] };
-                    runs[n][row].write(quarters[n] * slope, subcarriers);
+                    let values = quarters[n] * slope;
+                    runs[n][row].write(subcarriers, #[inline(always)] |out| values.write(out));
                 });
                 slope = slope * step;
             },
         );
-    }
-}
-
-/// The subcarriers in a row of bins.
-#[derive(Clone, Copy, Default)]
-struct Run {
-    /// The bins in front that have none.
-    skipped: usize,
-    first: usize,
-    len: usize,
-}
-
-impl Run {
-    #[inline(always)]
-    fn read<S: Simd>(&self, s: S, subcarriers: &[Complex32]) -> Split<S> {
-        match self.len {
-            0 => Row::default().load(s),
-            Row::LEN => Split::read(s, &subcarriers[self.first..].as_chunks().0[0]),
-            _ => {
-                std::hint::cold_path();
-                let mut padded = [ZERO; Row::LEN];
-                padded[self.skipped..][..self.len]
-                    .copy_from_slice(&subcarriers[self.first..][..self.len]);
-                Split::read(s, &padded)
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn write<S: Simd>(&self, values: Split<S>, subcarriers: &mut [Complex32]) {
-        if self.len == Row::LEN {
-            return values.write(&mut subcarriers[self.first..].as_chunks_mut().0[0]);
-        }
-        std::hint::cold_path();
-        let mut padded = [ZERO; Row::LEN];
-        values.write(&mut padded);
-        subcarriers[self.first..][..self.len].copy_from_slice(&padded[self.skipped..][..self.len]);
     }
 }

@@ -4,7 +4,10 @@
 
 mod butterflies;
 mod fused;
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+mod narrow;
 mod passes;
+mod runs;
 
 use super::fft::{Fft, gather_subcarriers, spread_subcarriers};
 use super::{Complex32, ZERO, mixer, phasor};
@@ -24,6 +27,9 @@ pub struct Correction {
 pub enum SymbolTransform {
     /// With 512-bit vectors, a transform of our own takes the mixing and scaling into its passes.
     Fused(Fused),
+    /// And another with AVX2.
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    Narrow(Box<narrow::Narrow>),
     Plain {
         forward: Fft,
         inverse: Fft,
@@ -35,7 +41,11 @@ pub enum SymbolTransform {
 impl SymbolTransform {
     /// The FFT's size and the subcarriers are those of a cell.
     pub fn new(size: usize, subcarriers: usize) -> Self {
-        Fused::new(size, subcarriers).map_or_else(|| Self::plain(size), Self::Fused)
+        let own = Fused::new(size, subcarriers).map(Self::Fused);
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        let own =
+            own.or_else(|| Some(Self::Narrow(Box::new(narrow::Narrow::new(size, subcarriers)?))));
+        own.unwrap_or_else(|| Self::plain(size))
     }
 
     fn plain(size: usize) -> Self {
@@ -51,6 +61,8 @@ impl SymbolTransform {
     pub fn modulate(&mut self, subcarriers: &[Complex32], gain: f32, samples: &mut [Complex32]) {
         match self {
             Self::Fused(fused) => fused.modulate(subcarriers, gain, samples),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Self::Narrow(narrow) => narrow.modulate(subcarriers, gain, samples),
             Self::Plain { inverse, bins, .. } => {
                 spread_subcarriers(subcarriers, gain, bins);
                 inverse.transform(bins, samples);
@@ -66,6 +78,8 @@ impl SymbolTransform {
     ) {
         match self {
             Self::Fused(fused) => fused.demodulate(samples, correction, subcarriers),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Self::Narrow(narrow) => narrow.demodulate(samples, correction, subcarriers),
             Self::Plain { forward, input, bins, .. } => {
                 let start = phasor(correction.start_turns) * f64::from(correction.gain);
                 mixer::mix(samples, start, correction.step_turns, input);
@@ -90,10 +104,11 @@ mod tests {
     fn every_size_and_instruction_set_agrees_with_rustfft() {
         let mut random = Random::new(1);
         simd::for_each_level(|level| {
-            for multiple in [1, 2, 4, 8, 12, 16] {
+            let own = [1, 2, 4, 8, 12, 16].map(|multiple| (multiple, 75 * multiple));
+            let others = [(1, 72), (2, 180), (3, 300), (6, 600), (10, 1200), (12, 1200), (32, 150)];
+            for (multiple, width) in own.into_iter().chain(others) {
                 let size = 128 * multiple;
-                let width = 75 * multiple;
-                let case = format!("{level} {multiple}");
+                let case = format!("{level} {multiple} {width}");
                 let mut fast = SymbolTransform::new(size, width);
                 let mut plain = SymbolTransform::plain(size);
                 let sent = random.noise(width);

@@ -32,6 +32,7 @@ struct SampleBytes {
     /// The bytes of one channel's sample and of all channels', and the channel's place in them.
     interleaving: Option<(usize, usize, usize)>,
     all_channels: Vec<u8>,
+    picked: Vec<u8>,
 }
 
 impl SampleBytes {
@@ -55,6 +56,32 @@ impl SampleBytes {
         }
         self.all_channels = frames;
         Ok(())
+    }
+
+    /// Like [`Self::append`], into storage that is there already. Returns the count.
+    fn fill(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.interleaving.is_some() {
+            let mut picked = std::mem::take(&mut self.picked);
+            picked.clear();
+            self.append(out.len(), &mut picked)?;
+            self.picked = picked;
+            return self.picked.as_slice().read(out);
+        }
+        let mut filled = 0;
+        self.advance(out.len() as u64, |data, count| {
+            let start = filled;
+            let end = start + count as usize;
+            while filled < end {
+                match data.read(&mut out[filled..end]) {
+                    Ok(0) => break,
+                    Ok(read) => filled += read,
+                    Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                    Err(cause) => return Err(cause),
+                }
+            }
+            Ok((filled - start) as u64)
+        })?;
+        Ok(filled)
     }
 
     fn append_all_channels(&mut self, count: usize, out: &mut Vec<u8>) -> io::Result<()> {
@@ -205,6 +232,7 @@ impl CaptureReader {
                     .collect(),
                 interleaving: picked.map(|channel| (own, all as usize, own * channel as usize)),
                 all_channels: Vec::new(),
+                picked: Vec::new(),
             },
             head: Vec::new(),
             consumed: 0,
@@ -252,20 +280,35 @@ impl CaptureReader {
     ) -> Result<bool> {
         let wanted = count * format.sample_bytes();
         let peeked = &self.head[self.consumed.min(self.head.len() as u64) as usize..];
-        self.bytes.clear();
-        self.bytes.extend_from_slice(&peeked[..wanted.min(peeked.len())]);
-        let old = self.bytes.len();
-        self.source.append(wanted - old, &mut self.bytes).map_err(|cause| self.failed(cause))?;
+        // Samples that need no conversion are read into their place.
+        let is_native = format == SampleFormat::CF32;
+        let bytes: &mut [u8] = if is_native {
+            samples.resize(count, Complex32::ZERO);
+            bytemuck::cast_slice_mut(samples)
+        } else {
+            self.bytes.resize(wanted, 0);
+            &mut self.bytes
+        };
+        let old = wanted.min(peeked.len());
+        bytes[..old].copy_from_slice(&peeked[..old]);
+        let fresh = self
+            .source
+            .fill(&mut bytes[old..])
+            .map_err(|cause| forms::failure(&self.name, cause))?;
+        let filled = old + fresh;
         if self.head.len() < HEAD_BYTES && self.consumed + old as u64 == self.head.len() as u64 {
             self.head.reserve_exact(HEAD_BYTES + wanted - self.head.len());
-            self.head.extend_from_slice(&self.bytes[old..]);
+            self.head.extend_from_slice(&bytes[old..filled]);
         }
-        self.consumed += self.bytes.len() as u64;
-        format.decode(&self.bytes, samples);
+        self.consumed += filled as u64;
+        match is_native {
+            true => samples.truncate(filled / format.sample_bytes()),
+            false => format.decode(&self.bytes[..filled], samples),
+        }
         if self.gain != 1.0 {
             samples.iter_mut().for_each(|sample| *sample *= self.gain);
         }
-        if !self.bytes.len().is_multiple_of(format.sample_bytes()) {
+        if !filled.is_multiple_of(format.sample_bytes()) {
             self.source.data.context.note(cut_sample(&self.name, format));
         }
         Ok(!samples.is_empty())

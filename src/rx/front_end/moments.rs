@@ -49,11 +49,12 @@ fn sums<S: Simd>(
     block: &[Complex32],
     scaled: impl Fn(f32x16<S>) -> f32x16<S>,
 ) -> ([Complex32; 3], f32) {
-    // Several sets, so that no sum waits for its last term.
+    // Two sets, so that no sum waits for its last term. Narrower registers hold only one.
+    let second = usize::from(simd::has_wide_vectors(s));
     let mut sets = [[f32x16::splat(s, 0.0); 4]; 2];
     let (groups, rest) = block.as_chunks().0.as_chunks::<2>();
     for group in groups {
-        unrolled!(n in 2 => add_terms(&mut sets[n], scaled(simd::load(s, &group[n]))));
+        unrolled!(n in 2 => add_terms(&mut sets[n * second], scaled(simd::load(s, &group[n]))));
     }
     for samples in rest {
         add_terms(&mut sets[0], scaled(simd::load(s, samples)));
