@@ -10,7 +10,7 @@ use super::{Complex32, ZERO, sinc};
 
 /// Positions are fixed-point, so a result never depends on where a buffer began.
 const FRACTION_BITS: u32 = 36;
-const STOPBAND_DB: f64 = 70.0;
+pub const STOPBAND_DB: f64 = 70.0;
 /// The nearest of 512 phases errs by -55 dB at the Nyquist frequency, and less below it.
 const PHASE_BITS: u32 = 9;
 /// Keeps the filter short when the input rate barely holds the signal.

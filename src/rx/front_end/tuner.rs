@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use super::History;
 use crate::dsp::mixer::mix;
-use crate::dsp::resampler::Interpolator;
+use crate::dsp::resampler::{Interpolator, STOPBAND_DB};
+use crate::dsp::vector::energy;
 use crate::dsp::{Complex32, ZERO, phasor};
+use crate::units::power_from_db;
 
 pub struct Tuner {
     interpolator: Option<Interpolator>,
@@ -46,6 +48,12 @@ impl Tuner {
         self.interpolator
             .as_ref()
             .map_or(outputs.clone(), |interpolator| interpolator.inputs_for(outputs))
+    }
+
+    /// The most power that the rest of the input's band can alias into these outputs.
+    pub fn leakage(&mut self, history: &History, outputs: Range<i64>) -> f32 {
+        let samples = history.view(self.inputs_for(outputs), &mut self.copied);
+        energy(samples) / samples.len() as f32 * power_from_db(-STOPBAND_DB) as f32
     }
 
     pub fn fetch<'a>(&'a mut self, history: &'a History, outputs: Range<i64>) -> &'a [Complex32] {

@@ -22,7 +22,7 @@ use super::SearchSettings;
 use super::front_end::{Excisor, History, Tuner};
 use crate::air::master::Master;
 use crate::dsp::Complex32;
-use crate::dsp::vector::overwrite;
+use crate::dsp::vector::{energy, overwrite};
 use crate::grid::{Bandwidth, CyclicPrefix};
 use identify::Identifier;
 use idle::IdleWatch;
@@ -177,7 +177,7 @@ impl Searcher {
             let centre_hz = self.bands[band].0;
             self.load(history, centre_hz);
             if self.bands[band].1.as_mut().is_none_or(|watch| watch.is_due(&self.window)) {
-                self.search_window(centre_hz, &suffices, found);
+                self.search_window(history, centre_hz, &suffices, found);
             }
         }
         found.sort_by(|a, b| b.power.total_cmp(&a.power));
@@ -200,15 +200,21 @@ impl Searcher {
 
     fn search_window(
         &mut self,
+        history: &History,
         band_hz: f64,
         suffices: impl Fn(&Found) -> bool,
         found: &mut Vec<Found>,
     ) {
-        for _ in 0..MOST_ROUNDS {
+        let power = energy(&self.window) / self.window.len() as f32;
+        for round in 0..MOST_ROUNDS {
             let peaks = self.detector.detect(&self.window);
             let Some(mut cell) = self.identifier.strongest_cell(peaks, &mut self.window) else {
                 break;
             };
+            // Without noise, even the alias of a cell in another band can be read.
+            if round == 0 && power < self.tuner.leakage(history, self.span()) {
+                break;
+            }
             cell.band_hz = band_hz;
             cell.start_s += self.span().start as f64 / NARROW.rate_hz();
             found.push(cell);

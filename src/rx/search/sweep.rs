@@ -163,6 +163,7 @@ impl Sweep {
         self.searcher.load(&self.front_end.history, band.centre_hz);
         // A preamble with no master block is mostly the ghost of a cell in the next band.
         self.searcher.search_window(
+            &self.front_end.history,
             band.centre_hz,
             |found| found.identity == Identity::Unknown,
             &mut heard,
