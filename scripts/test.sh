@@ -8,3 +8,6 @@ cargo test --locked --all-features --doc
 for example in examples/*.rs; do
     cargo run --quiet --locked --all-features --example "$(basename "$example" .rs)"
 done
+# The bindings, installed into the tests' environment and built as the other tests are.
+VIRTUAL_ENV=$venv "$venv/bin/maturin" develop --quiet --profile dev --features soapy
+"$venv/bin/pytest" --quiet

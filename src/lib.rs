@@ -66,7 +66,9 @@ pub use api::{
     Block, Capture, CellConfig, Channel, ChannelConfig, Experiment, Fading, FileAssembler,
     Receiver, ReceiverConfig, Subframe, Transmitter, User, mapping, ofdm, qam, turbo,
 };
-pub use bench::BenchOptions;
+pub use bench::{BenchOptions, Survey};
+#[cfg(feature = "cli")]
+pub use cli::run_command;
 pub use dsp::qam::Modulation;
 pub use error::{Error, ErrorKind, Result};
 pub use flowgraph::Flowgraph;
@@ -79,10 +81,8 @@ pub use results::Report;
 pub use sim::collisions::CollisionOptions;
 pub use stage::{Emit, Stage};
 pub use stop::RunHandle;
+pub use units::parse_hz;
 
-// For this package's own program and benchmarks only. They may change in any release.
+// For this package's own benchmarks only. It may change in any release.
 #[doc(hidden)]
 pub use bench::workloads;
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub use cli::main as cli_main;

@@ -1,5 +1,5 @@
 //! The `gridwave` program.
 
 fn main() -> std::process::ExitCode {
-    gridwave::cli_main()
+    gridwave::run_command(std::env::args_os()).into()
 }

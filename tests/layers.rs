@@ -130,7 +130,7 @@ fn the_modem_has_no_threads_files_or_clocks() {
 fn only_schemes_know_their_names() {
     for source in sources()
         .iter()
-        .filter(|source| source.module != "schemes" && !source.path.ends_with("cli/example.rs"))
+        .filter(|source| source.module != "schemes" && !source.path.ends_with("config/examples.rs"))
     {
         let quoted = SCHEME_NAMES.map(|name| format!("\"{name}\""));
         for word in quoted.iter().map(String::as_str).chain(SCHEME_TYPES) {

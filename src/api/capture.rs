@@ -5,6 +5,7 @@ use std::path::Path;
 use toml::Table;
 
 use super::{receiver_settings, with};
+use crate::config::RxSettings;
 use crate::dsp::Complex32;
 use crate::error::Result;
 use crate::flowgraph::Source;
@@ -43,13 +44,12 @@ impl Capture {
     }
 
     fn with_keys(path: &Path, keys: Table) -> Result<Self> {
-        Source::open_capture(
-            path,
-            &receiver_settings(keys)?,
-            &RunHandle::default(),
-            &mut OutputGuard::default(),
-        )
-        .map(|source| Self { warnings: source.all_warnings(), source })
+        Self::build(path, &receiver_settings(keys)?, &RunHandle::default())
+    }
+
+    pub(super) fn build(path: &Path, settings: &RxSettings, handle: &RunHandle) -> Result<Self> {
+        let source = Source::open_capture(path, settings, handle, &mut OutputGuard::default())?;
+        Ok(Self { warnings: source.all_warnings(), source })
     }
 
     /// Samples in a second.

@@ -4,7 +4,7 @@ use toml::{Table, Value};
 
 use super::{CellConfig, document, settings, whole, with};
 use crate::channel::MODELS;
-use crate::config::Document;
+use crate::config::{Document, Settings};
 use crate::dsp::Complex32;
 use crate::dsp::vector::overwrite;
 use crate::error::Result;
@@ -153,8 +153,12 @@ impl Channel {
     pub fn new(config: &ChannelConfig, cell: &CellConfig, rate_hz: f64) -> Result<Self> {
         let mut document = document(with(cell.table(), "tx", with(Table::new(), "rate", rate_hz)));
         config.write(&mut document)?;
-        let settings = settings(document.table, &cell.schemes()?)?;
+        Self::build(settings(document.table, &cell.schemes()?)?)
+    }
+
+    pub(super) fn build(settings: Settings) -> Result<Self> {
         let bandwidth = settings.cell.design.cell.bandwidth;
+        let rate_hz = settings.tx.samples.rate_hz.unwrap_or(bandwidth.rate_hz());
         let stage = crate::channel::Channel::new(
             &settings.channel.unwrap_or_default(),
             bandwidth,

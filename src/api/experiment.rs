@@ -8,7 +8,7 @@ use toml::Value;
 
 use super::{CellConfig, ChannelConfig, whole, with};
 use crate::air::{AirScheme, Scheme, Schemes};
-use crate::config::Document;
+use crate::config::{Document, examples};
 use crate::error::{Error, Result};
 use crate::results::ExperimentReport;
 use crate::schemes::adopt;
@@ -52,6 +52,11 @@ impl Experiment {
     /// Reads an experiment's file.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
         Ok(Self { document: Document::from_file(path.as_ref())?, ..Self::default() })
+    }
+
+    /// Reads a file or, if there is none, the built-in experiment of that bare name.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Ok(Self { document: examples::open(path.as_ref())?, ..Self::default() })
     }
 
     /// Sets a key, as `--set KEY=VALUE` does.

@@ -10,6 +10,7 @@ mod experiment;
 mod file;
 pub mod mapping;
 pub mod ofdm;
+mod parts;
 pub mod qam;
 mod receiver;
 mod transmitter;

@@ -17,7 +17,7 @@ use super::check_len;
 use crate::coding::bits::Bits;
 use crate::dsp::qam::Modulation;
 use crate::dsp::{Complex32, ZERO, qam};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, choose};
 
 /// The symbols for these bits, which must fill a whole number of them.
 pub fn modulate(modulation: Modulation, bits: &[u8]) -> Result<Vec<Complex32>> {
@@ -53,4 +53,13 @@ pub fn soft_bits(modulation: Modulation, symbols: &[Complex32], snrs: &[f32]) ->
     let mut soft = vec![0; symbols.len() * modulation.bits()];
     qam::soft_bits(modulation, &matched, &weights, qam::SOFT_SCALE, &mut soft);
     Ok(soft)
+}
+
+/// From `qpsk`, `16qam` or `64qam`.
+impl std::str::FromStr for Modulation {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose("modulation", name, &Self::NAMES)
+    }
 }

@@ -99,10 +99,14 @@ impl Receiver {
     /// One that has heard nothing yet.
     pub fn new(config: &ReceiverConfig) -> Result<Self> {
         let schemes = config.schemes.iter().cloned().try_fold(Schemes::default(), Schemes::with)?;
-        let settings = receiver_settings(config.keys.clone())?;
-        let search = settings.search(config.rate_hz)?;
+        Self::build(receiver_settings(config.keys.clone())?, config.rate_hz, schemes)
+    }
+
+    pub(super) fn build(settings: RxSettings, rate_hz: f64, schemes: Schemes) -> Result<Self> {
+        let search = settings.search(rate_hz)?;
+        let only_user = settings.user.filter(|_| settings.only);
         let findings = SharedFindings::default();
-        let setup = ReceiverSetup { search, schemes, only_user: settings.user, knowledge: None };
+        let setup = ReceiverSetup { search, schemes, only_user, knowledge: None };
         Ok(Self {
             stages: rx::stages(setup, &findings),
             settings,
@@ -145,7 +149,7 @@ impl Receiver {
             was_swept: false,
         };
         let mut report = RxReport::new(&self.tally);
-        report.users.retain(|user| self.settings.user.is_none_or(|id| id == user.id));
+        report.users.retain(|user| !self.settings.only || self.settings.user == Some(user.id));
         report.success = self.tally.info.is_some();
         report.input = InputReport {
             name: "the pushed samples".to_owned(),
@@ -173,7 +177,7 @@ fn deliver(
 
 /// What was received and measured in 0.5 ms.
 #[derive(Clone, Copy)]
-pub struct Subframe<'a>(&'a RxSubframe);
+pub struct Subframe<'a>(pub(super) &'a RxSubframe);
 
 impl<'a> Subframe<'a> {
     /// Where it begins in the stream.
@@ -229,6 +233,15 @@ impl<'a> Subframe<'a> {
     /// Each bin's signal-to-noise ratio, not in dB, symbol by symbol.
     pub fn bin_snrs(&self) -> &'a [f32] {
         &self.0.weights
+    }
+
+    /// Each bin's noise and interference over that of the quiet bins, not in dB, symbol by symbol.
+    /// It is one throughout while the noise is even.
+    pub fn interference(&self) -> impl ExactSizeIterator<Item = f32> + use<'a> {
+        let subframe = self.0;
+        let quiet = subframe.quiet_noise_factor();
+        (0..subframe.grid.len())
+            .map(move |bin| subframe.noise_factors.get(bin).map_or(1.0, |factor| factor / quiet))
     }
 
     /// Each bin after the equalizer, symbol by symbol.

@@ -60,7 +60,11 @@ impl Transmitter {
         )
     }
 
-    fn build(design: &Design, rate_hz: f64, converter: Option<RateConverter>) -> Result<Self> {
+    pub(super) fn build(
+        design: &Design,
+        rate_hz: f64,
+        converter: Option<RateConverter>,
+    ) -> Result<Self> {
         let mut direct = DirectTransmitter::new(design, converter)?;
         let warnings = diagnosis::of_formats(direct.source.check_blocks()?);
         Ok(Self {

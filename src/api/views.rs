@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use crate::report::{bench_output, collisions, grid_picture, sim_output, summary};
+use crate::report::{bench_output, collisions, grid_picture, lte_output, sim_output, summary};
 use crate::results::{
-    BenchReport, CollisionReport, ExperimentReport, GridReport, RxReport, TxReport,
+    BenchReport, CollisionReport, ExperimentReport, GridReport, LteReport, Report, RxReport,
+    ScanReport, TxReport,
 };
 
 /// Of a terminal whose width is not known.
@@ -23,6 +24,9 @@ macro_rules! printed_by {
 printed_by! {
     TxReport => summary::sent,
     RxReport => summary::received,
+    Report => summary::both,
+    ScanReport => |scan| summary::scanned(scan, false),
+    LteReport => lte_output::text,
     GridReport => |grid| grid_picture::terminal(grid, COLUMNS, false),
     CollisionReport => collisions::text,
     ExperimentReport => sim_output::text,

@@ -10,7 +10,8 @@ mod mapping;
 mod survey;
 
 pub use latency::time_cell;
-pub use survey::{SurveyOptions, survey, surveyed_schemes};
+pub use survey::Survey;
+use survey::surveyed_schemes;
 
 use std::time::{Duration, Instant};
 

@@ -19,11 +19,44 @@ const LIVE_HEADROOM: f64 = 1.5;
 const WARM_SAMPLES: usize = 5000;
 const FRAMES_PER_ROUND: usize = 4;
 
-pub struct SurveyOptions {
-    pub schemes: Vec<&'static str>,
-    /// Rising.
-    pub bandwidths: Vec<Bandwidth>,
-    pub effort: BenchOptions,
+/// What `gridwave bench` measures when it is given no cell: the built-in schemes' latency, and the
+/// speed of the whole chains.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Survey {
+    schemes: Vec<&'static str>,
+    bandwidths: Vec<Bandwidth>,
+    handle: RunHandle,
+}
+
+impl Survey {
+    /// Adds a scheme to measure. With none, it takes all that need no file.
+    pub fn scheme(mut self, name: &str) -> Result<Self> {
+        self.schemes.push(Schemes::default().find(name)?.name());
+        Ok(self)
+    }
+
+    /// Adds a bandwidth to measure. With none, it takes all.
+    pub fn bandwidth(mut self, bandwidth: Bandwidth) -> Self {
+        self.bandwidths.push(bandwidth);
+        self
+    }
+
+    /// Stops and watches it from another thread.
+    pub fn handle(&self) -> RunHandle {
+        self.handle.clone()
+    }
+
+    /// Returns what it has so far if it is stopped.
+    pub fn run(&self, options: &BenchOptions) -> Result<BenchReport> {
+        let schemes = chosen(surveyed_schemes(), &self.schemes);
+        survey(&schemes, &chosen(Bandwidth::ALL.to_vec(), &self.bandwidths), options, &self.handle)
+    }
+}
+
+fn chosen<T: PartialEq>(mut all: Vec<T>, wanted: &[T]) -> Vec<T> {
+    all.retain(|item| wanted.is_empty() || wanted.contains(item));
+    all
 }
 
 /// The built-in schemes that need no file.
@@ -105,9 +138,10 @@ fn widest_live(effort: &BenchOptions) -> Result<Option<f64>> {
     Ok(None)
 }
 
-/// Returns what it has so far if it is stopped.
-pub fn survey(
-    SurveyOptions { schemes, bandwidths, effort }: &SurveyOptions,
+fn survey(
+    schemes: &[&'static str],
+    bandwidths: &[Bandwidth],
+    effort: &BenchOptions,
     handle: &RunHandle,
 ) -> Result<BenchReport> {
     let cells: Vec<_> = schemes

@@ -9,14 +9,12 @@ use super::output::remark;
 use super::progress::{stop_on_interrupt, with_progress};
 use super::{Outcome, Output};
 use crate::air::Schemes;
-use crate::bench::{BenchOptions, SurveyOptions, survey, surveyed_schemes};
+use crate::bench::{BenchOptions, Survey};
 use crate::config;
 use crate::error::{Error, Result};
 use crate::flowgraph::Flowgraph;
-use crate::grid::Bandwidth;
 use crate::io::files::is_standard_output;
 use crate::report::bench_output;
-use crate::stop::RunHandle;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -47,14 +45,15 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
     if let Some(flowgraph) = &mut flowgraph {
         flowgraph.guard = guard;
     }
-    let handle = flowgraph.as_ref().map_or_else(RunHandle::default, Flowgraph::handle);
+    let survey = if flowgraph.is_none() { survey(&arguments)? } else { Survey::default() };
+    let handle = flowgraph.as_ref().map_or_else(|| survey.handle(), Flowgraph::handle);
     if cfg!(debug_assertions) {
         remark("warning: this is a debug build, which is much slower; build with --release");
     }
     stop_on_interrupt(&handle);
     let report = with_progress(&handle, "measurements", || match flowgraph {
         Some(flowgraph) => flowgraph.bench(&effort),
-        None => survey(&survey_options(&arguments, effort)?, &handle),
+        None => survey.run(&effort),
     })?;
     picture.iter().try_for_each(|path| path.write_all(bench_output::svg(&report).as_bytes()))?;
     output.result(&report, bench_output::text)?;
@@ -85,24 +84,10 @@ fn own_cell(arguments: &Arguments) -> Result<Option<Flowgraph>> {
     CellSource { flowgraph: arguments.flowgraph.clone(), flags }.flowgraph().map(Some)
 }
 
-fn survey_options(arguments: &Arguments, effort: BenchOptions) -> Result<SurveyOptions> {
-    let known = Schemes::default();
-    let schemes: Vec<_> =
-        arguments.schemes.iter().map(|name| Ok(known.find(name)?.name())).collect::<Result<_>>()?;
-    let bandwidths: Vec<_> = arguments
-        .bandwidths
-        .iter()
-        .map(|text| config::bandwidth(&text.as_str().into()))
-        .collect::<Result<_>>()?;
-    Ok(SurveyOptions {
-        schemes: surveyed_schemes()
-            .into_iter()
-            .filter(|name| schemes.is_empty() || schemes.contains(name))
-            .collect(),
-        bandwidths: Bandwidth::ALL
-            .into_iter()
-            .filter(|bandwidth| bandwidths.is_empty() || bandwidths.contains(bandwidth))
-            .collect(),
-        effort,
-    })
+fn survey(arguments: &Arguments) -> Result<Survey> {
+    let survey =
+        arguments.schemes.iter().try_fold(Survey::default(), |survey, name| survey.scheme(name))?;
+    let mut bandwidths =
+        arguments.bandwidths.iter().map(|text| config::bandwidth(&text.as_str().into()));
+    bandwidths.try_fold(survey, |survey, bandwidth| Ok(survey.bandwidth(bandwidth?)))
 }

@@ -1,37 +1,14 @@
-//! `gridwave example`, and the examples that are built into the program.
+//! `gridwave example`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::json;
 
 use super::{Outcome, Output, summary};
-use crate::config::Document;
-use crate::error::{Result, choose};
+use crate::config::examples::EXAMPLES;
+use crate::error::choose;
 use crate::io::files::{OutputGuard, is_standard_output};
-
-macro_rules! built_in {
-    ($($folder:literal: $($name:literal)*;)*) => {
-        &[$($(($name, include_str!(concat!("../../", $folder, "/", $name, ".toml"))),)*)*]
-    };
-}
-
-const EXAMPLES: &[(&str, &str)] = built_in! {
-    "flowgraphs": "loopback" "file-to-capture" "capture-to-file" "rs-subchannel" "rs-pattern" "rs-split";
-    "flowgraphs": "drch-lrch" "dvrb" "lte-r8" "latin-square" "paper-d" "usrp" "hackrf-tx" "hackrf-rx";
-    "flowgraphs": "adaptive" "ip-link" "base-station" "terminal";
-    "experiments": "1-diversity" "2-speed" "3-sub-bands" "4-cell-edge" "5a-dvrb-hopping" "5b-dvrb-signalling";
-    "experiments": "6-mixed-speeds" "7-network" "8-voice" "9-feedback" "estimator";
-    "sweeps": "gain-sweep";
-};
-
-/// Reads a file or, if there is none, the example of that bare name.
-pub fn open(path: &Path) -> Result<Document> {
-    match EXAMPLES.iter().find(|(name, _)| path.as_os_str() == *name && !path.is_file()) {
-        Some((name, text)) => Document::parse(text, name),
-        None => Document::from_file(path),
-    }
-}
 
 #[derive(Args)]
 pub struct Arguments {

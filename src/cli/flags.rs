@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use toml::Value;
 
-use crate::config::Document;
+use crate::config::{Document, examples};
 use crate::error::{Error, Result};
 use crate::flowgraph::Flowgraph;
 
@@ -128,7 +128,7 @@ pub struct CellSource {
 impl CellSource {
     pub fn flowgraph(&self) -> Result<Flowgraph> {
         let mut flowgraph = Flowgraph::from_document(
-            self.flowgraph.as_deref().map(super::example::open).transpose()?.unwrap_or_default(),
+            self.flowgraph.as_deref().map(examples::open).transpose()?.unwrap_or_default(),
         );
         self.flags.apply(&mut flowgraph.document)?;
         Ok(flowgraph)

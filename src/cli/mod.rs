@@ -17,7 +17,7 @@ mod sim;
 mod sweep;
 mod tx;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -76,11 +76,15 @@ enum Command {
 /// Whether the job was done.
 type Outcome = Result<bool>;
 
-/// Runs the `gridwave` program.
-pub fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
+/// Runs the `gridwave` program with this command line, its name first, and returns its exit status.
+/// It prints, and takes over Ctrl-C for the whole process.
+pub fn run_command(words: impl IntoIterator<Item = OsString>) -> u8 {
+    let arguments = match Arguments::try_parse_from(words) {
         Ok(arguments) => arguments,
-        Err(misuse) if misuse.use_stderr() => misuse.exit(),
+        Err(misuse) if misuse.use_stderr() => {
+            let _stderr_closed = misuse.print();
+            return 2;
+        }
         Err(help) => {
             return status(
                 output::delivered(help.print()).map(|()| true),
@@ -107,13 +111,13 @@ pub fn main() -> ExitCode {
     status(outcome, &output)
 }
 
-fn status(outcome: Outcome, output: &Output) -> ExitCode {
+fn status(outcome: Outcome, output: &Output) -> u8 {
     match outcome {
-        Ok(true) => ExitCode::SUCCESS,
-        Ok(false) => ExitCode::from(1),
+        Ok(true) => 0,
+        Ok(false) => 1,
         Err(error) => {
             output.error(&error);
-            ExitCode::from(2)
+            2
         }
     }
 }

@@ -7,7 +7,7 @@ use toml::Value;
 
 use super::flags::Overrides;
 use super::progress::{stop_on_interrupt, with_progress};
-use super::{Outcome, Output, example, monitor, summary};
+use super::{Outcome, Output, monitor, summary};
 use crate::error::Result;
 use crate::flowgraph::Flowgraph;
 use crate::io::files::is_standard_output;
@@ -29,7 +29,7 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
-    let mut flowgraph = Flowgraph::from_document(example::open(&arguments.flowgraph)?);
+    let mut flowgraph = Flowgraph::open(&arguments.flowgraph)?;
     arguments.overrides.apply(&mut flowgraph.document)?;
     let report = run(flowgraph, arguments.monitor, output)?;
     output.result(&report, summary::both)?;

@@ -12,7 +12,6 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::flowgraph::Flowgraph;
 use crate::io::files::is_standard_stream;
 use crate::results::{ScanReport, Warning};
-use crate::units::printable;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -42,7 +41,7 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
         let (report, _) = scan(&arguments, &captures.first().cloned(), output)?;
         let report = report?;
         output.warnings(&report.warnings);
-        output.result(&report, |report| readable(report, false))?;
+        output.result(&report, |report| summary::scanned(report, false))?;
         return Ok(!report.cells.is_empty());
     }
     let mut all = ScanReport::default();
@@ -70,7 +69,7 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
         }
     }
     all.input = all.inputs.first().cloned().unwrap_or_default();
-    output.result(&all, |all| readable(all, true))?;
+    output.result(&all, |all| summary::scanned(all, true))?;
     if unread > 0 {
         output.has_result = true;
         return Err(Error::new(
@@ -98,50 +97,4 @@ fn scan(
     stop_on_interrupt(&handle);
     let report = with_progress(&handle, "s of signal", || flowgraph.scan());
     Ok((report, handle.is_stopped()))
-}
-
-fn readable(report: &ScanReport, names_captures: bool) -> String {
-    let first_column = usize::from(!names_captures);
-    let rows = report.cells.iter().map(|cell| {
-        let lte = cell.duplex.as_ref().zip(cell.resource_blocks.zip(cell.antenna_ports)).map(
-            |(duplex, (blocks, ports))| {
-                format!(
-                    "{}, {blocks} resource blocks, {ports} antenna port(s)",
-                    duplex.to_uppercase()
-                )
-            },
-        );
-        [
-            printable(&cell.capture),
-            cell.id.to_string(),
-            cell.kind.clone(),
-            summary::or_dash(cell.bandwidth_mhz),
-            format!("{:+.0}", cell.cfo_hz),
-            summary::or_dash(cell.frequency_hz.map(|hz| format!("{:.3}", hz / 1e6))),
-            summary::or_dash(cell.radio_ppm),
-            format!("{:.1}", cell.power_db),
-            format!("{:.1}", cell.snr_db),
-            summary::or_dash(cell.frame_number),
-            lte.or(cell.scheme.clone()).unwrap_or_default(),
-        ][first_column..]
-            .to_vec()
-    });
-    let table = summary::table(
-        &[
-            "capture",
-            "cell",
-            "kind",
-            "MHz",
-            "offset Hz",
-            "at MHz",
-            "radio ppm",
-            "power dB",
-            "SNR dB",
-            "frame",
-            "",
-        ][first_column..],
-        rows,
-    );
-    let inputs: String = report.inputs.iter().map(|input| summary::input(input) + "\n").collect();
-    format!("{inputs}{}", if report.cells.is_empty() { "No cell found." } else { &table })
 }

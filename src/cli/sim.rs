@@ -9,7 +9,7 @@ use super::output::remark;
 use super::progress::{stop_on_interrupt, with_progress};
 use super::{Outcome, Output};
 use crate::air::Schemes;
-use crate::config::Document;
+use crate::config::{Document, examples};
 use crate::error::{Error, Result};
 use crate::io::files::text::read_text;
 use crate::io::files::{OutputGuard, OutputPath, is_standard_output, open_input};
@@ -157,7 +157,7 @@ pub fn run(
 
 fn document(arguments: &Arguments) -> Result<Document> {
     let mut document =
-        arguments.experiment.as_deref().map(super::example::open).transpose()?.unwrap_or_default();
+        arguments.experiment.as_deref().map(examples::open).transpose()?.unwrap_or_default();
     let snr_sweep = arguments.snr.as_deref().map(|values| ("channel.snr_db", values));
     let other = arguments.sweep.as_deref().map(|sweep| {
         sweep.split_once('=').ok_or_else(|| {

@@ -5,6 +5,7 @@ mod cell;
 mod channel;
 mod document;
 mod ends;
+pub mod examples;
 mod port;
 mod radio;
 mod scheduler;

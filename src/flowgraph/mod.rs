@@ -30,7 +30,7 @@ use std::sync::Arc;
 
 use crate::air::{Allocation, Design, Scheme, Schemes};
 use crate::bench::{self, BenchOptions};
-use crate::config::{Document, RxSettings, Settings};
+use crate::config::{Document, RxSettings, Settings, examples};
 use crate::diagnosis;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
@@ -40,6 +40,7 @@ use crate::io::radio::Radios;
 use crate::io::{SampleSink, SampleSource};
 use crate::pipeline::Chain;
 use crate::results::{BenchReport, CollisionReport, GridReport, LteReport, Report, ScanReport};
+use crate::rx::RxSubframe;
 use crate::schemes::adopt;
 use crate::sim::collisions;
 use crate::sim::collisions::CollisionOptions;
@@ -49,8 +50,11 @@ use crate::tx::AckSource;
 use exchange::Exchange;
 use lte::LteReceiver;
 use lte_outputs::LteOutputs;
+use source::Plugged;
 
 type Samples = Chain<Vec<Complex32>>;
+/// Is shown each subframe in which the cell was heard.
+type Inspector = Box<dyn FnMut(&RxSubframe) + Send>;
 type Splice = Box<dyn FnOnce(Samples) -> Samples + Send>;
 
 /// What a program plugs in where a flowgraph file would name a file.
@@ -58,7 +62,8 @@ type Splice = Box<dyn FnOnce(Samples) -> Samples + Send>;
 struct Plugs {
     payload: Option<Box<dyn Read + Send>>,
     payload_sink: Option<Box<dyn Write + Send>>,
-    source: Option<Box<dyn SampleSource>>,
+    source: Option<Plugged>,
+    inspector: Option<Inspector>,
     sink: Option<Box<dyn SampleSink>>,
     stages: Vec<Splice>,
     has_stages: bool,
@@ -103,6 +108,11 @@ impl Flowgraph {
     /// Reads a flowgraph file.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
         Document::from_file(path.as_ref()).map(Self::from_document)
+    }
+
+    /// Reads a file or, if there is none, the built-in example of that bare name.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        examples::open(path.as_ref()).map(Self::from_document)
     }
 
     pub(crate) fn from_document(document: Document) -> Self {
@@ -160,8 +170,23 @@ impl Flowgraph {
 
     /// Takes the receiver's samples from `source`, in place of `rx.input`.
     pub fn read_samples(&mut self, source: impl SampleSource + 'static) -> &mut Self {
-        self.plugs.source = Some(Box::new(source));
+        self.plugs.source = Some(Plugged::Stream(Box::new(source)));
         self
+    }
+
+    /// The same from memory. Unlike a stream, that can be read again, and so is searched across its
+    /// band as a file is.
+    pub fn read_slice(
+        &mut self,
+        samples: impl AsRef<[Complex32]> + Send + 'static,
+        rate_hz: f64,
+    ) -> &mut Self {
+        self.plugs.source = Some(Plugged::Slice(Box::new(samples), rate_hz));
+        self
+    }
+
+    pub(crate) fn set_inspector(&mut self, inspector: Inspector) {
+        self.plugs.inspector = Some(inspector);
     }
 
     /// Supplies the DHICHs' bits under `drch-lrch`, in place of the test pattern. `acks` is given

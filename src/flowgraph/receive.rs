@@ -5,7 +5,7 @@ use super::observers::Observers;
 use super::parting::Parting;
 use super::payloads::{Deliveries, Payloads};
 use super::source::Source;
-use super::{Plugs, Samples};
+use super::{Inspector, Plugs, Samples};
 use crate::air::Schemes;
 use crate::config::{RxSettings, Settings};
 use crate::diagnosis;
@@ -29,6 +29,7 @@ pub struct Receiver<'a> {
     holds_transmitter: bool,
     parting: Parting,
     observers: Observers,
+    inspector: Option<Inspector>,
     /// False if the samples pass through a program's own stages, which cannot run twice.
     may_reread: bool,
 }
@@ -52,6 +53,7 @@ impl<'a> Receiver<'a> {
         let answers = Answers::new(all, settings, is_loopback, &plugs.exchange)?;
         Ok(Self {
             observers,
+            inspector: plugs.inspector.take(),
             payloads,
             parting: Parting::new(answers.are_sent(), &plugs.exchange, handle),
             answers,
@@ -118,6 +120,10 @@ impl<'a> Receiver<'a> {
             return Ok(());
         }
         self.observers.see(subframe, &self.tally)?;
+        self.inspector
+            .iter_mut()
+            .filter(|_| subframe.is_heard())
+            .for_each(|inspect| inspect(subframe));
         if self.is_set_too_narrow() {
             self.handle.stop();
         }

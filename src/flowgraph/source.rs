@@ -8,6 +8,7 @@ use super::capture_feed::{CaptureFeed, check_rate};
 use crate::config::RxSettings;
 use crate::diagnosis;
 use crate::dsp::Complex32;
+use crate::dsp::vector::overwrite;
 use crate::error::{Error, Result};
 use crate::io::SampleSource;
 use crate::io::capture::MarkLog;
@@ -15,11 +16,21 @@ use crate::io::files::OutputGuard;
 use crate::io::radio::{RadioSettings, Radios, Status};
 use crate::pipeline::Chain;
 use crate::results::{InputReport, Warning};
-use crate::rx::{SearchSettings, SharedFindings, Sweep};
+use crate::rx::{SearchSettings, SharedFindings, Sweep, block_samples};
 use crate::stage::lock;
 use crate::stop::RunHandle;
 
+type Slice = Box<dyn AsRef<[Complex32]> + Send>;
+
+/// A program's own samples.
+pub enum Plugged {
+    Stream(Box<dyn SampleSource>),
+    /// With their rate.
+    Slice(Slice, f64),
+}
+
 enum Origin {
+    Slice(Slice),
     Capture(Box<CaptureFeed>),
     Plugged(Box<dyn SampleSource>),
     Radio(Box<dyn SampleSource>),
@@ -46,6 +57,11 @@ impl Feed {
         let outcome = match &mut self.origin {
             Origin::Capture(capture) => capture.read(samples),
             Origin::Plugged(source) | Origin::Radio(source) => source.read(samples),
+            Origin::Slice(all) => {
+                let rest = &(**all).as_ref()[self.samples as usize..];
+                overwrite(samples, &rest[..rest.len().min(block_samples(self.rate_hz))]);
+                Ok(!rest.is_empty())
+            }
             Origin::Loopback => Ok(false),
         };
         samples.truncate((self.most_samples - self.samples).try_into().unwrap_or(usize::MAX));
@@ -121,28 +137,36 @@ impl Source {
     /// `None` if the settings name no input.
     pub fn open(
         rx: &RxSettings,
-        plugged: Option<Box<dyn SampleSource>>,
+        plugged: Option<Plugged>,
         radios: &Radios,
         handle: &RunHandle,
         guard: &mut OutputGuard,
     ) -> Result<Option<Self>> {
         match (plugged, &rx.radio, &rx.input) {
-            (Some(source), ..) => {
-                let name = "the sample source".to_owned();
-                rx.refuse_capture_keys(&name)?;
-                let sample_rate_hz = check_rate(source.rate_hz(), &name)?;
-                let report = InputReport {
-                    name,
-                    sample_rate_hz,
-                    frequency_hz: rx.samples.frequency_hz,
-                    ..InputReport::default()
-                };
-                Self::new(Origin::Plugged(source), report, rx, None, handle).map(Some)
-            }
+            (Some(plugged), ..) => Self::open_plugged(plugged, rx, handle).map(Some),
             (None, Some(radio), _) => Self::open_radio(radios, radio, rx, handle).map(Some),
             (None, None, Some(path)) => Self::open_capture(path, rx, handle, guard).map(Some),
             (None, None, None) => Ok(None),
         }
+    }
+
+    fn open_plugged(plugged: Plugged, rx: &RxSettings, handle: &RunHandle) -> Result<Self> {
+        let (name, rate_hz, count, origin) = match plugged {
+            Plugged::Stream(source) => {
+                ("the sample source", source.rate_hz(), None, Origin::Plugged(source))
+            }
+            Plugged::Slice(all, rate_hz) => {
+                ("the array", rate_hz, Some((*all).as_ref().len()), Origin::Slice(all))
+            }
+        };
+        rx.refuse_capture_keys(name)?;
+        let report = InputReport {
+            name: name.to_owned(),
+            sample_rate_hz: check_rate(rate_hz, name)?,
+            frequency_hz: rx.samples.frequency_hz,
+            ..InputReport::default()
+        };
+        Self::new(origin, report, rx, count.map(|count| count as f64 / rate_hz), handle)
     }
 
     fn open_radio(
@@ -241,15 +265,16 @@ impl Source {
         self.rewind()
     }
 
-    /// Goes back to the start. Returns false if the input is no file.
+    /// Goes back to the start. Returns false if the input is a stream.
     pub fn rewind(&self) -> Result<bool> {
         let feed = &mut *lock(&self.feed);
-        let (Origin::Capture(capture), false) = (&mut feed.origin, self.is_endless) else {
-            return Ok(false);
-        };
-        match capture.rewind(&feed.handle) {
-            Err(_) if feed.handle.is_stopped() => return Ok(false),
-            outcome => outcome?,
+        match &mut feed.origin {
+            Origin::Capture(capture) if !self.is_endless => match capture.rewind(&feed.handle) {
+                Err(_) if feed.handle.is_stopped() => return Ok(false),
+                outcome => outcome?,
+            },
+            Origin::Slice(_) => {}
+            _ => return Ok(false),
         }
         feed.samples = 0;
         Ok(true)

@@ -21,7 +21,7 @@ use crate::pipeline::Chain;
 use crate::results::{RadioReport, TxReport, Warning};
 use crate::stage::{Named, lock};
 use crate::stop::RunHandle;
-use crate::tx::{self, AckSource, BitSource, Prbs, RateConverter};
+use crate::tx::{self, AckSource, BitSource, Prbs};
 
 /// What a run with neither a file nor a length sends.
 const DEFAULT_FRAMES: u64 = 10;
@@ -69,12 +69,7 @@ impl Transmitter {
         let warnings = diagnosis::of_formats(source.check_blocks()?);
         let outlet = SampleOutlet::open(settings, plugs.sink.take(), radios, handle, guard)?;
         let rate_hz = outlet.rate_hz;
-        let converts = rate_hz != cell.bandwidth.rate_hz()
-            || tx.offset_hz != 0.0
-            || tx.shape
-            || outlet.radio.is_some();
-        let converter = converts.then(|| RateConverter::new(cell.bandwidth, rate_hz, tx.offset_hz));
-        let converter = converter.transpose().map_err(|error| error.at_key("tx.rate"))?;
+        let converter = tx.shaping(cell.bandwidth, rate_hz, outlet.radio.is_some())?;
         let length = length(settings, inputs.count > 0, &outlet)?;
         let mut pacer = Pacer::new(source, inputs, length, outlet.tempo(tx.realtime), handle);
         pacer.steering = steering;

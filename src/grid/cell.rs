@@ -23,6 +23,11 @@ impl Cell {
         self.bandwidth
     }
 
+    /// The guard between its symbols.
+    pub fn cyclic_prefix(&self) -> CyclicPrefix {
+        self.cp
+    }
+
     /// The symbols of a subframe that carry data.
     pub fn data_symbols(&self) -> usize {
         self.symbols() - self.first_data_symbol()

@@ -2,8 +2,8 @@
 
 use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::results::{
-    CellReport, FeedbackReport, InputReport, RadioReport, Report, RxReport, RxUser, TxReport,
-    TxUser,
+    CellReport, FeedbackReport, InputReport, RadioReport, Report, RxReport, RxUser, ScanReport,
+    TxReport, TxUser,
 };
 use crate::units::{printable, show_hz, show_rate};
 
@@ -208,4 +208,50 @@ pub fn received(report: &RxReport) -> String {
 
 pub fn both(report: &Report) -> String {
     report.tx.iter().map(sent).chain(report.rx.iter().map(received)).collect::<Vec<_>>().join("\n")
+}
+
+pub fn scanned(report: &ScanReport, names_captures: bool) -> String {
+    let first_column = usize::from(!names_captures);
+    let rows = report.cells.iter().map(|cell| {
+        let lte = cell.duplex.as_ref().zip(cell.resource_blocks.zip(cell.antenna_ports)).map(
+            |(duplex, (blocks, ports))| {
+                format!(
+                    "{}, {blocks} resource blocks, {ports} antenna port(s)",
+                    duplex.to_uppercase()
+                )
+            },
+        );
+        [
+            printable(&cell.capture),
+            cell.id.to_string(),
+            cell.kind.clone(),
+            or_dash(cell.bandwidth_mhz),
+            format!("{:+.0}", cell.cfo_hz),
+            or_dash(cell.frequency_hz.map(|hz| format!("{:.3}", hz / 1e6))),
+            or_dash(cell.radio_ppm),
+            format!("{:.1}", cell.power_db),
+            format!("{:.1}", cell.snr_db),
+            or_dash(cell.frame_number),
+            lte.or(cell.scheme.clone()).unwrap_or_default(),
+        ][first_column..]
+            .to_vec()
+    });
+    let table = table(
+        &[
+            "capture",
+            "cell",
+            "kind",
+            "MHz",
+            "offset Hz",
+            "at MHz",
+            "radio ppm",
+            "power dB",
+            "SNR dB",
+            "frame",
+            "",
+        ][first_column..],
+        rows,
+    );
+    let inputs: String = report.inputs.iter().map(|input| self::input(input) + "\n").collect();
+    format!("{inputs}{}", if report.cells.is_empty() { "No cell found." } else { &table })
 }

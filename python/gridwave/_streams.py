@@ -1,0 +1,137 @@
+"""The transmitter, the channel and the receiver, a buffer at a time."""
+
+import json
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _keys, _native
+from ._arrays import PIECE_SAMPLES, Payload, Samples, bytes_of, joined, samples_of, whole
+from ._errors import warn
+from ._results import Report
+from ._subframes import Arrays, Reception, Subframes, wanted_arrays
+
+
+def _pieces(samples: Samples) -> list[Samples]:
+    return [samples[start:][:PIECE_SAMPLES] for start in range(0, len(samples), PIECE_SAMPLES)]
+
+
+class Transmitter:
+    """Makes a cell's samples on demand, with no end.
+
+    Takes the cell's flags, `rate` and `offset`. The first user is sent `payload`, and users
+    without one the test pattern.
+    """
+
+    def __init__(self, payload: Payload | None = None, **flags: Any) -> None:
+        keys = _keys.flowgraph(_keys.CELL | _keys.SHAPING, flags)
+        self._checked = keys.checked
+        self._native = keys.checked(lambda: _native.Transmitter(keys.target))
+        self.rate: float = self.report["sample_rate_hz"]
+        """In samples a second."""
+        warn(self.report["warnings"])
+        if payload is not None:
+            self.send(payload)
+
+    def send(self, payload: Payload, user: int | None = None) -> None:
+        """Sends a file to the user with this id, or to the first, from the next subframe on."""
+        id = self.report["users"][0]["id"] if user is None else whole(user, "user", 1 << 16)
+        self._native.send(id, bytes_of(payload))
+
+    def pull(self, count: int) -> Samples:
+        """The next samples."""
+        samples = np.empty(whole(count, "count"), np.complex64)
+        self._checked(lambda: list(map(self._native.pull, _pieces(samples))))
+        return samples
+
+    @property
+    def is_done(self) -> bool:
+        """Whether every file has been pulled, to the end of its last frame."""
+        return self._native.is_done()
+
+    @property
+    def report(self) -> Report:
+        """The JSON of `tx`, so far."""
+        report: Report = json.loads(self._native.report().json)
+        return report
+
+
+class Channel:
+    """A simulated channel, whose state runs on from call to call.
+
+    Takes the keys of a flowgraph's `[channel]`, such as `model`, `snr_db`, `doppler_hz` and
+    `cfo_hz`, or `sim`'s flags `channel`, `snr` and `doppler`. Levels count from a full cell of
+    this `bandwidth`, sampled at `rate`.
+    """
+
+    def __init__(self, bandwidth: float = 5, rate: float | str | None = None, **keys: Any) -> None:
+        known = {key: f"channel.{key}" for key in keys} | _keys.FADING | _keys.SHAPING
+        known |= {"snr": "channel.snr_db", "bandwidth": "cell.bandwidth"}
+        graph = _keys.flowgraph(known, {"bandwidth": bandwidth, "rate": rate, **keys})
+        self._native = _native.Channel(graph.target)
+
+    def apply(self, samples: ArrayLike) -> Samples:
+        """What comes out. A delay or a clock error changes the count."""
+        return joined([self._native.apply(piece) for piece in _pieces(samples_of(samples))])
+
+    def finish(self) -> Samples:
+        """The echoes of the last samples."""
+        return self._native.finish()
+
+
+class Receiver:
+    """Finds and decodes a cell in the samples that are pushed into it, however they are cut.
+
+    Takes `offset`, `cfo_range`, `cell_id`, `user`, `only`, `table` and a `scheme` of your own.
+    `arrays` is as for `receive`. Subframes come out 1 ms late, and at first by some frames.
+    """
+
+    def __init__(self, rate: float | str, *, arrays: Arrays = False, **flags: Any) -> None:
+        known = _keys.SEARCH | _keys.USERS | {"rate": "rx.rate"}
+        keys = _keys.flowgraph(known, {"rate": rate, **flags})
+        user = None if flags.get("user") is None else whole(flags["user"], "user", 1 << 16)
+        self._checked = keys.checked
+        self._native = _native.Receiver(keys.target, user)
+        self._wanted = wanted_arrays(arrays)
+        self._gathered = _native.Subframes(self._wanted)
+        self._payload = bytearray()
+        self._last: Reception | None = None
+
+    def push(self, samples: ArrayLike) -> Subframes:
+        """The subframes that these complete, and the payload's bytes that have come in order."""
+
+        def feed() -> None:
+            for piece in _pieces(samples_of(samples)):
+                self._payload += self._native.push(piece, self._gathered)
+
+        self._checked(feed)
+        return Subframes(self._gathered, self._wanted, self._take_payload())
+
+    def finish(self) -> Reception:
+        """Ends the stream: the last subframes and bytes, with the report on all of them.
+
+        A file's holes are zeros, and `file` says where they are.
+        """
+        outcome, rest, file = self._checked(lambda: self._native.finish(self._gathered))
+        payload = self._take_payload() + rest
+        self._last = Reception(outcome, None, self._gathered, self._wanted, payload)
+        self.file: Report = json.loads(file)
+        """Once it is finished: `complete`, `length`, `missing` and `digest_ok`."""
+        warn(self._last.report["warnings"])
+        return self._last
+
+    def _take_payload(self) -> bytes:
+        payload = bytes(self._payload)
+        self._payload.clear()
+        return payload
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every byte of a file has arrived."""
+        return bool(self.file["complete"]) if self._last else self._native.is_complete()
+
+    @property
+    def report(self) -> Report:
+        """The JSON of `rx`, so far."""
+        return self._last.report if self._last else json.loads(self._native.report().json)

@@ -1,0 +1,157 @@
+//! The transmitter, the channel and the receiver, a buffer at a time.
+
+use std::io::Cursor;
+use std::sync::Mutex;
+
+use gridwave::{Complex32, FileAssembler, Subframe};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadwriteArray1};
+use pyo3::prelude::*;
+
+use crate::jobs::Flowgraph;
+use crate::subframes::Subframes;
+use crate::{Outcome, Raise, lock};
+
+/// The default of `rx.max_bytes`.
+const MOST_PAYLOAD_BYTES: u64 = 16 << 30;
+
+fn finished() -> gridwave::Error {
+    gridwave::Error::config("this stream has been finished; make a new one")
+}
+
+#[pyclass(frozen, module = "gridwave._native")]
+pub struct Transmitter(Mutex<gridwave::Transmitter>);
+
+#[pymethods]
+impl Transmitter {
+    #[new]
+    fn new(py: Python, flowgraph: &Flowgraph) -> PyResult<Self> {
+        flowgraph.part(py, gridwave::Flowgraph::transmitter).map(Mutex::new).map(Self)
+    }
+
+    fn send(&self, py: Python, user: u16, payload: &[u8]) -> PyResult<()> {
+        py.detach(|| lock(&self.0).send_file(user, Cursor::new(payload.to_vec()))).raise()
+    }
+
+    fn pull(&self, py: Python, mut buffer: PyReadwriteArray1<Complex32>) -> PyResult<()> {
+        let buffer = buffer.as_slice_mut()?;
+        py.detach(|| lock(&self.0).pull(buffer)).raise()
+    }
+
+    fn is_done(&self, py: Python) -> bool {
+        py.detach(|| lock(&self.0).is_done())
+    }
+
+    fn report(&self, py: Python) -> Outcome {
+        py.detach(|| Outcome::new(&lock(&self.0).report(), None))
+    }
+}
+
+#[pyclass(frozen, module = "gridwave._native")]
+pub struct Channel(Mutex<Option<gridwave::Channel>>);
+
+#[pymethods]
+impl Channel {
+    #[new]
+    fn new(py: Python, flowgraph: &Flowgraph) -> PyResult<Self> {
+        flowgraph
+            .part(py, gridwave::Flowgraph::channel)
+            .map(|channel| Self(Mutex::new(Some(channel))))
+    }
+
+    fn apply<'py>(
+        &self,
+        py: Python<'py>,
+        samples: PyReadonlyArray1<Complex32>,
+    ) -> PyResult<Bound<'py, PyArray1<Complex32>>> {
+        let samples = samples.as_slice()?;
+        let mut output = Vec::new();
+        py.detach(|| lock(&self.0).as_mut().ok_or_else(finished)?.apply(samples, &mut output))
+            .raise()?;
+        Ok(output.into_pyarray(py))
+    }
+
+    fn finish<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<Complex32>>> {
+        let mut output = Vec::new();
+        py.detach(|| lock(&self.0).take().ok_or_else(finished)?.finish(&mut output)).raise()?;
+        Ok(output.into_pyarray(py))
+    }
+}
+
+/// One user's. Unless it is named, that is the first whose block is heard.
+struct Payload(Option<FileAssembler>);
+
+impl Payload {
+    fn add(&mut self, subframe: &Subframe) {
+        if self.0.is_none() {
+            self.0 = subframe
+                .blocks()
+                .next()
+                .map(|block| FileAssembler::new(block.user_id(), MOST_PAYLOAD_BYTES));
+        }
+        self.0.iter_mut().for_each(|file| file.push(subframe));
+    }
+}
+
+#[pyclass(frozen, module = "gridwave._native")]
+pub struct Receiver(Mutex<Option<(gridwave::Receiver, Payload)>>);
+
+#[pymethods]
+impl Receiver {
+    #[new]
+    fn new(py: Python, flowgraph: &Flowgraph, user: Option<u16>) -> PyResult<Self> {
+        let receiver = flowgraph.part(py, gridwave::Flowgraph::receiver)?;
+        let payload = Payload(user.map(|user| FileAssembler::new(user, MOST_PAYLOAD_BYTES)));
+        Ok(Self(Mutex::new(Some((receiver, payload)))))
+    }
+
+    /// Returns the payload's bytes that have come in order.
+    fn push(
+        &self,
+        py: Python,
+        samples: PyReadonlyArray1<Complex32>,
+        subframes: &Subframes,
+    ) -> PyResult<Vec<u8>> {
+        let samples = samples.as_slice()?;
+        let push = || {
+            let mut state = lock(&self.0);
+            let (receiver, payload) = state.as_mut().ok_or_else(finished)?;
+            receiver.push(samples, |subframe| {
+                payload.add(&subframe);
+                lock(&subframes.table).add(subframe);
+            })?;
+            Ok(payload.0.as_mut().map(FileAssembler::take_bytes).unwrap_or_default())
+        };
+        py.detach(push).raise()
+    }
+
+    /// The report, the payload's last bytes, and its state as JSON.
+    fn finish(&self, py: Python, subframes: &Subframes) -> PyResult<(Outcome, Vec<u8>, String)> {
+        let finish = || {
+            let (receiver, mut payload) = lock(&self.0).take().ok_or_else(finished)?;
+            let report = receiver.finish(|subframe| {
+                payload.add(&subframe);
+                lock(&subframes.table).add(subframe);
+            })?;
+            let (bytes, file) =
+                payload.0.map(FileAssembler::finish).transpose()?.unwrap_or_default();
+            Ok((Outcome::new(&report, None), bytes, serde_json::json!(file).to_string()))
+        };
+        py.detach(finish).raise()
+    }
+
+    fn is_complete(&self, py: Python) -> bool {
+        py.detach(|| {
+            lock(&self.0)
+                .as_ref()
+                .and_then(|state| state.1.0.as_ref())
+                .is_some_and(FileAssembler::is_complete)
+        })
+    }
+
+    fn report(&self, py: Python) -> PyResult<Outcome> {
+        py.detach(|| {
+            Ok(Outcome::new(&lock(&self.0).as_ref().ok_or_else(finished)?.0.report(), None))
+        })
+        .raise()
+    }
+}

@@ -1,0 +1,75 @@
+//! The typed parts, from a flowgraph's keys.
+
+use super::mapping::Planner;
+use super::{Capture, Channel, Receiver, Subframe, Transmitter};
+use crate::config::Settings;
+use crate::error::{Error, Result};
+use crate::flowgraph::Flowgraph;
+use crate::grid::Cell;
+
+impl Flowgraph {
+    fn part<T>(&self, build: impl FnOnce(Settings) -> Result<T>) -> Result<T> {
+        build(self.settings()?).map_err(|error| self.document.locate(error))
+    }
+
+    /// Its `[cell]`, as a [`Scheme`](crate::Scheme) sees it.
+    pub fn cell(&self) -> Result<Cell> {
+        self.part(|settings| Ok(settings.cell.design.cell))
+    }
+
+    /// For its cell and its users.
+    pub fn planner(&self) -> Result<Planner> {
+        self.part(|settings| Planner::new(&settings.cell.design))
+    }
+
+    /// For its cell and its users, with `tx.rate`, `tx.offset` and `tx.shape`.
+    ///
+    /// ```
+    /// let flowgraph = gridwave::Flowgraph::from_toml("cell.bandwidth = 1.25\ntx.rate = '2.4M'\nrx.rate = '2.4M'")?;
+    /// let (mut transmitter, mut receiver) = (flowgraph.transmitter()?, flowgraph.receiver()?);
+    /// for _ in 0..120 {
+    ///     receiver.push(transmitter.next_subframe()?, |_| ())?;
+    /// }
+    /// assert!(receiver.report().success);
+    /// # Ok::<(), gridwave::Error>(())
+    /// ```
+    pub fn transmitter(&self) -> Result<Transmitter> {
+        self.part(|Settings { cell, tx, .. }| {
+            let bandwidth = cell.design.cell.bandwidth;
+            let rate_hz = tx.samples.rate_hz.unwrap_or(bandwidth.rate_hz());
+            Transmitter::build(&cell.design, rate_hz, tx.shaping(bandwidth, rate_hz, false)?)
+        })
+    }
+
+    /// Its `[channel]`, for samples of its cell at `tx.rate`.
+    pub fn channel(&self) -> Result<Channel> {
+        self.part(Channel::build)
+    }
+
+    /// For samples at `rx.rate`, with the keys of `[rx]` that say where and what to look for.
+    pub fn receiver(&self) -> Result<Receiver> {
+        self.part(|Settings { rx, schemes, .. }| {
+            let rate_hz = rx.as_ref().and_then(|rx| rx.samples.rate_hz);
+            let no_rate =
+                || Error::config("a receiver must be told its samples' rate").at_key("rx.rate");
+            let (rx, rate_hz) = rx.zip(rate_hz).ok_or_else(no_rate)?;
+            Receiver::build(rx, rate_hz, schemes)
+        })
+    }
+
+    /// The samples of `rx.input`, as the keys of `[rx]` describe and pick them.
+    pub fn capture(&self) -> Result<Capture> {
+        self.part(|Settings { rx, .. }| {
+            let input = rx.as_ref().and_then(|rx| Some((rx.input.as_ref()?, rx)));
+            let (path, rx) =
+                input.ok_or_else(|| Error::config("name a capture").at_key("rx.input"))?;
+            Capture::build(path, rx, &self.handle())
+        })
+    }
+
+    /// Shows `inspect` each subframe in which the run's receiver hears its cell.
+    pub fn inspect(&mut self, mut inspect: impl FnMut(Subframe<'_>) + Send + 'static) -> &mut Self {
+        self.set_inspector(Box::new(move |subframe| inspect(Subframe(subframe))));
+        self
+    }
+}
