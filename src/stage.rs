@@ -67,11 +67,16 @@ pub struct Named<A, B = A> {
     pub name: &'static str,
     pub cost: u32,
     pub stage: Box<dyn Stage<Input = A, Output = B>>,
+    /// Only if it does the same to an item whatever came before.
+    pub copier: Option<Copier<A>>,
 }
+
+/// Makes a stage's work once more, for another thread.
+pub type Copier<T> = Box<dyn Fn() -> Box<dyn FnMut(&mut T) + Send> + Send>;
 
 impl<A, B> Named<A, B> {
     pub fn new(name: &'static str, cost: u32, stage: impl Stage<Input = A, Output = B>) -> Self {
-        Self { name, cost, stage: Box::new(stage) }
+        Self { name, cost, stage: Box::new(stage), copier: None }
     }
 }
 
@@ -86,6 +91,16 @@ impl<T: 'static> Named<T> {
             change(item);
             Ok(())
         })
+    }
+
+    /// The same for a change that remembers nothing, so that threads can share the items.
+    pub fn shared<F: FnMut(&mut T) + Send + 'static>(
+        name: &'static str,
+        cost: u32,
+        make: impl Fn() -> F + Send + 'static,
+    ) -> Self {
+        let own = Self::in_place(name, cost, make());
+        Self { copier: Some(Box::new(move || Box::new(make()))), ..own }
     }
 
     /// The same for a change that can fail.

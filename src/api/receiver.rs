@@ -106,7 +106,7 @@ impl Receiver {
         let search = settings.search(rate_hz)?;
         let only_user = settings.user.filter(|_| settings.only);
         let findings = SharedFindings::default();
-        let setup = ReceiverSetup { search, schemes, only_user, knowledge: None };
+        let setup = ReceiverSetup { only_user, ..ReceiverSetup::new(search, schemes) };
         Ok(Self {
             stages: rx::stages(setup, &findings),
             settings,

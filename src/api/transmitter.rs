@@ -9,7 +9,7 @@ use crate::dsp::Complex32;
 use crate::error::{Error, Result};
 use crate::link::file::FileSource;
 use crate::results::{TxReport, Warning};
-use crate::tx::{DirectTransmitter, RateConverter};
+use crate::tx::{DirectTransmitter, Shaping};
 
 /// Makes a cell's samples on demand, with no thread and no end. Users are sent the test pattern
 /// until they are given a file.
@@ -56,16 +56,12 @@ impl Transmitter {
         Self::build(
             &design,
             rate_hz,
-            Some(RateConverter::new(design.cell.bandwidth, rate_hz, offset_hz)?),
+            Some(Shaping::new(design.cell.bandwidth, rate_hz, offset_hz)?),
         )
     }
 
-    pub(super) fn build(
-        design: &Design,
-        rate_hz: f64,
-        converter: Option<RateConverter>,
-    ) -> Result<Self> {
-        let mut direct = DirectTransmitter::new(design, converter)?;
+    pub(super) fn build(design: &Design, rate_hz: f64, shaping: Option<Shaping>) -> Result<Self> {
+        let mut direct = DirectTransmitter::new(design, shaping)?;
         let warnings = diagnosis::of_formats(direct.source.check_blocks()?);
         Ok(Self {
             direct,

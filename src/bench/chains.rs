@@ -18,7 +18,7 @@ use crate::rx::{
 use crate::schemes::default_scheme;
 use crate::stage::Stage;
 use crate::stop::RunHandle;
-use crate::tx::{self, DirectTransmitter, RateConverter};
+use crate::tx::{self, DirectTransmitter};
 
 /// The receiver locks, and its filters settle.
 const WARM_UP_FRAMES: usize = 10;
@@ -33,7 +33,11 @@ pub struct Case {
     pub scheme: &'static str,
     pub bandwidth: Bandwidth,
     pub receives: bool,
-    /// A flowgraph. With a `tx.rate`, the samples are stored as cs8.
+    /// Converting any other than cf32 is part of the work.
+    format: SampleFormat,
+    /// Whether every block is meant to fail.
+    is_hopeless: bool,
+    /// A flowgraph.
     toml: String,
 }
 
@@ -51,6 +55,8 @@ impl Case {
             scheme,
             bandwidth,
             receives: snr_db.is_some(),
+            format: SampleFormat::CF32,
+            is_hopeless: false,
             toml: format!(
                 "cell = {{ scheme = '{scheme}', bandwidth = {}, mcs = '{mcs}' }}\n{channel}",
                 bandwidth.mhz()
@@ -62,11 +68,15 @@ impl Case {
         Self { name: name.to_owned(), toml: self.toml + more, ..self }
     }
 
+    fn stored_as(self, format: SampleFormat) -> Self {
+        Self { format, ..self }
+    }
+
     /// As a radio has it: shaped, and at a rate that is not the cell's own.
     pub fn on_radio(self) -> Self {
         let name = self.name.clone();
         let rate_hz = self.bandwidth.rate_hz() * 1.25;
-        self.with(&name, &format!("tx.rate = {rate_hz}"))
+        self.with(&name, &format!("tx.rate = {rate_hz}")).stored_as(SampleFormat::CS8)
     }
 
     /// Each call does one frame.
@@ -74,6 +84,39 @@ impl Case {
         let mut rig = Rig::new(self)?;
         Ok(Box::new(move || (0..SUBFRAMES_PER_FRAME).map(|_| rig.subframe()).sum()))
     }
+}
+
+/// What runs between the bits and a radio's driver.
+pub fn radio_path() -> Vec<Case> {
+    let scheme = default_scheme();
+    let case = |bandwidth, mcs, snr_db| {
+        Case::new(scheme.name(), bandwidth, mcs, snr_db).stored_as(SampleFormat::CS16)
+    };
+    let wide = |mcs, snr_db| case(Bandwidth::Mhz20, mcs, snr_db);
+    let kind = scheme.resource_kinds()[0];
+    let user = |user: usize| {
+        // More allocations than the cache of plans holds.
+        let steps = (0..64).map(|step| {
+            let first = 5 * ((user * (1 + step / 16 * 2) + step) % 16);
+            format!("'{kind}:{first}-{}', ", first + 4)
+        });
+        format!("[[user]]\nschedule = [{}]\n", steps.collect::<String>())
+    };
+    let moving = format!("tx.shape = true\n{}", (0..16).map(user).collect::<String>());
+    let mut fading = wide("16qam-1/2", Some(20.0));
+    fading.toml = fading.toml.replace("channel = {", "channel = { model = 'etu', doppler_hz = 70,");
+    let hopeless = Case { is_hopeless: true, ..wide("64qam-5/6", Some(12.0)) };
+    let hackrf = case(Bandwidth::Mhz5, "qpsk-1/2", None).stored_as(SampleFormat::CS8);
+    vec![
+        wide("qpsk-1/2", None).with("TX qpsk-1/2, shaped, to cs16", "tx.shape = true"),
+        wide("qpsk-1/2", None).with("TX the same at 25 Msps", "tx.rate = 25e6"),
+        wide("qpsk-1/2", None).with("TX 16 users, planned anew in each subframe", &moving),
+        hackrf.with("TX 5 MHz to cs8 at 15.36 Msps", "tx.rate = 15.36e6"),
+        wide("qpsk-1/2", Some(30.0)).with("RX qpsk-1/2 at 30 dB, from cs16", ""),
+        fading.with("RX 16qam-1/2 at 20 dB in etu at 70 Hz", ""),
+        wide("64qam-5/6", Some(17.5)).with("RX 64qam-5/6 at 17.5 dB, near its threshold", ""),
+        hopeless.with("RX 64qam-5/6 at 12 dB, where every block fails", ""),
+    ]
 }
 
 pub fn targets() -> Vec<Case> {
@@ -99,14 +142,17 @@ pub fn targets() -> Vec<Case> {
     let at_10_db =
         |bandwidth: Bandwidth| Case::new(scheme.name(), bandwidth, "qpsk-1/2", Some(10.0));
     cases.push(at_10_db(Bandwidth::Mhz20).with("RX 80 users at 10 dB", &users));
-    cases.push(at_10_db(Bandwidth::Mhz10).with("RX 10 MHz from cs8 at 20 Msps", "tx.rate = 20e6"));
+    cases.push(
+        at_10_db(Bandwidth::Mhz10)
+            .with("RX 10 MHz from cs8 at 20 Msps", "tx.rate = 20e6")
+            .stored_as(SampleFormat::CS8),
+    );
     cases
 }
 
 /// The transmitter and the channel.
 struct Signal {
     transmitter: DirectTransmitter,
-    resamples: bool,
     channel: Option<Channel>,
     rate_hz: f64,
 }
@@ -116,14 +162,9 @@ impl Signal {
         let Settings { cell, tx, channel, .. } = settings(toml)?;
         let bandwidth = cell.design.cell.bandwidth;
         let rate_hz = tx.samples.rate_hz.unwrap_or(bandwidth.rate_hz());
-        let converter = tx
-            .samples
-            .rate_hz
-            .map(|rate_hz| RateConverter::new(bandwidth, rate_hz, 0.0))
-            .transpose()?;
+        let shaping = tx.shaping(bandwidth, rate_hz, false)?;
         Ok(Self {
-            resamples: converter.is_some(),
-            transmitter: DirectTransmitter::new(&cell.design, converter)?,
+            transmitter: DirectTransmitter::new(&cell.design, shaping)?,
             channel: channel
                 .map(|channel| Channel::new(&channel, bandwidth, rate_hz))
                 .transpose()?,
@@ -140,12 +181,7 @@ impl Signal {
 }
 
 fn receiver(rate_hz: f64) -> ReceiverStages {
-    let setup = ReceiverSetup {
-        search: SearchSettings::new(rate_hz),
-        schemes: Schemes::default(),
-        only_user: None,
-        knowledge: None,
-    };
+    let setup = ReceiverSetup::new(SearchSettings::new(rate_hz), Schemes::default());
     rx::stages(setup, &SharedFindings::default())
 }
 
@@ -167,7 +203,7 @@ impl Rig {
         let signal = Signal::new(&case.toml)?;
         Ok(Self {
             receiver: case.receives.then(|| receiver(signal.rate_hz)),
-            format: if signal.resamples { SampleFormat::CS8 } else { SampleFormat::CF32 },
+            format: case.format,
             signal,
             tally: Tally::default(),
             ahead: Vec::new(),
@@ -181,23 +217,27 @@ impl Rig {
         let mut rig = Self::cold(case)?;
         (0..WARM_UP_FRAMES * SUBFRAMES_PER_FRAME).try_for_each(|_| rig.subframe().map(drop))?;
         // A receiver that decodes nothing would be fast for the wrong reason.
-        if case.receives
-            && (rig.tally.users.is_empty()
-                || rig.tally.users.iter().any(|user| 10 * user.blocks_ok < 9 * user.blocks.max(1)))
-        {
+        let users = &rig.tally.users;
+        let decodes = users.iter().all(|user| 10 * user.blocks_ok >= 9 * user.blocks.max(1));
+        if case.receives && (users.is_empty() || decodes == case.is_hopeless) {
             return Err(Error::new(
                 ErrorKind::Stage,
-                format!("the benchmark `{}` did not decode", case.name),
+                format!("the benchmark `{}` did not decode as it should", case.name),
             ));
         }
         Ok(rig)
     }
 
-    /// The time for the next subframe. Converting cs8 counts, and fetching floats does not.
+    /// The time for the next subframe. Converting integers counts, and copying floats does not.
     pub fn subframe(&mut self) -> Result<Duration> {
         let mut outcome = Ok(());
         let Some(receiver) = &mut self.receiver else {
-            let time = timed(|| outcome = self.signal.next(&mut self.samples));
+            let time = timed(|| {
+                outcome = self.signal.next(&mut self.samples);
+                if self.format != SampleFormat::CF32 {
+                    self.format.encode(&self.samples, &mut self.bytes);
+                }
+            });
             return outcome.map(|()| time);
         };
         // In blocks of the size that captures and radios deliver.
@@ -215,7 +255,7 @@ impl Rig {
         self.position += block_bytes;
         let mut count = |subframe: &mut RxSubframe| Ok(_ = self.tally.add(subframe));
         let time = timed(|| outcome = receiver.process(&mut self.samples, &mut count));
-        outcome.map(|()| if self.format == SampleFormat::CS8 { time + fetching } else { time })
+        outcome.map(|()| if self.format == SampleFormat::CF32 { time } else { time + fetching })
     }
 }
 

@@ -12,7 +12,7 @@ use crate::air::{
 use crate::dsp::Complex32;
 use crate::dsp::random::Random;
 use crate::error::Result;
-use crate::grid::{Bandwidth, PARTS, Plan, SUBFRAMES_PER_FRAME};
+use crate::grid::{Bandwidth, Mapper, PARTS, Plan, SUBFRAMES_PER_FRAME};
 use crate::tx::BitSource;
 
 pub const OPERATIONS: [&str; 3] = ["plan", "map", "demap"];
@@ -97,13 +97,21 @@ impl Walk {
         })
     }
 
-    /// Times `work` on each part of each user. The next subframe is made ready afterwards, so
-    /// that this does not warm the caches.
-    fn executing(
-        mut self,
-        work: impl Fn(&Plan, usize, usize, &mut Vec<Complex32>, &mut [Complex32]) + 'static,
-    ) -> Result<Job> {
-        let mut grid = Random::new(1).noise(self.downlink.info.cell.bins());
+    /// The next subframe is made ready afterwards, so that this does not warm the caches.
+    fn mapping(mut self) -> Result<Job> {
+        let mut symbols = Random::new(1).noise(self.downlink.info.cell.bins());
+        let mut grid = symbols.clone();
+        let mut mapper = Mapper::default();
+        let mut plan = self.next_plan(&mut [])?;
+        Ok(Box::new(move || {
+            let time = timed(|| mapper.map(&plan, black_box(&mut symbols), black_box(&mut grid)));
+            plan = self.next_plan(&mut [])?;
+            Ok(time)
+        }))
+    }
+
+    fn demapping(mut self) -> Result<Job> {
+        let grid = Random::new(1).noise(self.downlink.info.cell.bins());
         let mut values = vec![Vec::new(); self.downlink.info.users.len()];
         let mut plan = self.next_plan(&mut values)?;
         Ok(Box::new(move || {
@@ -111,7 +119,7 @@ impl Walk {
             let time = timed(|| {
                 for part in PARTS {
                     for (user, values) in values[..users].iter_mut().enumerate() {
-                        work(&plan, part, user, black_box(values), &mut grid);
+                        plan.demap(part, user, &grid, black_box(values));
                     }
                 }
             });
@@ -170,15 +178,7 @@ impl JobSet {
             bandwidth: design.cell.bandwidth,
             users: design.users.len(),
             bins: Walk::new(design, false)?.mean_bins()?,
-            jobs: vec![
-                planner.planning(),
-                walk()?.executing(|plan, part, user, values, grid| {
-                    plan.map(part, user, values, grid)
-                })?,
-                walk()?.executing(|plan, part, user, values, grid| {
-                    plan.demap(part, user, grid, values)
-                })?,
-            ],
+            jobs: vec![planner.planning(), walk()?.mapping()?, walk()?.demapping()?],
         })
     }
 }

@@ -109,7 +109,7 @@ pub fn workloads() -> Vec<Workload> {
             }));
         }
     }
-    for case in chains::targets() {
+    for case in [chains::radio_path(), chains::targets()].concat() {
         all.push(Workload::new(
             "chain",
             case.name.clone(),

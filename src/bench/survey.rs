@@ -166,18 +166,19 @@ fn survey(
     let is_wanted =
         |case: &Case| bandwidths.contains(&case.bandwidth) && schemes.contains(&case.scheme);
     let cases: Vec<Case> = chains::targets().into_iter().filter(is_wanted).collect();
-    let total = (cases.len() + 3) as f64;
+    let radio_path: Vec<Case> = chains::radio_path().into_iter().filter(is_wanted).collect();
+    let total = (radio_path.len() + cases.len() + 3) as f64;
     let mut done = 0.0;
     let mut goes_on = || {
         handle.set_progress(done, Some(total));
         done += 1.0;
         !handle.is_stopped()
     };
-    report.chains = cases
-        .iter()
-        .filter(|_| goes_on())
-        .map(|case| speed(case, effort))
-        .collect::<Result<_>>()?;
+    for (cases, speeds) in [(radio_path, &mut report.radio_path), (cases, &mut report.chains)] {
+        for case in cases.iter().filter(|_| goes_on()) {
+            speeds.push(speed(case, effort)?);
+        }
+    }
     if let Some(&(scheme, bandwidth)) = cells.iter().rfind(|cell| cell.0 == cells[0].0) {
         for snr_db in [None, Some(3.0)].into_iter().filter(|_| goes_on()) {
             report

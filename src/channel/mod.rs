@@ -69,6 +69,7 @@ pub struct Channel {
     sender: SenderFaults,
     interferers: Vec<Interferer>,
     clock: Option<Resampler>,
+    reclocked: Vec<Complex32>,
     noise_power: f32,
     random: Random,
     front_end: FrontEnd,
@@ -108,6 +109,7 @@ impl Channel {
             interferers: interferers.collect::<Result<_>>()?,
             silence_left: (delay_samples + 1e-6) as usize,
             multipath,
+            reclocked: Vec::new(),
             clock,
             noise_power: settings
                 .snr_db
@@ -137,7 +139,10 @@ impl Channel {
         self.multipath.iter_mut().for_each(|multipath| multipath.apply(samples));
         self.neighbours.iter_mut().try_for_each(|neighbour| neighbour.add_to(samples))?;
         self.interferers.iter_mut().for_each(|interferer| interferer.add_to(samples));
-        self.clock.iter_mut().for_each(|clock| clock.process(samples));
+        if let Some(clock) = &mut self.clock {
+            clock.process(samples, &mut self.reclocked);
+            std::mem::swap(samples, &mut self.reclocked);
+        }
         self.digitize(samples);
         emit(samples)
     }

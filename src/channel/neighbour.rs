@@ -8,7 +8,7 @@ use crate::dsp::{Complex32, ZERO, narrow, phasor};
 use crate::error::Result;
 use crate::grid::{FRAME_S, Resource};
 use crate::schemes::series;
-use crate::tx::{DirectTransmitter, RateConverter};
+use crate::tx::{DirectTransmitter, Shaping};
 use crate::units::power_from_db;
 
 /// A base station's carrier is within 0.05 ppm (TS 36.104 6.5.1), which is this at 2 GHz.
@@ -140,10 +140,10 @@ impl Neighbour {
         let mut cell_random = settings.seed.map_or_else(|| random.fork(), Random::new);
         let design = settings.draw_design(&mut cell_random).map_err(blame)?;
         let bandwidth = design.cell.bandwidth;
-        let converter = (rate_hz != bandwidth.rate_hz())
-            .then(|| RateConverter::new(bandwidth, rate_hz, 0.0))
+        let shaping = (rate_hz != bandwidth.rate_hz())
+            .then(|| Shaping::new(bandwidth, rate_hz, 0.0))
             .transpose()?;
-        let mut transmitter = DirectTransmitter::new(&design, converter).map_err(blame)?;
+        let mut transmitter = DirectTransmitter::new(&design, shaping).map_err(blame)?;
         let load = settings.load.unwrap_or(1.0);
         let drawn_delay_s = MOST_DELAY_S * random.uniform();
         let drawn_offset_hz = draw_offset_hz(&mut random);

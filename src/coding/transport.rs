@@ -3,9 +3,11 @@
 
 use super::bits::Bits;
 use super::crc::{CRC24_BYTES, CRC24A, CRC24B, append_crc24};
-use super::turbo::{self, BlockSize, CircularBuffer, Effort, LARGEST_BLOCK_BITS, Soft};
+use super::turbo::{self, BlockSize, CircularBuffer, Effort, LARGEST_BLOCK_BITS, Outcome, Soft};
 
-const MOST_ITERATIONS: usize = 8;
+pub const MOST_ITERATIONS: usize = 8;
+/// A code block that stalls within so many half iterations is far from decoding.
+const HOPELESS_HALVES: usize = 7;
 
 /// A transport block size. Like those of LTE, each splits into equal code blocks with no filler.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -119,12 +121,33 @@ impl SoftBuffer {
     pub fn clear(&mut self) {
         self.size = None;
     }
+
+    /// Takes a block's first transmission, which is kept unless it was `good`.
+    pub fn begin(&mut self, transmission: Transmission, received: &[i16], good: bool) {
+        let Transmission { size, redundancy_version: rv, .. } = transmission;
+        let circular = CircularBuffer::of(size.block);
+        let len = circular.buffer_len();
+        // Sized even for a good block, so that the first bad one need not allocate.
+        self.soft.resize(self.soft.len().max(size.blocks * len), 0);
+        self.size = (!good).then_some(size);
+        if !good {
+            let shares = transmission.shares_of(received).zip(self.soft.chunks_exact_mut(len));
+            shares.for_each(|(share, soft)| circular.load(share, rv, soft));
+        }
+    }
 }
 
-#[derive(Default)]
 pub struct TransportDecoder {
+    /// The most that a code block gets.
+    pub iterations: usize,
     turbo: turbo::Decoder,
     scratch: Vec<i16>,
+}
+
+impl Default for TransportDecoder {
+    fn default() -> Self {
+        Self { iterations: MOST_ITERATIONS, turbo: turbo::Decoder::default(), scratch: Vec::new() }
+    }
 }
 
 impl TransportDecoder {
@@ -137,40 +160,88 @@ impl TransportDecoder {
         buffer: &mut SoftBuffer,
         payload: &mut Vec<u8>,
     ) -> bool {
+        if buffer.size == Some(transmission.size) {
+            return self.run(transmission, received, Some(&mut buffer.soft), payload).is_good();
+        }
+        let good = self.decode_alone(transmission, received, payload).is_good();
+        buffer.begin(transmission, received, good);
+        good
+    }
+
+    /// The same for one transmission by itself.
+    pub fn decode_alone(
+        &mut self,
+        transmission: Transmission,
+        received: &[i16],
+        payload: &mut Vec<u8>,
+    ) -> Verdict {
+        self.run(transmission, received, None, payload)
+    }
+
+    fn run(
+        &mut self,
+        transmission: Transmission,
+        received: &[i16],
+        mut sums: Option<&mut [i16]>,
+        payload: &mut Vec<u8>,
+    ) -> Verdict {
         let Transmission { size, redundancy_version: rv, .. } = transmission;
         let circular = CircularBuffer::of(size.block);
-        let fresh = buffer.size != Some(size);
         let crc = if size.blocks > 1 { &CRC24B } else { &CRC24A };
         let len = circular.buffer_len();
-        let mut good = true;
+        let is_hurried = self.iterations < MOST_ITERATIONS;
+        let mut verdict = Verdict::Good;
+        // Once one code block is lost, decoding the others only serves the count of bit errors.
+        let mut guesses = false;
         payload.clear();
         for (index, share) in transmission.shares_of(received).enumerate() {
-            let soft = if fresh {
-                circular.view(share, rv, &mut self.scratch)
-            } else {
-                let sums = &mut buffer.soft[index * len..][..len];
-                circular.accumulate(share, rv, sums);
-                Soft::whole(sums)
+            let soft = match &mut sums {
+                None => circular.view(share, rv, &mut self.scratch),
+                Some(sums) => {
+                    let sums = &mut sums[index * len..][..len];
+                    circular.accumulate(share, rv, sums);
+                    Soft::whole(sums)
+                }
             };
-            let effort = Effort::new(MOST_ITERATIONS, size.block, share.len());
-            good &= self.turbo.decode(size.block, soft, effort, |block| crc.checksum(block) == 0);
+            if guesses {
+                self.turbo.guess(size.block, soft);
+            } else {
+                let effort = Effort::new(self.iterations, size.block, share.len()).while_it_gains();
+                match self.turbo.decode(size.block, soft, effort, |block| crc.checksum(block) == 0)
+                {
+                    Outcome::Accepted => {}
+                    Outcome::Exhausted if is_hurried => {
+                        verdict = Verdict::CutShort;
+                        guesses = true;
+                    }
+                    Outcome::Exhausted => verdict = Verdict::Bad,
+                    Outcome::Stalled { halves } => {
+                        verdict = Verdict::Bad;
+                        guesses = is_hurried || halves <= HOPELESS_HALVES;
+                    }
+                }
+            }
             payload.extend(&self.turbo.block()[..size.share_bytes()]);
         }
-        good &= size.blocks == 1 || CRC24A.checksum(payload) == 0;
-        if fresh {
-            // Sized even for a good block, so that the first bad one need not allocate.
-            buffer.soft.resize(buffer.soft.len().max(size.blocks * len), 0);
-            buffer.size = (!good).then_some(size);
-        }
-        if fresh && !good {
-            let buffers = buffer.soft.chunks_exact_mut(len);
-            transmission
-                .shares_of(received)
-                .zip(buffers)
-                .for_each(|(share, soft)| circular.load(share, rv, soft));
+        if verdict.is_good() && size.blocks > 1 && CRC24A.checksum(payload) != 0 {
+            verdict = Verdict::Bad;
         }
         payload.truncate(size.payload_bytes());
-        good
+        verdict
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Good,
+    Bad,
+    /// It failed with fewer than [`MOST_ITERATIONS`].
+    CutShort,
+}
+
+impl Verdict {
+    pub fn is_good(self) -> bool {
+        self == Self::Good
     }
 }
 
@@ -256,6 +327,30 @@ mod tests {
             });
             assert_eq!((outcomes, decoded), ([false, true], payload), "{bits} bits, {versions:?}");
         }
+    }
+
+    #[test]
+    fn a_hopeless_block_still_gives_its_systematic_bits_and_keeps_every_code_block() {
+        let mut random = crate::dsp::random::Random::new(8);
+        let size = TransportSize::at_most(30_000).unwrap();
+        let payload = random.bytes(size.payload_bytes());
+        let mut decoder = TransportDecoder::default();
+        let mut buffer = SoftBuffer::default();
+        let mut coded = Bits::default();
+        let mut decoded = Vec::new();
+        let outcomes = [0, 2, 3, 1].map(|redundancy_version| {
+            let transmission =
+                Transmission { size, symbols: 18_000, bits_per_symbol: 2, redundancy_version };
+            TransportEncoder::default().encode(transmission, &payload, &mut coded);
+            let noisy = |soft: i16| soft / 2 + (50.0 * random.normal()) as i16;
+            let soft: Vec<i16> = soft_bits(&coded).into_iter().map(noisy).collect();
+            let good = decoder.decode(transmission, &soft, &mut buffer, &mut decoded);
+            let wrong = payload.iter().zip(&decoded).map(|(a, b)| (a ^ b).count_ones());
+            (good, f64::from(wrong.sum::<u32>()) / 30_000.0)
+        });
+        // Q(1) of the 15/16 of the systematic bits that are sent, and half of the others.
+        assert!(!outcomes[0].0 && (outcomes[0].1 - 0.18).abs() < 0.015, "{outcomes:?}");
+        assert_eq!(outcomes[2], (true, 0.0));
     }
 
     #[test]

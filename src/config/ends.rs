@@ -13,7 +13,7 @@ use crate::io::capture::Description;
 use crate::io::radio::{Emission, RadioSettings};
 use crate::lte::{LteCells, USER_RNTIS};
 use crate::rx::{RATES_HZ, SearchSettings};
-use crate::tx::RateConverter;
+use crate::tx::Shaping;
 
 const OFFSETS_HZ: RangeInclusive<f64> = -125e6..=125e6;
 const DURATIONS_S: RangeInclusive<f64> = FRAME_S..=1e9;
@@ -128,11 +128,11 @@ impl TxSettings {
         bandwidth: Bandwidth,
         rate_hz: f64,
         is_radio: bool,
-    ) -> Result<Option<RateConverter>> {
+    ) -> Result<Option<Shaping>> {
         let is_needed =
             rate_hz != bandwidth.rate_hz() || self.offset_hz != 0.0 || self.shape || is_radio;
-        let converter = is_needed.then(|| RateConverter::new(bandwidth, rate_hz, self.offset_hz));
-        converter.transpose().map_err(|error| error.at_key("tx.rate"))
+        let shaping = is_needed.then(|| Shaping::new(bandwidth, rate_hz, self.offset_hz));
+        shaping.transpose().map_err(|error| error.at_key("tx.rate"))
     }
 
     pub fn emission(&self, bandwidth: Bandwidth) -> Emission {

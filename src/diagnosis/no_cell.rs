@@ -20,6 +20,8 @@ const TONE_BINS: usize = 5;
 const FILTER_SHARE: f64 = 0.65;
 /// Each other reading is tried on this much of the capture.
 const TRIAL_FRAMES: f64 = 4.0;
+/// A wrong format distorts a cell as a limiter does or worse, and so leaves less than these 10 dB.
+const PROVES_FORMAT: f64 = 10.0;
 /// In SNR, 3 dB.
 const CLEARLY_BETTER: f64 = 2.0;
 
@@ -134,10 +136,12 @@ pub fn misreading(input: &Input, snr: f64) -> Option<Warning> {
     let search_at = |rate_hz: f64| input.settings.search(rate_hz).ok();
     // The sample clock's loop takes up a smaller difference.
     let is_same_rate = |rate_hz: f64| (rate_hz / input.search.rate_hz - 1.0).abs() < 3e-4;
-    let (found, rate_hz) =
-        probe::find_reading(head, None, None, TRIAL_FRAMES, search_at).or_else(|| {
-            probe::find_reading(head, None, Some(input.search.rate_hz), TRIAL_FRAMES, search_at)
-        })?;
+    let formats = (snr > PROVES_FORMAT).then_some(format);
+    let find = |rate_hz| probe::find_reading(head, formats, rate_hz, TRIAL_FRAMES, search_at);
+    let (found, rate_hz) = find(None).or_else(|| find(Some(input.search.rate_hz)))?;
+    if found == format && is_same_rate(rate_hz) {
+        return None;
+    }
     if snr > 0.0 && probe::pilot_snr(head, found, search_at(rate_hz)?) < CLEARLY_BETTER * snr {
         return None;
     }
@@ -151,7 +155,7 @@ pub fn misreading(input: &Input, snr: f64) -> Option<Warning> {
     }
     let message =
         format!("the rate is wrong: a cell appears at {}; give{rate_flag}", show_rate(rate_hz));
-    (!is_same_rate(rate_hz)).then(|| Warning::new("wrong_rate", message))
+    Some(Warning::new("wrong_rate", message))
 }
 
 /// A cell in the capture's start, in the part of its band that was not searched.

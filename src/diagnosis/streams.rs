@@ -15,7 +15,12 @@ pub fn of_radio(radio: &RadioReport) -> Vec<Warning> {
         .filter(|fault| fault.1 > 0)
         .map(|(code, count, what)| Warning::new(code, format!("{what} {count} time(s); {slower}")));
     let unlocked = radio.reference_lost.then(|| Warning::new("reference_lost", "the radio lost the lock to its reference during the run; check that signal and its cable"));
+    let hurried = (radio.hurried_blocks > 0).then(|| {
+        let message = format!("decoding fell behind and shed iterations to keep the samples, with which {} block(s) failed; use a narrower cell, a lower MCS, or a less busy machine", radio.hurried_blocks);
+        Warning::new("shed_iterations", message)
+    });
     counted
+        .chain(hurried)
         .chain(unlocked)
         .chain(radio.failure.iter().map(|failure| {
             Warning::new("radio_lost", format!("{failure}; check its cable and power"))

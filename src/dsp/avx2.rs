@@ -11,7 +11,8 @@ use std::arch::x86_64::*;
 use fearless_simd::{Avx2, f32x4, f32x8, kernel, prelude::*};
 
 use super::Complex32;
-use super::simd::unrolled;
+use super::lanes::Lanes;
+use super::simd::{is_wide, level, unrolled};
 use super::split::Parts;
 
 pub const LEN: usize = 8;
@@ -78,6 +79,42 @@ pub fn write(Parts { re, im }: Eight, values: &mut [Complex32; LEN]) {
     let pairs = zip(re.simd, re.into(), im.into());
     f32x8::simd_from(re.simd, pairs[0]).store_slice(low);
     f32x8::simd_from(re.simd, pairs[1]).store_slice(high);
+}
+
+kernel!(
+    #[inline(always)]
+    fn reorder(s: Avx2, a: __m256) -> __m256 {
+        _mm256_castpd_ps(_mm256_permute4x64_pd::<0xd8>(_mm256_castps_pd(a)))
+    }
+);
+
+impl Lanes<LEN> for Avx2 {
+    type Vector = f32x8<Self>;
+
+    #[inline(always)]
+    fn read(self, values: &[Complex32; LEN]) -> Eight {
+        read(self, values)
+    }
+
+    #[inline(always)]
+    fn write(self, parts: Eight, values: &mut [Complex32; LEN]) {
+        write(parts, values);
+    }
+
+    #[inline(always)]
+    fn read_real(self, values: &[f32; LEN]) -> f32x8<Self> {
+        reorder(self, f32x8::from_slice(self, values).into()).simd_into(self)
+    }
+
+    #[inline(always)]
+    fn write_real(self, vector: f32x8<Self>, values: &mut [f32; LEN]) {
+        f32x8::simd_from(self, reorder(self, vector.into())).store_slice(values);
+    }
+}
+
+/// `None` if the CPU lacks AVX2, or has wider vectors.
+pub fn if_best() -> Option<Avx2> {
+    level().as_avx2().filter(|_| !is_wide())
 }
 
 /// Vector n gets number n of each line. The loads do the step across the halves.

@@ -4,6 +4,7 @@ pub mod average;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 pub mod avx2;
 pub mod fft;
+pub mod lanes;
 pub mod linear;
 pub mod mixer;
 pub mod ofdm;

@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x4, f32x8, f32x16, f64x2, prelude::*};
 
-use super::simd::{self, LANES, vectorized};
+use super::simd::{self, LANES, unrolled, vectorized};
 use super::{Complex32, ZERO, sinc};
 
 /// Positions are fixed-point, so a result never depends on where a buffer began.
@@ -13,6 +13,10 @@ const FRACTION_BITS: u32 = 36;
 pub const STOPBAND_DB: f64 = 70.0;
 /// The nearest of 512 phases errs by -55 dB at the Nyquist frequency, and less below it.
 const PHASE_BITS: u32 = 9;
+/// That error makes copies of a signal, which in empty spectrum must lie under the stopband.
+const FINE_PHASE_BITS: u32 = 12;
+/// Complex numbers in half a vector.
+const QUAD: usize = LANES / 2;
 /// Keeps the filter short when the input rate barely holds the signal.
 const NARROWEST_TRANSITION: f64 = 0.02;
 
@@ -29,27 +33,38 @@ pub struct Interpolator {
 impl Interpolator {
     /// Keeps ±`pass_hz` and rejects whatever would alias into it.
     pub fn new(input_rate_hz: f64, output_rate_hz: f64, pass_hz: f64) -> Self {
-        let stop_hz = input_rate_hz.min(output_rate_hz) - pass_hz;
-        Self::with_stopband(input_rate_hz, output_rate_hz, pass_hz, stop_hz)
+        let slower_hz = input_rate_hz.min(output_rate_hz);
+        let transition =
+            (slower_hz - 2.0 * pass_hz).max(NARROWEST_TRANSITION * slower_hz) / input_rate_hz;
+        let taps = (kaiser_length(STOPBAND_DB, transition).ceil() as usize).next_multiple_of(LANES);
+        let beta = kaiser_beta(kaiser_length(STOPBAND_DB, transition), transition);
+        Self::design(
+            input_rate_hz / output_rate_hz,
+            slower_hz / input_rate_hz,
+            taps,
+            beta,
+            PHASE_BITS,
+        )
     }
 
-    /// Keeps ±`pass_hz` and rejects everything beyond ±`stop_hz`.
-    pub fn with_stopband(
+    /// For an input with nothing much beyond ±`pass_hz`, of which only the images need rejecting.
+    pub fn for_clean_input(
         input_rate_hz: f64,
         output_rate_hz: f64,
         pass_hz: f64,
-        stop_hz: f64,
+        images_db: f64,
     ) -> Self {
-        let slower_hz = input_rate_hz.min(output_rate_hz);
-        let transition = (stop_hz - pass_hz).max(NARROWEST_TRANSITION * slower_hz) / input_rate_hz;
-        let cutoff = (pass_hz + stop_hz) / input_rate_hz;
-        // Kaiser's formulas for the length and the shape.
-        let length = (STOPBAND_DB - 7.95) / (14.36 * transition);
-        let beta = 0.1102 * (STOPBAND_DB - 8.7);
-        let taps = (length.ceil() as usize).next_multiple_of(LANES);
+        let transition = 1.0 - 2.0 * pass_hz / input_rate_hz;
+        let taps = (kaiser_length(images_db, transition).ceil() as usize).next_multiple_of(QUAD);
+        let phase_bits = if images_db > STOPBAND_DB { FINE_PHASE_BITS } else { PHASE_BITS };
+        let beta = kaiser_beta(taps as f64, transition);
+        Self::design(input_rate_hz / output_rate_hz, 1.0, taps, beta, phase_bits)
+    }
+
+    /// `ratio` is the inputs for each output, and `cutoff` a share of the input's Nyquist frequency.
+    fn design(ratio: f64, cutoff: f64, taps: usize, beta: f64, phase_bits: u32) -> Self {
         // A decimator's passband is narrow, so fewer phases are as exact.
-        let ratio = input_rate_hz / output_rate_hz;
-        let phase_bits = PHASE_BITS.saturating_sub(ratio.max(1.0).log2() as u32);
+        let phase_bits = phase_bits.saturating_sub(ratio.max(1.0).log2() as u32);
         let half = (taps / 2) as f64;
         let rows = (0..taps << phase_bits).map(|i| {
             let fraction = (i / taps) as f64 / f64::from(1u32 << phase_bits);
@@ -77,7 +92,45 @@ impl Interpolator {
     /// Computes outputs from `first_output` on. `input` is what [`Self::inputs_for`] names.
     pub fn interpolate(&self, input: &[Complex32], first_output: i64, out: &mut [Complex32]) {
         let start = (self.position(first_output) & ((1 << FRACTION_BITS) - 1)) as u64;
-        vectorized!(s => self.filter(s, input, start, out));
+        vectorized!(s => match self.taps {
+            8 => self.filter_short::<_, 8>(s, input, start, out),
+            12 => self.filter_short::<_, 12>(s, input, start, out),
+            16 => self.filter_short::<_, 16>(s, input, start, out),
+            _ => self.filter(s, input, start, out),
+        });
+    }
+
+    /// With few taps, summing across a vector is most of the work, so four outputs share it.
+    #[inline(always)]
+    fn filter_short<S: Simd, const TAPS: usize>(
+        &self,
+        s: S,
+        input: &[Complex32],
+        start: u64,
+        out: &mut [Complex32],
+    ) {
+        let shift = FRACTION_BITS - self.phase_bits;
+        let mask = (1 << self.phase_bits) - 1;
+        let rows = &self.rows.as_chunks::<TAPS>().0[..=mask];
+        let step = self.step;
+        let mut position = start;
+        let (quads, rest) = out.as_chunks_mut::<QUAD>();
+        macro_rules! products {
+            () => {{
+                let first = (position >> FRACTION_BITS) as usize;
+                let taps = &rows[(position >> shift) as usize & mask];
+                position += step;
+                short_products(s, taps, &input[first..first + TAPS])
+            }};
+        }
+        for out in quads {
+            let sums = unrolled!(_n in 4 => products!());
+            totals(sums).store_slice(bytemuck::cast_slice_mut(out));
+        }
+        for out in rest {
+            let parts = totals([products!(); QUAD]).to_array();
+            *out = Complex32::new(parts[0], parts[1]);
+        }
     }
 
     #[inline(always)]
@@ -101,6 +154,47 @@ impl Interpolator {
     fn outputs_before(&self, position: i128) -> i64 {
         (position.max(0) as u128).div_ceil(u128::from(self.step)) as i64
     }
+}
+
+/// Four partial sums of the products.
+#[inline(always)]
+fn short_products<S: Simd, const TAPS: usize>(
+    s: S,
+    taps: &[Complex32; TAPS],
+    window: &[Complex32],
+) -> f32x8<S> {
+    let taps: &[f32] = bytemuck::cast_slice(taps);
+    let window: &[f32] = bytemuck::cast_slice(window);
+    let mut sum = f32x8::from_slice(s, &taps[..8]) * f32x8::from_slice(s, &window[..8]);
+    for at in 1..TAPS / QUAD {
+        sum = f32x8::from_slice(s, &taps[8 * at..][..8])
+            .mul_add(f32x8::from_slice(s, &window[8 * at..][..8]), sum);
+    }
+    sum
+}
+
+/// The sum of each vector's four complex numbers.
+#[inline(always)]
+fn totals<S: Simd>(vectors: [f32x8<S>; QUAD]) -> f32x8<S> {
+    let halves = unrolled!(n in 4 => {
+        let (low, high) = vectors[n].split();
+        (low + high).bitcast::<f64x2<S>>()
+    });
+    let [first, second] = unrolled!(n in 2 => {
+        let (a, b) = halves[2 * n].interleave(halves[2 * n + 1]);
+        a.bitcast::<f32x4<S>>() + b.bitcast::<f32x4<S>>()
+    });
+    first.combine(second)
+}
+
+/// Kaiser's formula for a filter's length. `transition` is a share of the rate.
+pub fn kaiser_length(stopband_db: f64, transition: f64) -> f64 {
+    (stopband_db - 7.95) / (14.36 * transition)
+}
+
+/// His formula for the shape that makes the most of a length, where that gives over 50 dB.
+pub fn kaiser_beta(length: f64, transition: f64) -> f64 {
+    0.1102 * (14.36 * transition * length + 7.95 - 8.7)
 }
 
 /// Kaiser's window at `x`, from -1 to 1.
@@ -130,36 +224,56 @@ impl Resampler {
         Self { interpolator, pending, pending_start, produced: 0 }
     }
 
-    /// Replaces `samples` with every output that they complete.
-    pub fn process(&mut self, samples: &mut Vec<Complex32>) {
-        self.pending.extend(&*samples);
-        let last_first_tap = self.received() - self.interpolator.taps as i64;
-        let limit =
-            (i128::from(last_first_tap + 1) << FRACTION_BITS) - self.interpolator.position(0);
-        self.produce(self.interpolator.outputs_before(limit), samples);
+    /// Replaces `out` with every output that `samples` complete.
+    pub fn process(&mut self, samples: &[Complex32], out: &mut Vec<Complex32>) {
+        let taps = self.interpolator.taps as i64;
+        let start = self.received();
+        let end = start + samples.len() as i64;
+        let until = self.outputs_starting_before(end - taps + 1).max(self.produced);
+        out.resize((until - self.produced) as usize, ZERO);
+        // Only the outputs that reach back before `samples` need a copy of them.
+        let border = self.outputs_starting_before(start).clamp(self.produced, until);
+        let (early, late) = out.split_at_mut((border - self.produced) as usize);
+        let held = self.pending.len();
+        self.pending.extend(&samples[..samples.len().min(taps as usize)]);
+        if !early.is_empty() {
+            let skipped = self.first_input(self.produced) - self.pending_start;
+            self.interpolator.interpolate(&self.pending[skipped as usize..], self.produced, early);
+        }
+        if !late.is_empty() {
+            let skipped = self.first_input(border) - start;
+            self.interpolator.interpolate(&samples[skipped as usize..], border, late);
+        }
+        self.produced = until;
+        let keep_from = self.first_input(until).min(end);
+        self.pending.truncate(held);
+        self.pending.drain(..(keep_from.min(start) - self.pending_start) as usize);
+        self.pending.extend(&samples[(keep_from - start).max(0) as usize..]);
+        self.pending_start = keep_from;
     }
 
-    /// Replaces `samples` with the outputs that remain at the end of the stream.
-    pub fn finish(&mut self, samples: &mut Vec<Complex32>) {
+    /// Replaces `out` with the outputs that remain at the end of the stream.
+    pub fn finish(&mut self, out: &mut Vec<Complex32>) {
         // The step is rounded, so an output a hair before the end really lies on it.
         let end =
             (i128::from(self.received()) << FRACTION_BITS) - i128::from(self.interpolator.step / 8);
-        self.pending.resize(self.pending.len() + self.interpolator.taps, ZERO);
-        self.produce(self.interpolator.outputs_before(end), samples);
+        let count = (self.interpolator.outputs_before(end) - self.produced).max(0);
+        self.process(&vec![ZERO; self.interpolator.taps], out);
+        out.truncate(count as usize);
     }
 
     fn received(&self) -> i64 {
         self.pending_start + self.pending.len() as i64
     }
 
-    fn produce(&mut self, until: i64, out: &mut Vec<Complex32>) {
-        let until = until.max(self.produced);
-        out.resize((until - self.produced) as usize, ZERO);
-        self.interpolator.interpolate(&self.pending, self.produced, out);
-        self.produced = until;
-        let keep_from = self.interpolator.inputs_for(until..until + 1).start;
-        self.pending.drain(..(keep_from - self.pending_start) as usize);
-        self.pending_start = keep_from;
+    fn first_input(&self, output: i64) -> i64 {
+        self.interpolator.inputs_for(output..output + 1).start
+    }
+
+    /// How many outputs have their first tap before this input.
+    fn outputs_starting_before(&self, input: i64) -> i64 {
+        let position = (i128::from(input) << FRACTION_BITS) - self.interpolator.position(0);
+        self.interpolator.outputs_before(position)
     }
 }
 
@@ -177,8 +291,7 @@ mod tests {
         let mut out = Vec::new();
         let mut buffer = Vec::new();
         for piece in input.chunks(cut) {
-            buffer = piece.to_vec();
-            resampler.process(&mut buffer);
+            resampler.process(piece, &mut buffer);
             out.extend(&buffer);
         }
         resampler.finish(&mut buffer);

@@ -143,6 +143,12 @@ impl<V: Real> Parts<V> {
         Self { re: self.im, im: self.re }
     }
 
+    #[inline(always)]
+    pub fn scaled(self, factor: f32) -> Self {
+        let factor = self.re.like(factor);
+        Self { re: self.re * factor, im: self.im * factor }
+    }
+
     /// self + factor · other
     #[inline(always)]
     pub fn add_scaled(self, factor: f32, other: Self) -> Self {

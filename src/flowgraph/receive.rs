@@ -77,11 +77,10 @@ impl<'a> Receiver<'a> {
         let mut findings = SharedFindings::default();
         let handle = self.handle.clone();
         let only_user = self.settings.user.filter(|_| self.settings.only);
+        let haste = self.source.radio.as_ref().map(|radio| radio.haste.clone()).unwrap_or_default();
         let stages = |search: SearchSettings, findings: &SharedFindings| {
-            rx::stages(
-                ReceiverSetup { search, schemes: schemes.clone(), only_user, knowledge: None },
-                findings,
-            )
+            let setup = ReceiverSetup::new(search, schemes.clone());
+            rx::stages(ReceiverSetup { only_user, haste: haste.clone(), ..setup }, findings)
         };
         let samples = self.parting.tap(samples, self.source.search.rate_hz);
         let chain =

@@ -69,7 +69,7 @@ impl Transmitter {
         let warnings = diagnosis::of_formats(source.check_blocks()?);
         let outlet = SampleOutlet::open(settings, plugs.sink.take(), radios, handle, guard)?;
         let rate_hz = outlet.rate_hz;
-        let converter = tx.shaping(cell.bandwidth, rate_hz, outlet.radio.is_some())?;
+        let shaping = tx.shaping(cell.bandwidth, rate_hz, outlet.radio.is_some())?;
         let length = length(settings, inputs.count > 0, &outlet)?;
         let mut pacer = Pacer::new(source, inputs, length, outlet.tempo(tx.realtime), handle);
         pacer.steering = steering;
@@ -79,7 +79,7 @@ impl Transmitter {
         let shared = pacer.clone();
         let subframes =
             Chain::from_source("bit source", 3, move |subframe| lock(&shared).next(subframe));
-        let mut samples = subframes.through(tx::stages(cell, converter));
+        let mut samples = subframes.through(tx::stages(cell, shaping));
         if let Some(channel) = &settings.channel {
             let channel = Channel::new(channel, cell.bandwidth, rate_hz)?;
             samples = samples.then(Named::new("channel", 150, channel));

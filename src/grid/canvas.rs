@@ -135,7 +135,7 @@ impl Canvas {
     }
 
     #[cold]
-    fn overlap(&self, request: &Request, owner: u16) -> Error {
+    pub(crate) fn overlap(&self, request: &Request, owner: u16) -> Error {
         let id = self.id_of(request.user);
         let resource = request.resource;
         Error::config(if owner == request.user {
@@ -196,13 +196,37 @@ impl Canvas {
     }
 
     /// Overwrites some positions of a symbol, for a scheme that knows them to be free.
+    #[inline]
     pub(crate) fn set_marks(&mut self, symbol: usize, first: usize, marks: &[u16]) {
         self.owners[symbol * self.width + first..][..marks.len()].copy_from_slice(marks);
     }
 
+    /// Claims a whole symbol at once. Each of the `marks` is the user of one of the `requests`, or
+    /// [`FREE`].
+    pub(crate) fn claim_marks(
+        &mut self,
+        requests: &[Request],
+        symbol: usize,
+        marks: &[u16],
+    ) -> Result<()> {
+        let owners = &mut self.owners[symbol * self.width..][..self.width];
+        let clashes = |(&owner, &mark): (&u16, &u16)| (mark != FREE) & (owner < YIELDS);
+        if vectorized!(_ => owners.iter().zip(marks).fold(false, |any, pair| any | clashes(pair))) {
+            let clash = owners.iter().zip(marks).find(|&pair| clashes(pair));
+            let (owner, mark) = clash.map_or((FREE, FREE), |(&owner, &mark)| (owner, mark));
+            let request = requests.iter().find(|request| request.user == mark);
+            return request.map_or(Ok(()), |request| Err(self.overlap(request, owner)));
+        }
+        vectorized!(_ => for (owner, &mark) in owners.iter_mut().zip(marks) {
+            *owner = if mark == FREE { *owner } else { mark };
+        });
+        Ok(())
+    }
+
     /// Who has each place: a [`Request::user`], or [`FREE`], or what [`Self::user_of`] reads.
-    pub(super) fn marks_and_buckets(&mut self) -> (&[u16], &mut Buckets) {
-        (&self.owners, &mut self.buckets)
+    /// Also gives the places of a symbol.
+    pub(super) fn marks_and_buckets(&mut self) -> (&[u16], usize, &mut Buckets) {
+        (&self.owners, self.width, &mut self.buckets)
     }
 
     /// Beyond every user if the place is nobody's.

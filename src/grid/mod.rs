@@ -4,6 +4,7 @@
 mod canvas;
 mod cell;
 mod layout;
+mod mapper;
 mod numerology;
 mod options;
 mod pilots;
@@ -15,6 +16,7 @@ mod virtual_blocks;
 pub use canvas::{Canvas, FREE};
 pub use cell::Cell;
 pub use layout::{Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS};
+pub use mapper::Mapper;
 pub use numerology::*;
 pub use options::{OptionValue, Options, SchemeOption};
 pub use pilots::{PilotPattern, PilotSpan, Pilots, TILE_SUBCARRIERS};

@@ -10,6 +10,7 @@ pub const SUBFRAMES_PER_FRAME: usize = 20;
 pub const FRAME_S: f64 = 10e-3;
 pub const CELL_ID_COUNT: u16 = 504;
 pub const MOST_SYMBOLS: usize = 7;
+pub const MOST_SUBCARRIERS: usize = 1200;
 
 /// A cell's width. Subcarriers are 15 kHz apart at each.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

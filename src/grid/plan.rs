@@ -30,15 +30,29 @@ impl Plan {
         sort_by_owner(canvas, &layout.data, users, &mut self.bins, &mut self.ends);
     }
 
-    pub fn user_bins(&self, user: usize) -> &[Bin] {
-        let start = user.checked_sub(1).map_or(0, |previous| self.ends[previous]);
-        &self.bins[start as usize..self.ends[user] as usize]
+    pub fn users(&self) -> usize {
+        self.ends.len()
     }
 
-    /// The mapper: puts a user's symbols in its bins, within one of the [`PARTS`].
+    /// Each user's in turn.
+    pub fn bins(&self) -> &[Bin] {
+        &self.bins
+    }
+
+    /// Where a user's bins lie among all.
+    pub fn user_range(&self, user: usize) -> Range<usize> {
+        let start = user.checked_sub(1).map_or(0, |previous| self.ends[previous]);
+        start as usize..self.ends[user] as usize
+    }
+
+    pub fn user_bins(&self, user: usize) -> &[Bin] {
+        &self.bins[self.user_range(user)]
+    }
+
+    /// Puts a user's symbols in its bins, within one of the [`PARTS`].
     ///
-    /// Its time is one store for each bin, so dropping the bounds checks or copying a unit's bins
-    /// at once gains under 10%.
+    /// Its time is one store for each bin, so dropping the bounds checks, copying a unit's bins at
+    /// once or storing one-byte labels gains under 10%.
     pub fn map(&self, part: usize, user: usize, symbols: &[Complex32], grid: &mut [Complex32]) {
         let range = part_of(symbols.len(), part);
         scatter_rising(&symbols[range.clone()], &self.user_bins(user)[range], grid);

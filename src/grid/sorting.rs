@@ -1,18 +1,13 @@
 //! Sorts the canvas's bins by owner.
 
-use fearless_simd::{prelude::*, u16x32};
-
-use super::canvas::YIELDS;
 use super::{Bin, Canvas};
-use crate::dsp::simd::{is_wide, wide};
+use crate::dsp::simd::{unrolled, vectorized};
 
-/// Up to this many users, a vector pass for each beats one plain pass for all.
-const MOST_SIEVED_USERS: usize = 32;
-const LANES: usize = 32;
-
-/// Parts of the canvas that are sorted side by side, so that neighbours with one owner do not wait
-/// for each other's counter.
-const STRIPS: usize = 4;
+/// Copies of a fixed size need no library call, so each bucket has this much room to spare.
+const PIECE: usize = 16;
+/// Neighbours with one owner are moved together: the papers' units of three, or else eights.
+const UNIT: usize = 3;
+const STRETCH: usize = 8;
 
 /// Replaces `bins` with each user's in turn, and `ends` with where each user's end.
 pub(super) fn sort_by_owner(
@@ -22,46 +17,32 @@ pub(super) fn sort_by_owner(
     bins: &mut Vec<Bin>,
     ends: &mut Vec<u32>,
 ) {
-    let (marks, buckets) = canvas.marks_and_buckets();
-    ends.clear();
-    // Room for every bin, so that a later allocation needs no more.
-    bins.resize(data.len() + LANES, 0);
-    if is_wide() && users <= MOST_SIEVED_USERS {
-        wide!(s => sieve(s, marks, data, users, bins, ends));
-        return bins.truncate(ends.last().map_or(0, |&end| end as usize));
+    let (marks, width, buckets) = canvas.marks_and_buckets();
+    buckets.clear(marks.len(), users);
+    let mut previous = None;
+    for (marks, data) in marks.chunks_exact(width).zip(data.chunks_exact(width)) {
+        match previous.and_then(|previous| shift_between(previous, (marks, data))) {
+            Some(shift) => buckets.repeat_symbol(shift),
+            None => buckets.add_symbol(marks, data),
+        }
+        previous = Some((marks, data));
     }
-    buckets.sort(marks, data, users);
+    ends.clear();
     bins.clear();
+    // Room for every bin, so that a later allocation needs no more.
+    bins.reserve(data.len());
     for user in 0..users {
-        buckets.of(user).for_each(|own| bins.extend_from_slice(own));
+        bins.extend_from_slice(buckets.of(user));
         ends.push(bins.len() as u32);
     }
 }
 
-#[inline(always)]
-fn sieve<S: Simd>(
-    s: S,
-    marks: &[u16],
-    data: &[Bin],
-    users: usize,
-    bins: &mut [Bin],
-    ends: &mut Vec<u32>,
-) {
-    let (marks, last_marks) = marks.as_chunks::<LANES>();
-    let (data, last_data) = data.as_chunks::<LANES>();
-    let mut end = 0;
-    for user in 0..users {
-        for (marks, data) in marks.iter().zip(data) {
-            let own = (u16x32::from_slice(s, marks) & !YIELDS).simd_eq(user as u16);
-            u16x32::from_slice(s, data).compress(own).store_slice(&mut bins[end..end + LANES]);
-            end += own.to_bitmask().count_ones() as usize;
-        }
-        for (&mark, &bin) in last_marks.iter().zip(last_data) {
-            bins[end] = bin;
-            end += usize::from(Canvas::user_of(mark) == user);
-        }
-        ends.push(end as u32);
-    }
+/// If a symbol's marks and bins are those of an earlier one, how far its bins lie beyond those.
+fn shift_between(earlier: (&[u16], &[Bin]), (marks, data): (&[u16], &[Bin])) -> Option<Bin> {
+    let shift = data[0] - earlier.1[0];
+    let differences = |any: Bin, (old, new): (&Bin, &Bin)| any | (old.wrapping_add(shift) ^ new);
+    (earlier.0 == marks && vectorized!(_ => earlier.1.iter().zip(data).fold(0, differences)) == 0)
+        .then_some(shift)
 }
 
 /// Scratch space that sorts bins by owner in one pass. Each user's bucket could hold every bin, and
@@ -69,76 +50,122 @@ fn sieve<S: Simd>(
 #[derive(Debug, Clone, Default)]
 pub(super) struct Buckets {
     bins: Vec<Bin>,
-    /// Where each bucket's part for each strip is filled to.
-    cursors: Vec<[u32; STRIPS]>,
-    places: usize,
+    stride: usize,
+    /// Where each bucket is filled to, and where it was before the latest symbol.
+    cursors: Vec<u32>,
+    symbol_starts: Vec<u32>,
 }
 
 impl Buckets {
-    fn start(&self, user: usize, strip: usize) -> usize {
-        user * self.places + strip * (self.places / STRIPS)
-    }
-
-    fn sort(&mut self, marks: &[u16], data: &[Bin], users: usize) {
-        self.places = marks.len();
-        if self.bins.len() < (users + 1) * self.places {
-            self.bins = vec![0; (users + 1) * self.places];
+    fn clear(&mut self, places: usize, users: usize) {
+        // An odd number of cache lines, so that the buckets do not compete for cache sets.
+        self.stride = (places + PIECE).next_multiple_of(64) + 32;
+        if self.bins.len() < (users + 1) * self.stride {
+            self.bins = vec![0; (users + 1) * self.stride];
         }
         self.cursors.clear();
-        for user in 0..=users {
-            self.cursors.push(std::array::from_fn(|strip| self.start(user, strip) as u32));
-        }
-        let bins = &mut self.bins[..];
-        let cursors = &mut self.cursors[..users + 1];
-        let mut put = |strip: usize, mark: u16, bin: Bin| {
-            let cursor = &mut cursors[Canvas::user_of(mark).min(users)][strip];
-            bins[*cursor as usize] = bin;
-            *cursor += 1;
-        };
-        let strip_len = marks.len() / STRIPS;
-        let strips: [_; STRIPS] = std::array::from_fn(|strip| {
-            (&marks[strip * strip_len..][..strip_len], &data[strip * strip_len..][..strip_len])
-        });
-        for offset in 0..strip_len {
-            for (strip, (marks, data)) in strips.iter().enumerate() {
-                put(strip, marks[offset], data[offset]);
-            }
-        }
-        (STRIPS * strip_len..marks.len())
-            .for_each(|place| put(STRIPS - 1, marks[place], data[place]));
+        self.cursors.extend((0..=users).map(|user| (user * self.stride) as u32));
     }
 
-    fn of(&self, user: usize) -> impl Iterator<Item = &[Bin]> {
-        (0..STRIPS).map(move |strip| {
-            &self.bins[self.start(user, strip)..self.cursors[user][strip] as usize]
+    fn add_symbol(&mut self, marks: &[u16], data: &[Bin]) {
+        self.symbol_starts.clone_from(&self.cursors);
+        let sample = &marks[..marks.len().min(STRETCH * UNIT)];
+        let has_units = !is_even(sample) && sample.chunks(UNIT).all(is_even);
+        match has_units {
+            true => self.add::<UNIT, { UNIT + 1 }>(marks, data),
+            false => self.add::<STRETCH, STRETCH>(marks, data),
+        }
+    }
+
+    /// Takes `STEP` places at a time, and copies `COPIED` if they have one owner.
+    fn add<const STEP: usize, const COPIED: usize>(&mut self, marks: &[u16], data: &[Bin]) {
+        let bins = &mut self.bins[..];
+        let cursors = &mut self.cursors[..];
+        let Some(nobody) = cursors.len().checked_sub(1) else { return };
+        let mut take = |mark: u16, count: usize| {
+            let cursor = &mut cursors[Canvas::user_of(mark).min(nobody)];
+            std::mem::replace(cursor, *cursor + count as u32) as usize
+        };
+        let data = &data[..marks.len()];
+        let mut place = 0;
+        while let (Some(own), Some(copied)) =
+            (marks[place..].first_chunk::<COPIED>(), data[place..].first_chunk::<COPIED>())
+        {
+            if own[..STEP - 1] == own[1..STEP] {
+                let at = take(own[0], STEP);
+                bins[at..at + COPIED].copy_from_slice(copied);
+            } else {
+                unrolled!(n in 8 => if n < STEP { bins[take(own[n % STEP], 1)] = copied[n % STEP] });
+            }
+            place += STEP;
+        }
+        for (&mark, &bin) in marks[place..].iter().zip(&data[place..]) {
+            bins[take(mark, 1)] = bin;
+        }
+    }
+
+    fn repeat_symbol(&mut self, shift: Bin) {
+        let bins = &mut self.bins[..];
+        vectorized!(_ => for (cursor, start) in self.cursors.iter_mut().zip(&mut self.symbol_starts) {
+            let count = (*cursor - *start) as usize;
+            for from in (*start as usize..*cursor as usize).step_by(PIECE) {
+                let piece: [Bin; PIECE] = bins[from..].as_chunks().0[0];
+                bins[from + count..][..PIECE].copy_from_slice(&unrolled!(n in 16 => piece[n].wrapping_add(shift)));
+            }
+            *start = *cursor;
+            *cursor += count as u32;
         })
     }
+
+    fn of(&self, user: usize) -> &[Bin] {
+        &self.bins[user * self.stride..self.cursors[user] as usize]
+    }
+}
+
+fn is_even(marks: &[u16]) -> bool {
+    marks.iter().all(|&mark| mark == marks[0])
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::dsp::{random::Random, simd};
+    use crate::grid::canvas::YIELDS;
     use crate::grid::{Bandwidth, Cell, CyclicPrefix, Layout, Pilots};
 
     #[test]
     fn every_instruction_set_sorts_as_a_filter_does() {
-        let cell = Cell {
-            id: 0,
-            bandwidth: Bandwidth::Mhz2_5,
-            cp: CyclicPrefix::Short,
-            pilots: Pilots::Tdm,
-            options: Default::default(),
-        };
-        let data = Layout::new(&cell).data;
-        let mut canvas = Canvas::new(&cell);
         let mut random = Random::new(1);
-        for users in [0, 1, 7, MOST_SIEVED_USERS, 80] {
-            let marks: Vec<u16> = data
-                .iter()
-                .map(|_| random.below(users + 2) as u16 | (random.below(2) as u16 * YIELDS))
-                .collect();
-            canvas.set_marks(0, 0, &marks);
+        let cases = [0, 1, 7, 80].into_iter().flat_map(|users| [1, 3, 25].map(|run| (users, run)));
+        for ((users, run), pilots) in
+            cases.flat_map(|case| Pilots::NAMES.map(|pilots| (case, pilots.1)))
+        {
+            let cell = Cell {
+                id: 0,
+                bandwidth: Bandwidth::Mhz2_5,
+                cp: CyclicPrefix::Short,
+                pilots,
+                options: Default::default(),
+            };
+            let data = Layout::new(&cell).data;
+            let width = cell.data_subcarriers();
+            let mut canvas = Canvas::new(&cell);
+            let mut marks = Vec::new();
+            for symbol in 0..cell.data_symbols() {
+                let mut mark = |_| {
+                    vec![random.below(users + 2) as u16 | (random.below(2) as u16 * YIELDS); run]
+                };
+                let mut row: Vec<u16> = (0..width).flat_map(&mut mark).take(width).collect();
+                row[40] = mark(0)[0];
+                match symbol {
+                    1 | 2 | 5 => marks.extend_from_within(marks.len() - width..),
+                    _ => marks.extend(row),
+                }
+            }
+            marks
+                .chunks(width)
+                .enumerate()
+                .for_each(|(symbol, row)| canvas.set_marks(symbol, 0, row));
             let owned = |user| {
                 data.iter()
                     .zip(&marks)

@@ -5,6 +5,7 @@
 //! travel forward too, so every stage drains and the run returns one message.
 
 mod grouping;
+mod sharing;
 
 pub use grouping::Threads;
 
@@ -15,8 +16,9 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::bounded;
 
+use self::grouping::Grouping;
 use crate::error::{Error, ErrorKind, Result};
-use crate::stage::{Emit, Named, Stages};
+use crate::stage::{Copier, Emit, Named, Stages};
 use crate::stop::RunHandle;
 use crate::threads;
 
@@ -25,12 +27,15 @@ const QUEUED_ITEMS: usize = 8;
 
 struct Runtime {
     handle: RunHandle,
-    /// Whether each stage begins a thread.
-    starts_thread: Vec<bool>,
+    grouping: Grouping,
     busy_ns: Vec<AtomicU64>,
 }
 
 impl Runtime {
+    fn book(&self, stage: usize, since: Instant) {
+        self.busy_ns[stage].fetch_add(since.elapsed().as_nanos() as u64, Relaxed);
+    }
+
     /// Runs one stage's work, and books the time that it does not spend in later stages.
     fn timed<T>(
         &self,
@@ -39,16 +44,13 @@ impl Runtime {
         work: impl FnOnce(Emit<T>) -> Result<()>,
     ) -> Result<()> {
         let mut since = Instant::now();
-        let book = |since: Instant| {
-            self.busy_ns[stage].fetch_add(since.elapsed().as_nanos() as u64, Relaxed)
-        };
         let outcome = work(&mut |item| {
-            book(since);
+            self.book(stage, since);
             let outcome = emit(item);
             since = Instant::now();
             outcome
         });
-        book(since);
+        self.book(stage, since);
         outcome
     }
 }
@@ -60,6 +62,8 @@ pub struct Chain<T> {
     runner: Runner<T>,
     /// Each stage's name, and a guess at its share of the work.
     stages: Vec<(&'static str, u32)>,
+    /// The first of the stages that threads can share.
+    shared: Option<usize>,
 }
 
 /// Each stage's name and the time that it was busy.
@@ -81,28 +85,74 @@ impl<T: Default + Send + 'static> Chain<T> {
                 Ok(())
             })
         };
-        Self { runner: Box::new(runner), stages: vec![(name, cost)] }
+        Self { runner: Box::new(runner), stages: vec![(name, cost)], shared: None }
     }
 
-    pub fn then<U: 'static>(mut self, Named { name, cost, mut stage }: Named<T, U>) -> Chain<U> {
+    pub fn then<U: 'static>(
+        mut self,
+        Named { name, cost, mut stage, .. }: Named<T, U>,
+    ) -> Chain<U> {
         let index = self.stages.len();
         self.stages.push((name, cost));
         let runner = move |runtime: &Arc<Runtime>, emit: Emit<U>| {
             let mut process =
                 |item: &mut T| runtime.timed(index, emit, |emit| stage.process(item, emit));
-            let fed = match runtime.starts_thread[index] {
+            let fed = match runtime.grouping.starts_thread[index] {
                 true => run_on_new_thread(self.runner, runtime, &mut process),
                 false => (self.runner)(runtime, &mut process),
             };
             // What came before an error is still worth having.
             fed.and(runtime.timed(index, emit, |emit| stage.finish(emit)))
         };
-        Chain { runner: Box::new(runner), stages: self.stages }
+        Chain { runner: Box::new(runner), stages: self.stages, shared: self.shared }
+    }
+
+    /// Adds stages that remember nothing. They stay together, and count as the first of them.
+    fn then_shared(mut self, stages: Vec<Named<T>>) -> Self {
+        let first = self.stages.len();
+        let mut cost = stages.iter().map(|stage| stage.cost).sum();
+        self.stages.extend(stages.iter().map(|stage| (stage.name, std::mem::take(&mut cost))));
+        let copiers: Vec<Copier<T>> = stages.into_iter().filter_map(|stage| stage.copier).collect();
+        let runner = move |runtime: &Arc<Runtime>, emit: Emit<T>| {
+            let copy = || -> sharing::Work<T> {
+                let runtime = runtime.clone();
+                let mut works: Vec<_> = copiers.iter().map(|copier| copier()).collect();
+                Box::new(move |item| {
+                    for (stage, work) in (first..).zip(&mut works) {
+                        let since = Instant::now();
+                        work(item);
+                        runtime.book(stage, since);
+                    }
+                })
+            };
+            if let Some(helpers) = runtime.grouping.helpers {
+                return sharing::run(self.runner, runtime, helpers, &copy, emit);
+            }
+            let mut work = copy();
+            let mut process = |item: &mut T| {
+                work(item);
+                emit(item)
+            };
+            match runtime.grouping.starts_thread[first] {
+                true => run_on_new_thread(self.runner, runtime, &mut process),
+                false => (self.runner)(runtime, &mut process),
+            }
+        };
+        Self { runner: Box::new(runner), stages: self.stages, shared: Some(first) }
     }
 
     pub fn through<U: Default + Send + 'static>(self, stages: Stages<T, U>) -> Chain<U> {
-        let turned = stages.before.into_iter().fold(self, Self::then).then(stages.turn);
-        stages.after.into_iter().fold(turned, Chain::then)
+        let mut chain = stages.before.into_iter().fold(self, Self::then).then(stages.turn);
+        let mut after = stages.after.into_iter().peekable();
+        while let Some(stage) = after.next_if(|stage| stage.copier.is_none()) {
+            chain = chain.then(stage);
+        }
+        let shared: Vec<_> =
+            std::iter::from_fn(|| after.next_if(|stage| stage.copier.is_some())).collect();
+        if !shared.is_empty() {
+            chain = chain.then_shared(shared);
+        }
+        after.fold(chain, Chain::then)
     }
 
     /// Runs to the end. The sink runs on the calling thread.
@@ -117,7 +167,7 @@ impl<T: Default + Send + 'static> Chain<T> {
         let busy_ns = costs.iter().map(|_| AtomicU64::new(0)).collect();
         let runtime = Arc::new(Runtime {
             handle: handle.clone(),
-            starts_thread: threads.group(&costs),
+            grouping: threads.group(&costs, self.shared),
             busy_ns,
         });
         let last = costs.len() - 1;
@@ -129,7 +179,7 @@ impl<T: Default + Send + 'static> Chain<T> {
             }
             failure.clone().map_or(Ok(()), Err)
         };
-        catch_unwind(AssertUnwindSafe(|| match runtime.starts_thread[last] {
+        catch_unwind(AssertUnwindSafe(|| match runtime.grouping.starts_thread[last] {
             true => run_on_new_thread(self.runner, &runtime, &mut feed),
             false => (self.runner)(&runtime, &mut feed),
         }))
@@ -151,6 +201,10 @@ fn panicked(runtime: &Runtime) -> Error {
     )
 }
 
+fn has_stopped<E>(_: E) -> Error {
+    Error::new(ErrorKind::Stage, "a later stage has stopped")
+}
+
 fn run_on_new_thread<T: Default + Send + 'static>(
     runner: Runner<T>,
     runtime: &Arc<Runtime>,
@@ -162,9 +216,7 @@ fn run_on_new_thread<T: Default + Send + 'static>(
     let upstream = threads::spawn("gridwave", move || {
         runner(&upstream_runtime, &mut |item| {
             let item = std::mem::replace(item, used.try_recv().unwrap_or_default());
-            send_full
-                .send(item)
-                .map_err(|_| Error::new(ErrorKind::Stage, "a later stage has stopped"))
+            send_full.send(item).map_err(has_stopped)
         })
     })?;
     let outcome = full.into_iter().try_for_each(|mut item| {
@@ -232,6 +284,37 @@ mod tests {
                 &mut |_| Ok(()),
             );
             assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Stage);
+        }
+    }
+
+    /// Counts to 300 through a shared stage whose time varies, and which may panic at 100.
+    fn shared(panics: bool) -> Chain<u64> {
+        let mut numbers = 0..300;
+        let work = move |item: &mut u64| {
+            assert!(!panics || *item != 100, "on purpose");
+            std::thread::sleep(Duration::from_micros(*item * 37 % 200));
+            *item *= 2;
+        };
+        Chain::from_source("count", 1, move |item| Ok(numbers.next().map(|n| *item = n).is_some()))
+            .then_shared(vec![Named::shared("double", 30, move || work)])
+    }
+
+    #[test]
+    fn shared_items_keep_their_order_up_to_the_end_an_error_or_a_panic() {
+        let counts = [1, 2, 3, 8].map(Threads::Count);
+        for threads in counts.into_iter().chain([Threads::PerStage]) {
+            for (panics, refused, count) in [(false, 999, 300), (false, 50, 50), (true, 999, 100)] {
+                let mut seen = Vec::new();
+                let outcome = shared(panics).run(threads, &RunHandle::default(), &mut |item| {
+                    if *item == 2 * refused {
+                        return Err(Error::config("broken"));
+                    }
+                    seen.push(*item / 2);
+                    Ok(())
+                });
+                assert_eq!(outcome.is_ok(), count == 300, "{threads:?}");
+                assert_eq!(seen, (0..count).collect::<Vec<_>>(), "{threads:?}");
+            }
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::chart::{Chart, Series, Style};
 use super::summary::{or_dash, table};
-use crate::results::{BenchReport, Latency};
+use crate::results::{BenchReport, Latency, Speed};
 
 /// A column with no figure in it is left out.
 fn latency_table(survey: &BenchReport, cache: &str) -> String {
@@ -40,27 +40,32 @@ fn latency_table(survey: &BenchReport, cache: &str) -> String {
     )
 }
 
+fn speed_table(title: &str, speeds: &[Speed]) -> String {
+    if speeds.is_empty() {
+        return String::new();
+    }
+    let rows = speeds.iter().map(|speed| {
+        vec![
+            speed.name.clone(),
+            format!("{:.0}", speed.us_per_ms),
+            format!("{:.2}", speed.floors),
+            format!("{:.1}", speed.times_real_time),
+        ]
+    });
+    let table = table(&["", "µs per ms", "floors", "× real time"], rows);
+    format!("{title} on one core, at 20 MHz unless named\n{table}\n")
+}
+
 pub fn text(survey: &BenchReport) -> String {
-    let mut text = latency_table(survey, "warm") + &latency_table(survey, "cold");
+    let mut text = speed_table("A radio's path", &survey.radio_path)
+        + &latency_table(survey, "warm")
+        + &latency_table(survey, "cold");
     let floor = format!(
         "FFT floor: {} µs for each ms at 20 MHz. Vector instructions: {}\n",
         survey.fft_floor_us, survey.simd
     );
     let Some(first_lock_s) = survey.first_lock_s else { return text + &floor };
-    if !survey.chains.is_empty() {
-        let rows = survey.chains.iter().map(|speed| {
-            vec![
-                speed.name.clone(),
-                format!("{:.0}", speed.us_per_ms),
-                format!("{:.2}", speed.floors),
-                format!("{:.1}", speed.times_real_time),
-            ]
-        });
-        text += &format!(
-            "Whole chains on one core, at 20 MHz unless named\n{}\n",
-            table(&["", "µs per ms", "floors", "× real time"], rows)
-        );
-    }
+    text += &speed_table("Whole chains", &survey.chains);
     for direction in &survey.pipeline {
         let latency = &direction.latency;
         let rows = direction

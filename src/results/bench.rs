@@ -101,7 +101,9 @@ results! {
         fft_floor_us: f64,
         /// Of the grid mapper.
         latencies: Vec<Latency>,
-        /// Of whole chains.
+        /// Of whole chains as a radio runs them: shaped, with integer samples, and on bad channels.
+        radio_path: Vec<Speed>,
+        /// Of whole chains on a clean channel.
         chains: Vec<Speed>,
         /// By block size.
         turbo_decoder: Vec<TurboSpeed>,

@@ -20,6 +20,8 @@ pub struct RadioReport {
     pub partial_transfers: u64,
     /// Buffers that were dropped because decoding fell behind.
     pub dropped_buffers: u64,
+    /// Blocks that failed with fewer iterations than usual, as decoding was catching up.
+    pub hurried_blocks: u64,
     /// In dropped buffers, and in overflows where timestamps tell.
     pub lost_samples: u64,
     /// Why the stream ended, if the radio failed.
@@ -46,6 +48,7 @@ impl RadioReport {
             timeouts: counts.timeouts,
             partial_transfers: counts.partial_transfers,
             dropped_buffers: counts.dropped_buffers,
+            hurried_blocks: status.haste.failed_blocks(),
             lost_samples: counts.lost_samples,
             failure: status.failure(),
             unknown: unknown.iter().filter(|count| count.1).map(|count| count.0.into()).collect(),
@@ -70,12 +73,13 @@ impl RadioReport {
 impl Serialize for RadioReport {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let counts = self.counts();
-        let mut fields = serializer.serialize_struct("RadioReport", counts.len() + 4)?;
+        let mut fields = serializer.serialize_struct("RadioReport", counts.len() + 5)?;
         fields.serialize_field("plan", &self.plan)?;
         counts.iter().try_for_each(|(name, count)| fields.serialize_field(name, count))?;
         fields.serialize_field("failure", &self.failure)?;
         fields.serialize_field("unknown", &self.unknown)?;
         fields.serialize_field("reference_lost", &self.reference_lost)?;
+        fields.serialize_field("hurried_blocks", &self.hurried_blocks)?;
         fields.end()
     }
 }

@@ -1,8 +1,8 @@
 //! Decodes each user's block, combining the transmissions of one that is sent again.
 
-use super::RxSubframe;
+use super::{Haste, RxSubframe};
 use crate::air::{Grant, SubframeTime};
-use crate::coding::transport::{SoftBuffer, TransportDecoder, TransportSize};
+use crate::coding::transport::{SoftBuffer, TransportDecoder, TransportSize, Verdict};
 
 /// A process that has been silent this long is taken to have moved on.
 const STALE_SUBFRAMES: usize = 200;
@@ -23,16 +23,47 @@ struct Process {
     buffer: Option<SoftBuffer>,
 }
 
+/// Decodes the blocks that are sent for the first time. Those depend on no earlier subframe, so
+/// several of these can work side by side.
+pub fn first_transmissions(haste: Haste) -> impl FnMut(&mut RxSubframe) + Send {
+    let mut decoder = TransportDecoder::default();
+    move |subframe| {
+        decoder.iterations = haste.iterations();
+        let is_first_subframe = subframe.time.is_first();
+        for block in subframe.blocks.iter_mut() {
+            let grant = block.grant;
+            let symbols = block.matched.len();
+            let size = grant.mcs.transport_size(symbols, is_first_subframe);
+            block.payload.clear();
+            let verdict = size.filter(|_| grant.harq.attempt == 0).map(|size| {
+                let transmission = grant.transmission(size, symbols);
+                decoder.decode_alone(transmission, &block.soft, &mut block.payload)
+            });
+            block.good = verdict == Some(Verdict::Good);
+            if verdict == Some(Verdict::CutShort) {
+                haste.count_failure();
+            }
+        }
+    }
+}
+
+/// Follows [`first_transmissions`]: keeps what has failed, and decodes what is sent again.
 #[derive(Default)]
-pub struct BlockDecoder {
+pub struct Combiner {
+    haste: Haste,
     decoder: TransportDecoder,
     processes: Vec<Process>,
     /// Buffers of blocks that are done with, kept for their storage.
     spare: Vec<SoftBuffer>,
 }
 
-impl BlockDecoder {
-    pub fn decode(&mut self, subframe: &mut RxSubframe) {
+impl Combiner {
+    pub fn new(haste: Haste) -> Self {
+        Self { haste, ..Self::default() }
+    }
+
+    pub fn combine(&mut self, subframe: &mut RxSubframe) {
+        self.decoder.iterations = self.haste.iterations();
         let time = subframe.time;
         let lock = subframe.lock_number();
         let is_cut_short = subframe.info.as_ref().is_some_and(|info| info.is_cut_short(time));
@@ -61,20 +92,19 @@ impl BlockDecoder {
             process.last_time = time;
             process.lock = lock;
             block.is_new = !continues && process.size.is_some();
-            block.good = false;
-            block.payload.clear();
             if let Some(size) = process.size.filter(|_| !process.decoded) {
                 let buffer = process.buffer.get_or_insert_with(|| {
                     let mut buffer = self.spare.pop().unwrap_or_default();
                     buffer.clear();
                     buffer
                 });
-                block.good = self.decoder.decode(
-                    grant.transmission(size, symbols),
-                    &block.soft,
-                    buffer,
-                    &mut block.payload,
-                );
+                let transmission = grant.transmission(size, symbols);
+                if now.attempt == 0 {
+                    buffer.begin(transmission, &block.soft, block.good);
+                } else {
+                    block.good =
+                        self.decoder.decode(transmission, &block.soft, buffer, &mut block.payload);
+                }
                 process.decoded = block.good;
                 self.spare.extend(process.buffer.take_if(|_| block.good));
             }

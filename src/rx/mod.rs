@@ -8,6 +8,7 @@ mod decode;
 mod estimate;
 mod findings;
 mod front_end;
+mod haste;
 mod interference;
 pub mod search;
 mod stages;
@@ -19,6 +20,7 @@ mod user_tally;
 pub use estimate::{Equalizer, FrequencyFilter, REACH as LOOK_AHEAD_SUBFRAMES, Sounding};
 pub use findings::{Findings, SharedFindings};
 pub use front_end::{History, block_samples};
+pub use haste::Haste;
 pub use search::{HeardCell, Scanner, Sweep};
 
 pub use stages::{Knowledge, ReceiverSetup, ReceiverStages, TrueChannel, stages};

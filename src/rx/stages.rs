@@ -1,10 +1,10 @@
 //! The receiver's stages in their order. Files, radios and experiments all run these.
 
 use super::control::ControlDecoder;
-use super::decode::BlockDecoder;
+use super::decode::{Combiner, first_transmissions};
 use super::estimate::Equalizer;
 use super::track::Synchronizer;
-use super::{RxSubframe, SearchSettings, SharedFindings};
+use super::{Haste, RxSubframe, SearchSettings, SharedFindings};
 use crate::air::Schemes;
 use crate::air::master::Master;
 use crate::dsp::Complex32;
@@ -27,12 +27,20 @@ pub struct ReceiverSetup {
     /// Leaves the other users undecoded.
     pub only_user: Option<u16>,
     pub knowledge: Option<Knowledge>,
+    pub haste: Haste,
+}
+
+impl ReceiverSetup {
+    /// For all users, knowing nothing, and in no hurry.
+    pub fn new(search: SearchSettings, schemes: Schemes) -> Self {
+        Self { search, schemes, only_user: None, knowledge: None, haste: Haste::default() }
+    }
 }
 
 pub type ReceiverStages = Stages<Vec<Complex32>, RxSubframe>;
 
 pub fn stages(setup: ReceiverSetup, findings: &SharedFindings) -> ReceiverStages {
-    let ReceiverSetup { search, schemes, only_user, knowledge } = setup;
+    let ReceiverSetup { search, schemes, only_user, knowledge, haste } = setup;
     let synchronizer = match &knowledge {
         Some(known) => Synchronizer::knowing(search, known.master, known.start_s),
         None => Synchronizer::new(search, findings.clone()),
@@ -41,16 +49,17 @@ pub fn stages(setup: ReceiverSetup, findings: &SharedFindings) -> ReceiverStages
         Some(channel) => perfect_equalizer(channel),
         None => Named::new("equalizer", 5, Equalizer::default()),
     };
-    let mut decoder = BlockDecoder::default();
+    let mut combiner = Combiner::new(haste.clone());
     Stages {
         before: Vec::new(),
         turn: Named::new("sync and FFT", 44, synchronizer),
         after: vec![
             equalizer,
             Named::new("control", 3, ControlDecoder::new(schemes, only_user, findings.clone())),
-            Named::in_place("grid demapper", 3, RxSubframe::demap_grid),
-            Named::in_place("soft demapper", 3, RxSubframe::demap_soft),
-            Named::in_place("turbo decoder", 30, move |subframe| decoder.decode(subframe)),
+            Named::shared("grid demapper", 3, || RxSubframe::demap_grid),
+            Named::shared("soft demapper", 3, || RxSubframe::demap_soft),
+            Named::shared("turbo decoder", 30, move || first_transmissions(haste.clone())),
+            Named::in_place("HARQ", 1, move |subframe| combiner.combine(subframe)),
         ],
     }
 }

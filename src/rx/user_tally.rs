@@ -3,6 +3,7 @@
 use super::RxBlock;
 use crate::air::payload::{BlockKind, COUNTER_MODULUS, Idle, read_block_header};
 use crate::air::{SubframeTime, scrambling};
+use crate::dsp::simd::vectorized;
 use crate::stage::entry_at;
 
 #[derive(Debug, Clone, Default)]
@@ -137,8 +138,8 @@ impl UserTally {
         if let Some(first_sent) = first_sent.filter(|_| !block.good) {
             expected.resize(body.len(), 0);
             scrambling::prbs(self.id, first_sent).fill(expected);
-            let wrong = body.iter().zip(expected).map(|(a, b)| u64::from((*a ^ *b).count_ones()));
-            let bit_errors = wrong.sum();
+            let wrong = body.iter().zip(expected).map(|(a, b)| (*a ^ *b).count_ones());
+            let bit_errors = u64::from(vectorized!(_ => wrong.fold(0, |sum, count| sum + count)));
             self.bit_errors += bit_errors;
             *open = Some(OpenBlock { first_sent, bit_errors });
         }

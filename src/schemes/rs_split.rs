@@ -5,7 +5,7 @@ use super::series;
 use super::series::Series;
 use crate::air::{AirScheme, Scheme, SeriesUse};
 use crate::error::Result;
-use crate::grid::{Canvas, Cell, Request, SchemeOption};
+use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, Request, SchemeOption};
 
 const PATTERN_SUBCARRIERS: usize = 25;
 const LOCALIZED_SYMBOLS: usize = 3;
@@ -31,23 +31,20 @@ impl Scheme for RsSplit {
     fn assign(&self, cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<()> {
         let series = Series::new(cell, PATTERN_SUBCARRIERS)?;
         let hop = hop(cell)?;
-        for request in requests {
-            let localized = request.resource.kind() == LOCALIZED;
-            let count = if localized { series.group_width } else { series.len };
-            let indices = request.resource.indices(count).map_err(canvas.blame(request))?;
-            if localized {
-                let band = indices.start * PATTERN_SUBCARRIERS..indices.end * PATTERN_SUBCARRIERS;
-                (0..LOCALIZED_SYMBOLS)
-                    .try_for_each(|symbol| canvas.claim(request, symbol, band.clone()))?;
-                continue;
-            }
-            for index in indices {
-                for (step, symbol) in (LOCALIZED_SYMBOLS..cell.data_symbols()).enumerate() {
-                    for subcarrier in series.places(index + hop * step).take(PATTERN_SUBCARRIERS) {
-                        canvas.claim(request, symbol, subcarrier..subcarrier + 1)?;
-                    }
-                }
-            }
+        let is_localized = |request: &&Request| request.resource.kind() == LOCALIZED;
+        for request in requests.iter().filter(is_localized) {
+            let indices =
+                request.resource.indices(series.group_width).map_err(canvas.blame(request))?;
+            let band = indices.start * PATTERN_SUBCARRIERS..indices.end * PATTERN_SUBCARRIERS;
+            (0..LOCALIZED_SYMBOLS)
+                .try_for_each(|symbol| canvas.claim(request, symbol, band.clone()))?;
+        }
+        let holders =
+            series.holders(requests.iter().filter(|request| !is_localized(request)), canvas)?;
+        let marks = &mut [FREE; MOST_SUBCARRIERS][..cell.data_subcarriers()];
+        for (step, symbol) in (LOCALIZED_SYMBOLS..cell.data_symbols()).enumerate() {
+            series.draw::<1>(&holders, hop * step, marks);
+            canvas.claim_marks(requests, symbol, marks)?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::series;
 use super::series::Series;
 use crate::air::{AirScheme, Scheme, SeriesUse};
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, Request, SchemeOption};
+use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, Request, SchemeOption};
 
 pub(super) const GROUPS: usize = 5;
 
@@ -61,14 +61,13 @@ pub(super) fn claim_units<const UNIT: usize>(
     canvas: &mut Canvas,
 ) -> Result<()> {
     let series = Series::new(cell, GROUPS * UNIT)?;
-    for request in requests {
-        for index in request.resource.indices(series.len).map_err(canvas.blame(request))? {
-            for symbol in 0..cell.data_symbols() {
-                for unit in series.places(index + hop * symbol).take(GROUPS) {
-                    canvas.claim(request, symbol, unit * UNIT..(unit + 1) * UNIT)?;
-                }
-            }
+    let holders = series.holders(requests, canvas)?;
+    let marks = &mut [FREE; MOST_SUBCARRIERS][..cell.data_subcarriers()];
+    for symbol in 0..cell.data_symbols() {
+        if symbol == 0 || hop != 0 {
+            series.draw::<UNIT>(&holders, hop * symbol, marks);
         }
+        canvas.claim_marks(requests, symbol, marks)?;
     }
     Ok(())
 }

@@ -27,7 +27,7 @@ use crate::rx::{self, ReceiverSetup, RxSubframe, SearchSettings, SharedFindings}
 use crate::stage::Stage;
 use crate::stop::RunHandle;
 use crate::threads;
-use crate::tx::{DirectTransmitter, RateConverter};
+use crate::tx::{DirectTransmitter, Shaping};
 use crate::units::power_from_db;
 
 /// The receiver listens for this long after the transmitter has finished.
@@ -99,10 +99,7 @@ pub fn run(
         SearchSettings { cell_id: Some(setup.design.cell.id), ..rx.search(listener.plan.rate_hz)? };
     let mut drops = vec![Counts::default(); drops];
     let findings = SharedFindings::default();
-    let mut receiver = rx::stages(
-        ReceiverSetup { search, schemes: setup.schemes.clone(), only_user: None, knowledge: None },
-        &findings,
-    );
+    let mut receiver = rx::stages(ReceiverSetup::new(search, setup.schemes.clone()), &findings);
     let mut take = |subframe: &mut RxSubframe| {
         ledgers.iter_mut().for_each(|ledger| ledger.received(subframe));
         let drop = counted.iter().position(|range| range.contains(&subframe.time.count()));
@@ -139,8 +136,8 @@ fn queue(
     seed: u64,
 ) -> Result<Vec<Ledger>> {
     let bandwidth = setup.design.cell.bandwidth;
-    let converter = RateConverter::new(bandwidth, rate_hz, ends.emission.offset_hz)?;
-    let mut transmitter = DirectTransmitter::new(&setup.design, Some(converter))?;
+    let shaping = Shaping::new(bandwidth, rate_hz, ends.emission.offset_hz)?;
+    let mut transmitter = DirectTransmitter::new(&setup.design, Some(shaping))?;
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     let mut ledgers = Vec::new();
     for (place, user) in setup.design.users.iter().enumerate() {

@@ -62,6 +62,7 @@ impl Link {
         let search =
             SearchSettings { cell_id: Some(master.cell_id), ..SearchSettings::new(rate_hz) };
         let receiver = ReceiverSetup {
+            haste: Default::default(),
             search,
             schemes: setup.schemes.clone(),
             only_user: Some(user_id),

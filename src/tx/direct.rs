@@ -1,7 +1,7 @@
 //! The transmitter without threads, for callers that need each subframe's samples before they
 //! decide on the next.
 
-use super::{BitSource, RateConverter, TxSubframe};
+use super::{BitSource, Shaping, TxSubframe};
 use crate::air::Design;
 use crate::dsp::Complex32;
 use crate::error::Result;
@@ -16,11 +16,11 @@ pub struct DirectTransmitter {
 }
 
 impl DirectTransmitter {
-    pub fn new(design: &Design, converter: Option<RateConverter>) -> Result<Self> {
+    pub fn new(design: &Design, shaping: Option<Shaping>) -> Result<Self> {
         Ok(Self {
             source: BitSource::new(design)?,
             subframe: TxSubframe::default(),
-            stages: super::stages(&design.cell, converter),
+            stages: super::stages(&design.cell, shaping),
         })
     }
 

@@ -1,6 +1,7 @@
 //! The IFFT and the cyclic prefix.
 
 use super::TxSubframe;
+use super::seams::SeamFilter;
 use crate::dsp::ofdm::SymbolTransform;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
@@ -16,6 +17,7 @@ pub struct Modulator {
     cp: CyclicPrefix,
     gain: f32,
     transform: SymbolTransform,
+    filter: Option<SeamFilter>,
     samples: Vec<Complex32>,
 }
 
@@ -28,8 +30,13 @@ impl Modulator {
             cp,
             gain,
             transform: SymbolTransform::new(size, bandwidth.subcarriers()),
+            filter: None,
             samples: Vec::new(),
         }
+    }
+
+    pub(super) fn shaped(self, filter: Option<SeamFilter>) -> Self {
+        Self { filter, ..self }
     }
 
     /// The power of one occupied subcarrier in the output.
@@ -37,16 +44,29 @@ impl Modulator {
         power_from_db(FULL_LOAD_DBFS) / bandwidth.subcarriers() as f64
     }
 
-    /// Replaces `samples` with one subframe.
+    /// Replaces `samples` with one subframe. Shaping holds the last few back until the next.
     pub fn modulate(&mut self, grid: &[Complex32], samples: &mut Vec<Complex32>) {
         let size = self.bandwidth.fft_size();
-        samples.resize(self.bandwidth.subframe_samples(), ZERO);
+        let lead = self.filter.as_ref().map_or(0, SeamFilter::lead);
+        samples.resize(lead + self.bandwidth.subframe_samples(), ZERO);
         for (symbol, subcarriers) in grid.chunks_exact(self.bandwidth.subcarriers()).enumerate() {
-            let start = self.cp.body_start(self.bandwidth, symbol);
+            let start = lead + self.cp.body_start(self.bandwidth, symbol);
             let prefix = self.cp.samples(self.bandwidth, symbol);
             self.transform.modulate(subcarriers, self.gain, &mut samples[start..start + size]);
             samples.copy_within(start + size - prefix..start + size, start - prefix);
         }
+        if let Some(filter) = &mut self.filter {
+            let seam = |symbol| {
+                self.cp.body_start(self.bandwidth, symbol) - self.cp.samples(self.bandwidth, symbol)
+            };
+            filter.apply(samples, (0..self.cp.symbols()).map(seam));
+        }
+    }
+
+    /// Replaces `samples` with those that were held back.
+    pub(super) fn flush(&mut self, samples: &mut Vec<Complex32>) {
+        samples.clear();
+        self.filter.iter_mut().for_each(|filter| filter.finish(samples));
     }
 }
 
@@ -60,5 +80,11 @@ impl Stage for Modulator {
         let outcome = emit(&mut samples);
         self.samples = samples;
         outcome
+    }
+
+    fn finish(&mut self, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        let mut samples = Vec::new();
+        self.flush(&mut samples);
+        if samples.is_empty() { Ok(()) } else { emit(&mut samples) }
     }
 }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use crate::air::{Grant, SubframeTime, scrambling};
 use crate::coding::bits::Bits;
 use crate::coding::transport::{Transmission, TransportEncoder};
+use crate::dsp::scatter::gather_into;
 use crate::dsp::{Complex32, ZERO, qam};
-use crate::grid::{PARTS, Plan};
+use crate::grid::{Mapper, Plan};
 use crate::stage::Recycled;
 
 #[derive(Default)]
@@ -17,7 +18,6 @@ pub struct TxBlock {
     pub transmission: Transmission,
     pub payload: Vec<u8>,
     pub coded: Bits,
-    pub symbols: Vec<Complex32>,
 }
 
 #[derive(Default)]
@@ -26,6 +26,8 @@ pub struct TxSubframe {
     pub time: SubframeTime,
     pub plan: Option<Arc<Plan>>,
     pub blocks: Recycled<TxBlock>,
+    /// Each user's in turn, as the plan lists their bins.
+    symbols: Vec<Complex32>,
     /// Holds pilots and control from the start, and the users' symbols after [`Self::map_grid`].
     pub grid: Vec<Complex32>,
 }
@@ -45,18 +47,22 @@ impl TxSubframe {
     }
 
     pub fn map_qam(&mut self) {
-        for block in self.blocks.iter_mut() {
-            block.symbols.resize(block.transmission.symbols, ZERO);
-            qam::modulate(block.grant.mcs.modulation, block.coded.words(), &mut block.symbols);
+        let Some(plan) = &self.plan else { return };
+        self.symbols.resize(self.grid.len(), ZERO);
+        let mut blocks = self.blocks.iter().peekable();
+        for user in 0..plan.users() {
+            let symbols = &mut self.symbols[plan.user_range(user)];
+            match blocks.next_if(|block| block.user == user) {
+                Some(block) => {
+                    qam::modulate(block.grant.mcs.modulation, block.coded.words(), symbols)
+                }
+                // A user without a block leaves its bins as they are.
+                None => gather_into(&self.grid, plan.user_bins(user), symbols),
+            }
         }
     }
 
-    pub fn map_grid(&mut self) {
-        let Some(plan) = &self.plan else { return };
-        for part in PARTS {
-            self.blocks
-                .iter()
-                .for_each(|block| plan.map(part, block.user, &block.symbols, &mut self.grid));
-        }
+    pub fn map_grid(&mut self, mapper: &mut Mapper) {
+        self.plan.iter().for_each(|plan| mapper.map(plan, &mut self.symbols, &mut self.grid));
     }
 }

@@ -251,6 +251,13 @@ fn ctrl_c_stops_the_transmitter() {
     }
 }
 
+fn aired_samples(lab: &Folder) -> u64 {
+    let mut aired = [0; 8];
+    let read = std::fs::File::open(lab.path("air"))
+        .and_then(|air| std::os::unix::fs::FileExt::read_exact_at(&air, &mut aired, 24));
+    read.map_or(0, |()| u64::from_le_bytes(aired))
+}
+
 #[test]
 fn a_receiver_that_falls_behind_drops_buffers_says_so_and_recovers() {
     let lab = lab();
@@ -261,19 +268,31 @@ fn a_receiver_that_falls_behind_drops_buffers_says_so_and_recovers() {
         &line("rx", B2XX, "--bandwidth 1.25 --output - --duration 1.5 --set rx.buffer=0.3")
             .replace("--json", ""),
     );
-    wait_for(|| {
-        std::fs::File::open(lab.path("air")).is_ok_and(|air| {
-            let mut aired = [0; 8];
-            std::os::unix::fs::FileExt::read_exact_at(&air, &mut aired, 24).is_ok()
-                && u64::from_le_bytes(aired) > 4_000_000
-        })
-    });
+    wait_for(|| aired_samples(&lab) > 4_000_000);
     let payload = std::io::copy(&mut receiver.stdout(), &mut std::io::sink()).unwrap();
     sender.signal("INT");
     sender.finish().expect(0, &[]);
     receiver.finish().expect(0, &["dropped because decoding fell behind", "broke off"]);
     // What fits in the pipe and the queue is under half of this.
     assert!(payload > 600_000, "{payload}");
+}
+
+#[test]
+fn a_receiver_that_is_behind_sheds_iterations_before_samples_and_says_so() {
+    let lab = lab();
+    let near_threshold = "--mcs 64qam-3/4 --set channel.snr_db=16.5";
+    let sender = lab.start(&line("tx", B2XX, &format!("--bandwidth 1.25 {near_threshold}")));
+    // As above, but the queue is long enough.
+    let mut receiver = lab.start(
+        &line("rx", B2XX, "--bandwidth 1.25 --output - --duration 3 --set rx.buffer=4")
+            .replace("--json", ""),
+    );
+    wait_for(|| aired_samples(&lab) > 5_000_000);
+    std::io::copy(&mut receiver.stdout(), &mut std::io::sink()).unwrap();
+    sender.signal("INT");
+    sender.finish().expect(0, &[]);
+    let stderr = receiver.finish().stderr;
+    assert!(stderr.contains("shed iterations") && !stderr.contains("dropped a buffer"), "{stderr}");
 }
 
 #[test]

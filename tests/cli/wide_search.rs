@@ -91,3 +91,12 @@ fn no_length_rate_or_cut_preamble_causes_a_panic() {
         }
     }
 }
+
+#[test]
+fn a_noiseless_cell_is_not_taken_for_its_alias_or_its_image() {
+    let folder = Folder::new();
+    // Either would lie 80 kHz from the centre.
+    let sent = folder.transmit("--bandwidth 1.25 --rate 8M --offset 2M --frames 3");
+    let report = folder.receive(&sent, "--rate 8M").expect(0, &[]).json();
+    assert_near(&report["cfo_hz"], 2e6, 10.0);
+}

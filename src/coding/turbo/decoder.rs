@@ -5,6 +5,7 @@ use fearless_simd::{i16x8, i16x16, i16x32, prelude::*};
 use super::circular_buffer::{CircularBuffer, Soft};
 use super::dematch::{MATRIX_LEN, dematch};
 use super::layout::Layout;
+use super::progress::Progress;
 use super::siso::{Memory, Pass, tail_metrics};
 use super::{BlockSize, LARGEST_BLOCK_BITS};
 use crate::coding::bits::Appender;
@@ -12,6 +13,9 @@ use crate::dsp::simd::{riffle, vectorized};
 
 /// Scales to 1023.
 const EXTRINSIC_LIMIT: i16 = 1364;
+const LINE: usize = 32;
+/// So many extrinsics add up within 16 bits.
+const SUMMED_VECTORS: usize = 32;
 
 /// How hard the decoder works on a block.
 #[derive(Debug, Clone, Copy)]
@@ -19,12 +23,28 @@ pub struct Effort {
     iterations: usize,
     /// With little parity left after puncturing, a window takes longer to learn its first state.
     punctured: bool,
+    may_give_up: bool,
 }
 
 impl Effort {
     pub fn new(iterations: usize, size: BlockSize, coded_bits: usize) -> Self {
-        Self { iterations, punctured: 5 * size.bits() > 3 * coded_bits }
+        Self { iterations, punctured: 5 * size.bits() > 3 * coded_bits, may_give_up: false }
     }
+
+    /// The same, but only for as long as the iterations gain something.
+    pub fn while_it_gains(self) -> Self {
+        Self { may_give_up: true, ..self }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Accepted,
+    /// It was given up after so many half iterations.
+    Stalled {
+        halves: usize,
+    },
+    Exhausted,
 }
 
 /// The padding keeps the same row of different streams from competing for one cache set.
@@ -72,14 +92,14 @@ impl Default for Decoder {
 }
 
 impl Decoder {
-    /// After each half iteration `accept` sees the block and may stop the work. Returns whether it did.
+    /// After each half iteration `accept` sees the block and may stop the work.
     pub fn decode(
         &mut self,
         size: BlockSize,
         soft: Soft,
         effort: Effort,
         mut accept: impl FnMut(&[u8]) -> bool,
-    ) -> bool {
+    ) -> Outcome {
         let circular = CircularBuffer::of(size);
         let layout = Layout::of(size, !effort.punctured);
         let tails = [0, 6].map(|first| {
@@ -88,7 +108,8 @@ impl Decoder {
         let warm_up_rows = if effort.punctured { 40 } else { 16 };
         self.block_bytes = size.bits() / 8;
         let mut memories = [Memory::BLANK; 2];
-        (0..2 * effort.iterations).any(|half| {
+        let mut progress = Progress::new(size);
+        for half in 0..2 * effort.iterations {
             let work = &mut *self.work;
             // A clean block needs one half iteration, and so never the second parity stream.
             match half {
@@ -96,10 +117,29 @@ impl Decoder {
                 1 => work.fetch(circular, layout, soft, 2),
                 _ => {}
             }
+            if half > 0 {
+                let extrinsic = vectorized!(s => work.hand_over(s, layout.stream_len(), half == 1));
+                if effort.may_give_up && progress.has_stalled(half, extrinsic) {
+                    return Outcome::Stalled { halves: half };
+                }
+            }
             let step = Step { layout, half, warm_up_rows, tail: tails[half % 2] };
             vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));
-            accept(self.block())
-        })
+            work.decide(layout, false);
+            if accept(self.block()) {
+                return Outcome::Accepted;
+            }
+        }
+        Outcome::Exhausted
+    }
+
+    /// Decides by the systematic bits alone.
+    pub fn guess(&mut self, size: BlockSize, soft: Soft) {
+        let layout = Layout::of(size, false);
+        let work = &mut *self.work;
+        self.block_bytes = size.bits() / 8;
+        work.fetch(CircularBuffer::of(size), layout, soft, 0);
+        work.decide(layout, true);
     }
 
     /// The latest decisions.
@@ -140,7 +180,6 @@ impl Workspace {
             (16, _) => self.run::<S, i16x16<S>, i16x8<S>, 16>(s, step, memory),
             _ => self.run::<S, i16x8<S>, i16x8<S>, 8>(s, step, memory),
         }
-        self.join_windows(step.layout);
     }
 
     /// `Row` has all the `LANES`, and `Strip` as many as fit in a register.
@@ -158,9 +197,6 @@ impl Workspace {
     ) {
         let Step { layout, half, warm_up_rows, tail } = step;
         let len = layout.stream_len();
-        if half > 0 {
-            self.hand_over::<S, Row>(s, len, half == 1);
-        }
         let (input, posterior) = match half {
             0 => (&self.systematic, &mut self.posterior),
             _ if half % 2 == 0 => (&self.input, &mut self.posterior),
@@ -185,60 +221,77 @@ impl Workspace {
                     .store_slice(&mut self.posterior[target..][..LANES]);
             }
         }
-        self.decide::<S, Row>(s, len);
     }
 
-    #[inline(always)]
-    fn join_windows(&mut self, layout: &Layout) {
-        let Layout { windows, rows, .. } = *layout;
-        let mut end = Appender::new(&mut self.block);
-        for window in 0..windows.min(32) {
-            for (group, words) in self.packed[..rows.div_ceil(64)].iter().enumerate() {
-                end.push(words[window], (rows - 64 * group).min(64));
+    fn decide(&mut self, layout: &Layout, is_guess: bool) {
+        let len = layout.stream_len();
+        let soft = if is_guess { &self.systematic[..len] } else { &self.posterior[..len] };
+        vectorized!(s => {
+            match layout.lanes {
+                32 => pack_signs::<_, i16x32<_>>(s, soft, &mut self.packed),
+                16 => pack_signs::<_, i16x16<_>>(s, soft, &mut self.packed),
+                _ => pack_signs::<_, i16x8<_>>(s, soft, &mut self.packed),
             }
-        }
-        end.finish();
-        for word in &mut self.block[..(windows * rows).div_ceil(64)] {
-            *word = word.reverse_bits().swap_bytes();
-        }
+            join_windows(layout, &self.packed, &mut self.block);
+        });
     }
 
     /// Tells the next decoder the systematic bits, and what the last one added to its own input.
+    /// Returns the sum of that addition's magnitudes, over the whole vectors of `len`.
     #[inline(always)]
-    fn hand_over<S: Simd, V: SimdInt<S, Element = i16>>(
-        &mut self,
-        s: S,
-        len: usize,
-        is_first: bool,
-    ) {
-        let known =
-            self.systematic[..len].chunks_exact(V::LEN).zip(self.posterior.chunks_exact(V::LEN));
-        for ((systematic, posterior), input) in known.zip(self.input.chunks_exact_mut(V::LEN)) {
-            let told = V::from_slice(s, if is_first { systematic } else { input });
-            (V::from_slice(s, systematic) + damp(V::from_slice(s, posterior) - told))
-                .store_slice(input);
+    fn hand_over<S: Simd>(&mut self, s: S, len: usize, is_first: bool) -> u32 {
+        let mut total = 0;
+        for start in (0..len).step_by(SUMMED_VECTORS * LINE) {
+            let mut sum = i16x32::splat(s, 0);
+            for at in (start..len.min(start + SUMMED_VECTORS * LINE)).step_by(LINE) {
+                let systematic = i16x32::from_slice(s, &self.systematic[at..][..LINE]);
+                let input = &mut self.input[at..][..LINE];
+                let told = if is_first { systematic } else { i16x32::from_slice(s, input) };
+                let extrinsic = damp(i16x32::from_slice(s, &self.posterior[at..][..LINE]) - told);
+                (systematic + extrinsic).store_slice(input);
+                if at + LINE <= len {
+                    sum += extrinsic.max(-extrinsic);
+                }
+            }
+            total += sum.to_array().iter().map(|&lane| lane as u32).sum::<u32>();
+        }
+        total
+    }
+}
+
+#[inline(always)]
+fn pack_signs<S: Simd, V: SimdInt<S, Element = i16>>(s: S, soft: &[i16], packed: &mut [[u64; 32]]) {
+    for (group, packed) in soft.chunks(64 * V::LEN).zip(packed) {
+        let mut quarters = [V::splat(s, 0); 4];
+        for (rows, quarter) in group.chunks(16 * V::LEN).zip(&mut quarters) {
+            let mut bits = V::splat(s, 0);
+            for row in rows.chunks_exact(V::LEN).rev() {
+                // A tie is a 1: silence must not decode to all zeros, whose CRC is good.
+                bits = bits + bits - ((V::from_slice(s, row) - 1) >> 15);
+            }
+            *quarter = bits;
+        }
+        let packed: &mut [i16] = bytemuck::cast_slice_mut(packed);
+        for (words, out) in
+            riffle(riffle(quarters)).into_iter().zip(packed.chunks_exact_mut(V::LEN))
+        {
+            words.store_slice(out);
         }
     }
+}
 
-    #[inline(always)]
-    fn decide<S: Simd, V: SimdInt<S, Element = i16>>(&mut self, s: S, len: usize) {
-        for (group, packed) in self.posterior[..len].chunks(64 * V::LEN).zip(&mut self.packed) {
-            let mut quarters = [V::splat(s, 0); 4];
-            for (rows, quarter) in group.chunks(16 * V::LEN).zip(&mut quarters) {
-                let mut bits = V::splat(s, 0);
-                for row in rows.chunks_exact(V::LEN).rev() {
-                    // A tie is a 1: silence must not decode to all zeros, whose CRC is good.
-                    bits = bits + bits - ((V::from_slice(s, row) - 1) >> 15);
-                }
-                *quarter = bits;
-            }
-            let packed: &mut [i16] = bytemuck::cast_slice_mut(packed);
-            for (words, out) in
-                riffle(riffle(quarters)).into_iter().zip(packed.chunks_exact_mut(V::LEN))
-            {
-                words.store_slice(out);
-            }
+#[inline(always)]
+fn join_windows(layout: &Layout, packed: &[[u64; 32]], block: &mut [u64]) {
+    let Layout { windows, rows, .. } = *layout;
+    let mut end = Appender::new(block);
+    for window in 0..windows.min(32) {
+        for (group, words) in packed[..rows.div_ceil(64)].iter().enumerate() {
+            end.push(words[window], (rows - 64 * group).min(64));
         }
+    }
+    end.finish();
+    for word in &mut block[..(windows * rows).div_ceil(64)] {
+        *word = word.reverse_bits().swap_bytes();
     }
 }
 

@@ -3,15 +3,15 @@
 //! The sub-block interleaver and the cut into windows are each a transposition, which vectors do
 //! much faster than a table can.
 
-use fearless_simd::{i16x32, prelude::*};
+use fearless_simd::{i16x8, i16x32, prelude::*};
 
 use super::circular_buffer::{CircularBuffer, Soft};
 use super::layout::Layout;
 use super::{LARGEST_BLOCK_BITS, TAIL_BITS};
 use crate::coding::{INTERLEAVER_COLUMNS as COLUMNS, permuted_column};
-use crate::dsp::simd::{riffle, unrolled, vectorized};
+use crate::dsp::simd::{has_wide_vectors, riffle, unrolled, vectorized};
 
-/// A tile has this many lines of one vector each.
+/// A tile has so many lines of this length.
 const LINES: usize = 16;
 const LINE_LEN: usize = 32;
 /// The sub-block interleaver's matrix, in whole tiles.
@@ -34,12 +34,21 @@ pub fn dematch(
     }
     // The second parity stream is read one bit ahead.
     let natural = circular.shape.dummies - stream / 2..;
-    vectorized!(s => fill_matrix(s, circular, soft, stream, matrix));
-    vectorized!(s => cut_into_windows(s, layout, &matrix[natural], out));
+    match stream {
+        0 => vectorized!(s => fill_matrix::<_, LINE_LEN>(s, circular, soft, stream, matrix)),
+        _ => {
+            vectorized!(s => fill_matrix::<_, { 2 * LINE_LEN }>(s, circular, soft, stream, matrix))
+        }
+    }
+    match layout.lanes {
+        16 => vectorized!(s => cut_into_windows::<_, 16>(s, layout.rows, &matrix[natural], out)),
+        _ => vectorized!(s => cut_into_windows::<_, 32>(s, layout.rows, &matrix[natural], out)),
+    }
 }
 
+/// The parity streams are interlaced, so a line of one is read from twice the `SPAN`.
 #[inline(always)]
-fn fill_matrix<S: Simd>(
+fn fill_matrix<S: Simd, const SPAN: usize>(
     s: S,
     circular: &CircularBuffer,
     soft: Soft,
@@ -49,69 +58,100 @@ fn fill_matrix<S: Simd>(
     let origins = &circular.origins[COLUMNS * stream.min(1)..][..COLUMNS];
     // The permutation is its own inverse.
     let origins: [usize; COLUMNS] = std::array::from_fn(|column| origins[permuted_column(column)]);
+    let mut spares = [[0; SPAN]; LINES];
     let bands = matrix.chunks_exact_mut(COLUMNS * LINE_LEN);
     for (first_row, band) in (0..circular.shape.rows).step_by(LINE_LEN).zip(bands) {
+        let offset = first_row * (SPAN / LINE_LEN) + stream / 2;
         for (half, origins) in origins.as_chunks::<LINES>().0.iter().enumerate() {
-            let lines = if stream == 0 {
-                unrolled!(line in 16 => read_soft(s, soft, origins[line] + first_row))
-            } else {
-                unrolled!(line in 16 => {
-                    let start = origins[line] + 2 * first_row + stream - 1;
-                    read_soft(s, soft, start).unzip_low(read_soft(s, soft, start + LINE_LEN))
-                })
-            };
-            write_transposed(lines, COLUMNS, &mut band[half * LINES..]);
+            let mut lines = [&[0; SPAN]; LINES];
+            for ((line, spare), origin) in lines.iter_mut().zip(&mut spares).zip(origins) {
+                *line = line_at(soft, origin + offset, spare);
+            }
+            transpose::<S, SPAN, COLUMNS>(s, lines, &mut band[half * LINES..]);
         }
     }
 }
 
 #[inline(always)]
-fn cut_into_windows<S: Simd>(s: S, layout: &Layout, natural: &[i16], out: &mut [i16]) {
-    let Layout { lanes, rows, .. } = *layout;
+fn cut_into_windows<S: Simd, const LANES: usize>(
+    s: S,
+    rows: usize,
+    natural: &[i16],
+    out: &mut [i16],
+) {
     for first_row in (0..rows).step_by(LINE_LEN) {
-        for lane in (0..lanes).step_by(LINES) {
-            let lines = unrolled!(line in 16 => read(s, natural, (lane + line) * rows + first_row));
-            write_transposed(lines, lanes, &mut out[first_row * lanes + lane..]);
+        for lane in (0..LANES).step_by(LINES) {
+            let lines = unrolled!(line in 16 => &natural[(lane + line) * rows + first_row..].as_chunks().0[0]);
+            transpose::<S, LINE_LEN, LANES>(s, lines, &mut out[first_row * LANES + lane..]);
         }
     }
 }
 
+/// One that crosses an end of the soft bits is put together in `spare`.
 #[inline(always)]
-fn read<S: Simd>(s: S, values: &[i16], start: usize) -> i16x32<S> {
-    i16x32::from_slice(s, &values[start..start + LINE_LEN])
-}
-
-#[inline(always)]
-fn read_soft<S: Simd>(s: S, soft: Soft, place: usize) -> i16x32<S> {
+fn line_at<'a, const SPAN: usize>(
+    soft: Soft<'a>,
+    place: usize,
+    spare: &'a mut [i16; SPAN],
+) -> &'a [i16; SPAN] {
     let start = place.wrapping_sub(soft.first_place);
     match soft.values.get(start..).and_then(<[i16]>::first_chunk) {
-        Some(line) => i16x32::load_array_ref(s, line),
-        None if start.wrapping_add(LINE_LEN) >= soft.values.len() + LINE_LEN => i16x32::splat(s, 0),
-        None => i16x32::load_array(s, partial_line(soft, place)),
+        Some(line) => line,
+        None if start.wrapping_add(SPAN) >= soft.values.len() + SPAN => &[0; SPAN],
+        None => {
+            std::hint::cold_path();
+            let skipped = soft.first_place.saturating_sub(place);
+            let start = place.saturating_sub(soft.first_place);
+            let len = (SPAN - skipped).min(soft.values.len() - start);
+            *spare = [0; SPAN];
+            spare[skipped..][..len].copy_from_slice(&soft.values[start..][..len]);
+            spare
+        }
     }
 }
 
-#[cold]
+/// Each line becomes a column of `out`, whose rows lie `STRIDE` apart.
 #[inline(always)]
-fn partial_line(soft: Soft, place: usize) -> [i16; LINE_LEN] {
-    let mut line = [0; LINE_LEN];
-    let skipped = soft.first_place.saturating_sub(place);
-    let start = place.saturating_sub(soft.first_place);
-    let len = (LINE_LEN - skipped).min(soft.values.len() - start);
-    line[skipped..][..len].copy_from_slice(&soft.values[start..][..len]);
-    line
+fn transpose<S: Simd, const SPAN: usize, const STRIDE: usize>(
+    s: S,
+    lines: [&[i16; SPAN]; LINES],
+    out: &mut [i16],
+) {
+    let out = &mut out[..(LINE_LEN - 1) * STRIDE + LINES];
+    if has_wide_vectors(s) {
+        let lines: [i16x32<S>; LINES] = unrolled!(line in 16 => read(s, lines[line], 0));
+        let pairs = riffle(riffle(riffle(riffle(lines))));
+        unrolled!(pair in 16 => {
+            let (even, odd) = pairs[pair].split();
+            even.store_slice(&mut out[2 * pair * STRIDE..][..LINES]);
+            odd.store_slice(&mut out[(2 * pair + 1) * STRIDE..][..LINES]);
+        });
+        return;
+    }
+    // Narrower vectors shuffle cheaply only within 128 bits.
+    for (column, lines) in (0..).step_by(8).zip(lines.as_chunks::<8>().0) {
+        unrolled!(square in 4 => {
+            let lines: [i16x8<S>; 8] = unrolled!(line in 8 => read(s, lines[line], square));
+            let rows = riffle(riffle(riffle(lines)));
+            unrolled!(row in 8 => rows[row].store_slice(&mut out[(8 * square + row) * STRIDE + column..][..8]));
+        });
+    }
 }
 
-/// Each line becomes a column of `out`, whose rows lie `stride` apart.
+/// A line's vector of this `index`.
 #[inline(always)]
-fn write_transposed<S: Simd>(lines: [i16x32<S>; LINES], stride: usize, out: &mut [i16]) {
-    let pairs = riffle(riffle(riffle(riffle(lines))));
-    let out = &mut out[..(LINE_LEN - 1) * stride + LINES];
-    unrolled!(pair in 16 => {
-        let (even, odd) = pairs[pair].split();
-        even.store_slice(&mut out[2 * pair * stride..][..LINES]);
-        odd.store_slice(&mut out[(2 * pair + 1) * stride..][..LINES]);
-    });
+fn read<S: Simd, V: SimdInt<S, Element = i16>, const SPAN: usize>(
+    s: S,
+    line: &[i16; SPAN],
+    index: usize,
+) -> V {
+    let line = &line[index * V::LEN * (SPAN / LINE_LEN)..];
+    let first = V::from_slice(s, &line[..V::LEN]);
+    if SPAN == LINE_LEN {
+        first
+    } else {
+        first.unzip_low(V::from_slice(s, &line[V::LEN..2 * V::LEN]))
+    }
 }
 
 #[cfg(test)]

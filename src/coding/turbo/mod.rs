@@ -8,6 +8,7 @@ mod encoder;
 mod layout;
 #[cfg(test)]
 mod plain;
+mod progress;
 mod rate_match;
 mod siso;
 #[cfg(test)]
@@ -16,7 +17,7 @@ mod tests;
 use std::sync::LazyLock;
 
 pub use circular_buffer::{CircularBuffer, Soft};
-pub use decoder::{Decoder, Effort};
+pub use decoder::{Decoder, Effort, Outcome};
 pub use encoder::Encoder;
 
 pub const SMALLEST_BLOCK_BITS: usize = 40;

@@ -102,3 +102,36 @@ fn block_errors_are_within_a_tenth_of_a_decibel_of_the_reference_curve() {
         assert!(error_rate < limit, "{error_rate} at {eb_n0_db} dB");
     }
 }
+
+#[test]
+fn giving_up_costs_under_a_fiftieth_of_a_decibel_and_ends_hopeless_blocks_early() {
+    let mut decoder = Decoder::default();
+    let mut scratch = Vec::new();
+    for (bits, coded_bits, threshold_db) in
+        [(512, 1536, 0.9), (1056, 1408, 2.5), (2048, 4096, 1.2), (6144, 7372, 3.15)]
+    {
+        let size = size(bits);
+        let full = Effort::new(8, size, coded_bits);
+        // The same seed gives the same noise, so the counts differ only by the effort and the level.
+        let mut outcomes = |effort: Effort, eb_n0_db: f32, blocks: usize| -> Vec<Outcome> {
+            let mut random = Random::new(5);
+            let one = |_| {
+                let (block, received) = transmit(&mut random, size, coded_bits, eb_n0_db);
+                let soft = CircularBuffer::of(size).view(&received, 0, &mut scratch);
+                decoder.decode(size, soft, effort, |guess| guess == block)
+            };
+            (0..blocks).map(one).collect()
+        };
+        let lost = |all: Vec<Outcome>| all.iter().filter(|&&one| one != Outcome::Accepted).count();
+        let brief = lost(outcomes(full.while_it_gains(), threshold_db, 1000));
+        let patient = lost(outcomes(full, threshold_db - 0.02, 1000));
+        assert!(patient > 30 && brief <= patient, "K = {bits}: {brief} lost against {patient}");
+        let hopeless = outcomes(full.while_it_gains(), threshold_db - 4.0, 50);
+        let halves = hopeless.iter().map(|outcome| match outcome {
+            Outcome::Stalled { halves } => *halves,
+            _ => 16,
+        });
+        let mean = halves.sum::<usize>() as f64 / 50.0;
+        assert!(mean < if bits == 6144 { 6.0 } else { 13.0 }, "K = {bits}: {mean} half iterations");
+    }
+}

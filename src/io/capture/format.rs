@@ -111,17 +111,14 @@ impl SampleFormat {
         parts: &mut [f32],
         read: impl Fn([u8; N]) -> f32,
     ) {
-        for (part, bytes) in parts.iter_mut().zip(bytes.as_chunks::<N>().0) {
-            *part = read(self.ordered(*bytes));
-        }
-    }
-
-    #[inline(always)]
-    fn ordered<const N: usize>(self, mut bytes: [u8; N]) -> [u8; N] {
+        let pairs = parts.iter_mut().zip(bytes.as_chunks::<N>().0);
         if self.big_endian {
-            bytes.reverse();
+            pairs.for_each(|(part, bytes)| *part = read(std::array::from_fn(|n| bytes[N - 1 - n])));
+        } else {
+            for (part, bytes) in pairs {
+                *part = read(*bytes);
+            }
         }
-        bytes
     }
 
     /// Replaces `bytes` with `samples`. Integers saturate.
@@ -132,12 +129,12 @@ impl SampleFormat {
         vectorized!(_ => match self.part {
             Part::F32 => self.store(parts, bytes, f32::to_le_bytes),
             Part::F64 => self.store(parts, bytes, |x| f64::from(x).to_le_bytes()),
-            Part::I8 => self.store(parts, bytes, |x| ((x * 128.0).round_ties_even() as i8).to_le_bytes()),
-            Part::I16 => self.store(parts, bytes, |x| ((x * 32_768.0).round_ties_even() as i16).to_le_bytes()),
+            Part::I8 => self.store(parts, bytes, |x| [quantize(x * 128.0, -128.0, 127.0) as u8]),
+            Part::I16 => self.store(parts, bytes, |x| quantize(x * 32_768.0, -32_768.0, 32_767.0).to_le_bytes()),
             Part::I24 => self.store(parts, bytes, |x| [8, 16, 24].map(|shift| (wide(x) >> shift) as u8)),
             Part::I32 => self.store(parts, bytes, |x| wide(x).to_le_bytes()),
-            Part::U8 => self.store(parts, bytes, |x| [(x * 128.0 + U8_CENTRE).round_ties_even() as u8]),
-            Part::U16 => self.store(parts, bytes, |x| (((x + 1.0) * 32_768.0).round_ties_even() as u16).to_le_bytes()),
+            Part::U8 => self.store(parts, bytes, |x| [quantize(x * 128.0 + U8_CENTRE, 0.0, 255.0) as u8]),
+            Part::U16 => self.store(parts, bytes, |x| quantize((x + 1.0) * 32_768.0, 0.0, 65_535.0).to_le_bytes()),
             Part::U32 => self.store(parts, bytes, |x| (wide(x) as u32 ^ 1 << 31).to_le_bytes()),
         });
     }
@@ -150,9 +147,20 @@ impl SampleFormat {
         write: impl Fn(f32) -> [u8; N],
     ) {
         for (&part, bytes) in parts.iter().zip(bytes.as_chunks_mut::<N>().0) {
-            *bytes = self.ordered(write(part));
+            *bytes = write(part);
+        }
+        if self.big_endian {
+            bytes.as_chunks_mut::<N>().0.iter_mut().for_each(|bytes| bytes.reverse());
         }
     }
+}
+
+/// Does what rounding and a saturating cast do, in a way that vectorises.
+#[inline(always)]
+fn quantize(x: f32, least: f32, most: f32) -> u16 {
+    let x = if x.is_nan() { 0.0 } else { x };
+    let x = if x < most { x } else { most };
+    crate::dsp::round_to_16_bits(if x > least { x } else { least }) as u16
 }
 
 impl FromStr for SampleFormat {

@@ -12,7 +12,9 @@ pub use absent::{Radios, devices};
 pub use gain::Gain;
 #[cfg(feature = "soapy")]
 pub use soapy::{Radios, devices};
-pub use status::{Counts, Status};
+#[cfg(feature = "soapy")]
+pub use status::Counts;
+pub use status::Status;
 
 use crate::grid::Bandwidth;
 

@@ -4,6 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::plan::{Kind, Plan};
 use crate::io::capture::MarkLog;
+use crate::rx::Haste;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Counts {
@@ -26,13 +27,15 @@ pub struct Status {
     pub plan: Plan,
     /// Where a receiving radio's samples have gaps.
     pub marks: MarkLog,
+    /// Follows a receiving radio's queue.
+    pub haste: Haste,
     /// Held only for a moment, so that the radio's thread never waits long.
     state: Mutex<(Counts, Option<String>)>,
 }
 
 impl Status {
     pub fn new(plan: Plan) -> Self {
-        Self { plan, marks: MarkLog::default(), state: Mutex::default() }
+        Self { plan, marks: MarkLog::default(), haste: Haste::default(), state: Mutex::default() }
     }
 
     fn with<T>(&self, change: impl FnOnce(&mut (Counts, Option<String>)) -> T) -> T {

@@ -7,21 +7,17 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use fearless_simd::{f32x16, prelude::*};
-
 use super::REACH;
 use super::time_filter::{TAPS, TimeFilter};
-use crate::dsp::simd::{unrolled, vectorized};
-use crate::dsp::split::{Row, Split};
+use crate::dsp::lanes::{Lanes, on_best_lanes};
+use crate::dsp::simd::unrolled;
+use crate::dsp::split::Parts;
 use crate::dsp::vector::overwrite;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
 use crate::grid::{MOST_SYMBOLS, TILE_SUBCARRIERS};
 use crate::rx::{MOST_PORTS, RxBlock, RxSubframe};
 use crate::stage::{Emit, Recycled, Stage};
-
-/// The subcarriers whose weights fill one vector.
-const STEP: usize = Row::LEN;
 
 /// A subframe's snapshots, kept after the subframe has moved on.
 #[derive(Default)]
@@ -124,7 +120,7 @@ impl Equalizer {
                 noise_factors,
             );
             weights.resize(grid.len(), 0.0);
-            vectorized!(s => apply(s, snapshots, taps, &self.inverse_noise, grid, weights));
+            on_best_lanes!(lanes => apply(lanes, snapshots, taps, &self.inverse_noise, grid, weights));
         }
         subframe.noise_factors.clear();
         if !subframe.damage.is_empty() {
@@ -142,8 +138,8 @@ impl Equalizer {
 }
 
 #[inline(always)]
-fn apply<S: Simd>(
-    s: S,
+fn apply<const STEP: usize>(
+    lanes: impl Lanes<STEP>,
     snapshots: [&[Complex32]; TAPS],
     taps: &[[f32; TAPS]],
     inverse_noise: &[f32],
@@ -163,17 +159,17 @@ fn apply<S: Simd>(
             }
         }
         let start = start.min(width - STEP);
-        let scale = f32x16::from_slice(s, &inverse_noise[start..start + STEP]);
-        let known: [Split<S>; TAPS] =
-            unrolled!(tap in 5 => Split::read(s, &snapshots[tap][start..].as_chunks().0[0]));
+        let scale = lanes.read_real(&inverse_noise[start..].as_chunks().0[0]);
+        let known: [_; TAPS] =
+            unrolled!(tap in 5 => lanes.read(&snapshots[tap][start..].as_chunks().0[0]));
         let rows = grid.chunks_exact_mut(width).zip(weights.chunks_exact_mut(width));
         for ((row, weights), taps) in rows.zip(taps) {
-            let mut channel = Split { re: known[0].re * taps[0], im: known[0].im * taps[0] };
+            let mut channel = known[0].scaled(taps[0]);
             unrolled!(tap in 4 => channel = channel.add_scaled(taps[tap + 1], known[tap + 1]));
-            let conjugate = Split { re: channel.re * scale, im: -channel.im * scale };
+            let conjugate = Parts { re: channel.re * scale, im: -channel.im * scale };
             let bins = &mut row[start..].as_chunks_mut().0[0];
-            (Split::read(s, bins) * conjugate).write(bins);
-            (channel * conjugate).re.store_slice(&mut weights[start..start + STEP]);
+            lanes.write(lanes.read(bins) * conjugate, bins);
+            lanes.write_real((channel * conjugate).re, &mut weights[start..].as_chunks_mut().0[0]);
         }
     }
 }

@@ -3,7 +3,7 @@
 
 use fearless_simd::{f32x16, i16x32, i32x16, prelude::*};
 
-use crate::dsp::simd::{unrolled, vectorized};
+use crate::dsp::simd::{has_wide_vectors, unrolled, vectorized};
 use crate::dsp::split::{Row, Split};
 use crate::dsp::{Complex32, ZERO, round_to_16_bits, vector};
 use crate::grid::TILE_SUBCARRIERS;
@@ -19,6 +19,18 @@ const LARGEST_WEIGHT_SUM: f32 = 64_000.0;
 #[derive(Clone)]
 #[repr(align(64))]
 struct Column([[i16; 2]; PADDED]);
+
+impl Column {
+    /// Adds a tone to the real and the imaginary sums of the `n`th vector of outputs.
+    #[inline(always)]
+    fn add_to<S: Simd>(&self, s: S, n: usize, pairs: &[u32; 2], sums: &mut [i32x16<S>; 2]) {
+        let weights = i16x32::load_array_ref(s, &self.0.as_flattened().as_chunks().0[n]);
+        unrolled!(part in 2 => {
+            let pair: i16x32<S> = i32x16::splat(s, pairs[part] as i32).bitcast();
+            sums[part] += weights.pairwise_dot_product(pair);
+        });
+    }
+}
 
 pub struct TileWeights {
     columns: Vec<Column>,
@@ -91,14 +103,18 @@ impl TileWeights {
         out: &mut [Complex32; TILE_SUBCARRIERS],
     ) {
         let mut sums = [[i32x16::splat(s, 0); 2]; PADDED / Row::LEN];
-        for (column, pairs) in self.columns.iter().zip(&inputs.pairs[first_tone..]) {
-            let pairs: [i16x32<S>; 2] =
-                unrolled!(part in 2 => i32x16::splat(s, pairs[part] as i32).bitcast());
-            let vectors = column.0.as_flattened().as_chunks().0;
-            unrolled!(n in 5 => {
-                let weights = i16x32::load_array_ref(s, &vectors[n]);
-                unrolled!(part in 2 => sums[n][part] += weights.pairwise_dot_product(pairs[part]));
-            });
+        let tones = self.columns.iter().zip(&inputs.pairs[first_tone..]);
+        if has_wide_vectors(s) {
+            for (column, pairs) in tones {
+                unrolled!(n in 5 => column.add_to(s, n, pairs, &mut sums[n]));
+            }
+        } else {
+            // Narrower registers cannot hold all the sums at once.
+            for (n, sums) in sums.iter_mut().enumerate() {
+                for (column, pairs) in tones.clone() {
+                    column.add_to(s, n, pairs, sums);
+                }
+            }
         }
         let mut padded = [[ZERO; Row::LEN]; PADDED / Row::LEN];
         for ([re, im], padded) in sums.into_iter().zip(&mut padded) {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, MOST_SYMBOLS, Request, Resource};
+use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, MOST_SYMBOLS, Request, Resource};
 
 pub const DRCH: &str = "drch";
 pub const LRCH: &str = "lrch";
@@ -21,13 +21,21 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
             .try_for_each(|symbol| canvas.claim_beneath(request, symbol, positions.clone()))?;
     }
     let sequence = sequence(cell)?;
+    // Every comb's spacing divides the width, so each symbol is a rotation of one pattern.
+    let width = cell.data_subcarriers();
+    let mut holders = [FREE; 2 * MOST_SUBCARRIERS];
     for request in of_kind(DRCH) {
         let (n, ks) = comb_indices(cell, &request.resource).map_err(canvas.blame(request))?;
-        for (symbol, &offset) in sequence[..cell.data_symbols()].iter().enumerate() {
-            ks.clone().try_for_each(|k| {
-                canvas.claim_each(request, symbol, comb(cell.data_subcarriers(), n, k, offset))
-            })?;
+        for position in ks.flat_map(|k| comb(width, n, k, 0)) {
+            if holders[position] != FREE {
+                return Err(canvas.overlap(request, holders[position]));
+            }
+            holders[position] = request.user;
         }
+    }
+    holders.copy_within(..width, width);
+    for (symbol, &offset) in sequence[..cell.data_symbols()].iter().enumerate() {
+        canvas.claim_marks(requests, symbol, &holders[width - offset..][..width])?;
     }
     Ok(())
 }

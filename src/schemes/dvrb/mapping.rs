@@ -4,14 +4,13 @@ use std::cmp::Reverse;
 
 use super::channels::HOPPING_SEQUENCE;
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, FREE, Request, Resource};
+use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, Request, Resource};
 
 pub const LVRB: &str = "lvrb";
 pub const DVRB: &str = "dvrb";
 pub const BLOCK_SUBCARRIERS: usize = 25;
 /// Bounds the working arrays, which keeps planning free of allocation.
 pub const MOST_DISTRIBUTED: usize = 255;
-const MOST_SUBCARRIERS: usize = 1200;
 /// Copies of a fixed size need no library call.
 const PIECE: usize = 16;
 

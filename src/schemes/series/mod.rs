@@ -6,7 +6,7 @@ pub use search::search;
 
 use crate::air::SeriesUse;
 use crate::error::{Error, Result};
-use crate::grid::{Cell, OptionValue, SchemeOption};
+use crate::grid::{Canvas, Cell, FREE, OptionValue, Request, SchemeOption};
 
 /// For 15 subcarriers a resource, by bandwidth (paper B table 3).
 const PRINTED_FOR_15: [&[u32]; 6] = [
@@ -92,6 +92,37 @@ impl Series {
             *label = if sum < len { sum } else { sum - len } as u8;
         }
         Ok(Self { labels, len, group_width })
+    }
+
+    /// Who holds each resource. The list is given twice, so that any rotation of it is a slice.
+    pub fn holders<'a>(
+        &self,
+        requests: impl IntoIterator<Item = &'a Request>,
+        canvas: &Canvas,
+    ) -> Result<[u16; 2 * LONGEST]> {
+        let mut holders = [FREE; 2 * LONGEST];
+        for request in requests {
+            for index in request.resource.indices(self.len).map_err(canvas.blame(request))? {
+                if holders[index] != FREE {
+                    return Err(canvas.overlap(request, holders[index]));
+                }
+                holders[index] = request.user;
+            }
+        }
+        holders.copy_within(..self.len, self.len);
+        Ok(holders)
+    }
+
+    /// Marks one symbol, in which the holder of resource b has the units at `places(b + shift)`.
+    pub fn draw<const UNIT: usize>(&self, holders: &[u16], shift: usize, marks: &mut [u16]) {
+        let mut lag = shift % self.len;
+        for units in marks.as_chunks_mut::<UNIT>().0.chunks_exact_mut(self.group_width) {
+            for (&label, &holder) in self.labels[..self.len].iter().zip(&holders[self.len - lag..])
+            {
+                units[usize::from(label)] = [holder; UNIT];
+            }
+            lag = if lag + 1 < self.len { lag + 1 } else { 0 };
+        }
     }
 
     /// g · group width + label(p, g), for groups g = 0, 1, 2 and so on.

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use soapysdr::{ErrorCode, TxStream};
 
 use super::{CALL_TIMEOUT_US, Link};
+use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, ZERO};
 use crate::io::radio::plan::Plan;
 use crate::tx::FULL_LOAD_DBFS;
@@ -23,10 +24,17 @@ pub fn append_at_level(plan: &Plan, samples: &[Complex32], buffer: &mut Vec<Comp
     let gain =
         power_from_db(plan.level_dbfs.unwrap_or(FULL_LOAD_DBFS) - FULL_LOAD_DBFS).sqrt() as f32;
     let start = buffer.len();
-    buffer.extend(samples.iter().map(|sample| sample * gain));
-    // Limiting the magnitude keeps the phase, which splatters less than clipping I and Q.
-    let peaks = buffer[start..].iter_mut().filter(|sample| sample.norm_sqr() > PEAK * PEAK);
-    peaks.for_each(|sample| *sample *= PEAK / sample.norm());
+    vectorized!(_ => {
+        buffer.extend(samples.iter().map(|sample| sample * gain));
+        // Limiting the magnitude keeps the phase, which splatters less than clipping I and Q.
+        for stretch in buffer[start..].chunks_mut(256) {
+            let is_peak = |sample: &Complex32| sample.norm_sqr() > PEAK * PEAK;
+            if stretch.iter().fold(false, |any, sample| any | is_peak(sample)) {
+                let peaks = stretch.iter_mut().filter(|sample| is_peak(sample));
+                peaks.for_each(|sample| *sample *= PEAK / sample.norm());
+            }
+        }
+    });
 }
 
 pub struct Sending {

@@ -32,6 +32,7 @@ pub struct RadioSource {
     current: (Buffer, usize),
     /// The losses that were last announced, and when.
     told: (Counts, Option<Instant>),
+    has_told_haste: bool,
 }
 
 impl RadioSource {
@@ -59,6 +60,17 @@ impl RadioSource {
             used,
             current: Default::default(),
             told: Default::default(),
+            has_told_haste: false,
+        }
+    }
+
+    fn report_backlog(&mut self) {
+        let haste = &self.link.status.haste;
+        haste.set_backlog(self.full.len() as f64 / self.link.queued_buffers as f64);
+        if haste.failed_blocks() > 0 && !std::mem::replace(&mut self.has_told_haste, true) {
+            self.link
+                .handle
+                .announce("decoding has fallen behind, and uses fewer iterations to catch up");
         }
     }
 
@@ -91,6 +103,7 @@ impl SampleSource for RadioSource {
             let Ok(buffer) = self.full.recv() else { return Ok(false) };
             let _pool_full =
                 self.used.try_send(std::mem::replace(&mut self.current, (buffer, 0)).0);
+            self.report_backlog();
             self.announce_losses();
             self.link.watch_reference();
         }

@@ -1,5 +1,6 @@
-//! Brings the transmitter's samples to another rate, and filters the neighbouring channels clean.
+//! Filters the neighbouring channels clean, and brings the samples to another rate and frequency.
 
+use super::seams::SeamFilter;
 use crate::dsp::Complex32;
 use crate::dsp::mixer::Mixer;
 use crate::dsp::resampler::{Interpolator, Resampler};
@@ -8,12 +9,24 @@ use crate::grid::Bandwidth;
 use crate::stage::{Emit, Stage};
 use crate::units::{show_hz, show_rate};
 
-pub struct RateConverter {
-    resampler: Resampler,
+/// Where a rate has no room for the cell's images, they fold into it, and only EVM limits them.
+const FOLDED_IMAGES_DB: f64 = 54.0;
+/// Elsewhere they must lie below what a receiver's search would take for a cell.
+const IMAGES_DB: f64 = 75.0;
+
+pub struct Shaping {
+    pub(super) filter: SeamFilter,
+    /// `None` at the cell's own rate and centre.
+    pub(super) converter: Option<RateConverter>,
+}
+
+pub(super) struct RateConverter {
+    resampler: Option<Resampler>,
+    resampled: Vec<Complex32>,
     mixer: Mixer,
 }
 
-impl RateConverter {
+impl Shaping {
     /// The cell comes to lie `offset_hz` above the output's centre.
     pub fn new(bandwidth: Bandwidth, rate_hz: f64, offset_hz: f64) -> Result<Self> {
         let pass_hz = bandwidth.half_width_hz();
@@ -34,9 +47,19 @@ impl RateConverter {
         let neighbour_hz = bandwidth.mhz() * 1e6
             - bandwidth.subcarriers() as f64 * crate::grid::SUBCARRIER_SPACING_HZ / 2.0;
         let stop_hz = neighbour_hz.min(rate_hz - pass_hz);
-        let interpolator =
-            Interpolator::with_stopband(bandwidth.rate_hz(), rate_hz, pass_hz, stop_hz);
-        Ok(Self { resampler: Resampler::new(interpolator), mixer: Mixer::new(offset_hz, rate_hz) })
+        let own_hz = bandwidth.rate_hz();
+        let filter = SeamFilter::new(bandwidth.fft_size(), pass_hz / own_hz, stop_hz / own_hz);
+        let images_db = if rate_hz < own_hz { FOLDED_IMAGES_DB } else { IMAGES_DB };
+        let resampler = (rate_hz != own_hz).then(|| {
+            Resampler::new(Interpolator::for_clean_input(own_hz, rate_hz, pass_hz, images_db))
+        });
+        let is_converted = resampler.is_some() || offset_hz != 0.0;
+        let converter = RateConverter {
+            resampler,
+            resampled: Vec::new(),
+            mixer: Mixer::new(offset_hz, rate_hz),
+        };
+        Ok(Self { filter, converter: is_converted.then_some(converter) })
     }
 }
 
@@ -45,14 +68,21 @@ impl Stage for RateConverter {
     type Output = Vec<Complex32>;
 
     fn process(&mut self, samples: &mut Vec<Complex32>, emit: Emit<Vec<Complex32>>) -> Result<()> {
-        self.resampler.process(samples);
+        let samples = match &mut self.resampler {
+            Some(resampler) => {
+                resampler.process(samples, &mut self.resampled);
+                &mut self.resampled
+            }
+            None => samples,
+        };
         self.mixer.shift(samples);
         emit(samples)
     }
 
     fn finish(&mut self, emit: Emit<Vec<Complex32>>) -> Result<()> {
+        let Some(resampler) = &mut self.resampler else { return Ok(()) };
         let mut samples = Vec::new();
-        self.resampler.finish(&mut samples);
+        resampler.finish(&mut samples);
         self.mixer.shift(&mut samples);
         emit(&mut samples)
     }
