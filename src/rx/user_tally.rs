@@ -139,7 +139,7 @@ impl UserTally {
             expected.resize(body.len(), 0);
             scrambling::prbs(self.id, first_sent).fill(expected);
             let wrong = body.iter().zip(expected).map(|(a, b)| (*a ^ *b).count_ones());
-            let bit_errors = u64::from(vectorized!(_ => wrong.fold(0, |sum, count| sum + count)));
+            let bit_errors = u64::from(vectorized!(_ => wrong.sum::<u32>()));
             self.bit_errors += bit_errors;
             *open = Some(OpenBlock { first_sent, bit_errors });
         }

@@ -336,7 +336,7 @@ fn tile_power<S: Simd>(s: S, tile: &[Complex32; TILE_SUBCARRIERS]) -> f32 {
     (total.re + total.im) / (vectors.len() * simd::LANES) as f32
 }
 
-fn row<'a, T>(bins: &'a mut [T], raster: Raster, symbol: usize) -> &'a mut [T] {
+fn row<T>(bins: &mut [T], raster: Raster, symbol: usize) -> &mut [T] {
     &mut bins[symbol * raster.subcarriers..][..raster.subcarriers]
 }
 
