@@ -3,11 +3,16 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/set-up.sh
-cargo test --locked --all-features --lib --tests "$@"
-cargo test --locked --all-features --doc
+# With one selection of packages and features throughout, the library is compiled only once.
+everything=(--locked --workspace --all-features)
+export PYO3_PYTHON=$GRIDWAVE_PYTHON PYO3_BUILD_EXTENSION_MODULE=1
+cargo build "${everything[@]}" --lib --bins --tests --examples
+cargo test "${everything[@]}" --tests "$@"
+cargo test "${everything[@]}" --doc
+built=${CARGO_TARGET_DIR:-target}/debug
 for example in examples/*.rs; do
-    cargo run --quiet --locked --all-features --example "$(basename "$example" .rs)"
+    "$built/examples/$(basename "$example" .rs)"
 done
-# The bindings, installed into the tests' environment and built as the other tests are.
-VIRTUAL_ENV=$venv "$venv/bin/maturin" develop --quiet --profile dev --features soapy
-"$venv/bin/pytest" --quiet
+[[ $OSTYPE == darwin* ]] && suffix=dylib || suffix=so
+install "$built/lib_native.$suffix" python/gridwave/_native.abi3.so
+PYTHONPATH=$PWD/python "$venv/bin/pytest" --quiet

@@ -18,11 +18,11 @@ def project():
 
 @pytest.fixture
 def command():
-    """Runs the installed `gridwave`. With --json, it gives the object."""
+    """Runs the package's command. With --json, it gives the object."""
 
     def run(line, status=0):
-        program = Path(sys.executable).with_name("gridwave")
-        done = subprocess.run([program, *line.split()], capture_output=True, check=False)
+        program = [sys.executable, "-m", "gridwave"]
+        done = subprocess.run([*program, *line.split()], capture_output=True, check=False)
         assert done.returncode == status, done.stderr
         return json.loads(done.stdout) if "--json" in line else done.stdout.decode()
 
