@@ -113,7 +113,10 @@ impl TransportEncoder {
 #[derive(Debug, Default)]
 pub struct SoftBuffer {
     size: Option<TransportSize>,
-    soft: Vec<i16>,
+    /// The first transmission stays as it came until there is a second, which may be never.
+    first: Option<Transmission>,
+    received: Vec<i16>,
+    sums: Vec<i16>,
 }
 
 impl SoftBuffer {
@@ -124,16 +127,29 @@ impl SoftBuffer {
 
     /// Takes a block's first transmission, which is kept unless it was `good`.
     pub fn begin(&mut self, transmission: Transmission, received: &[i16], good: bool) {
-        let Transmission { size, redundancy_version: rv, .. } = transmission;
-        let circular = CircularBuffer::of(size.block);
-        let len = circular.buffer_len();
+        let size = transmission.size;
+        let len = size.blocks * CircularBuffer::of(size.block).buffer_len();
         // Sized even for a good block, so that the first bad one need not allocate.
-        self.soft.resize(self.soft.len().max(size.blocks * len), 0);
+        self.sums.resize(self.sums.len().max(len), 0);
+        self.received.clear();
+        self.received.reserve(received.len());
         self.size = (!good).then_some(size);
+        self.first = (!good).then_some(transmission);
         if !good {
-            let shares = transmission.shares_of(received).zip(self.soft.chunks_exact_mut(len));
-            shares.for_each(|(share, soft)| circular.load(share, rv, soft));
+            self.received.extend_from_slice(received);
         }
+    }
+
+    /// Each code block's circular buffer in turn.
+    fn sums(&mut self) -> &mut [i16] {
+        if let Some(first) = self.first.take() {
+            let circular = CircularBuffer::of(first.size.block);
+            let buffers = self.sums.chunks_exact_mut(circular.buffer_len());
+            for (share, sums) in first.shares_of(&self.received).zip(buffers) {
+                circular.load(share, first.redundancy_version, sums);
+            }
+        }
+        &mut self.sums
     }
 }
 
@@ -161,7 +177,7 @@ impl TransportDecoder {
         payload: &mut Vec<u8>,
     ) -> bool {
         if buffer.size == Some(transmission.size) {
-            return self.run(transmission, received, Some(&mut buffer.soft), payload).is_good();
+            return self.run(transmission, received, Some(buffer.sums()), payload).is_good();
         }
         let good = self.decode_alone(transmission, received, payload).is_good();
         buffer.begin(transmission, received, good);

@@ -3,6 +3,8 @@
 pub mod average;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 pub mod avx2;
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+pub mod avx2_integers;
 pub mod fft;
 pub mod lanes;
 pub mod linear;

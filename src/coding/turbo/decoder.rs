@@ -3,7 +3,7 @@
 use fearless_simd::{i16x8, i16x16, i16x32, prelude::*};
 
 use super::circular_buffer::{CircularBuffer, Soft};
-use super::dematch::{MATRIX_LEN, dematch};
+use super::dematch::{MATRIX_LEN, deinterleave, dematch};
 use super::layout::Layout;
 use super::progress::Progress;
 use super::siso::{Memory, Pass, tail_metrics};
@@ -125,7 +125,7 @@ impl Decoder {
             }
             let step = Step { layout, half, warm_up_rows, tail: tails[half % 2] };
             vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));
-            work.decide(layout, false);
+            work.decide(layout);
             if accept(self.block()) {
                 return Outcome::Accepted;
             }
@@ -135,11 +135,15 @@ impl Decoder {
 
     /// Decides by the systematic bits alone.
     pub fn guess(&mut self, size: BlockSize, soft: Soft) {
-        let layout = Layout::of(size, false);
-        let work = &mut *self.work;
+        let Workspace { forward_metrics, block, .. } = &mut *self.work;
+        let matrix = &mut forward_metrics.as_chunks_mut::<MATRIX_LEN>().0[0];
+        let lines = deinterleave(CircularBuffer::of(size), soft, 0, matrix).as_chunks::<LINE>().0;
         self.block_bytes = size.bits() / 8;
-        work.fetch(CircularBuffer::of(size), layout, soft, 0);
-        work.decide(layout, true);
+        let words: &mut [u32] = bytemuck::cast_slice_mut(block);
+        vectorized!(s => for (word, line) in words[..size.bits().div_ceil(LINE)].iter_mut().zip(lines) {
+            let ones = i16x32::from_slice(s, line).simd_le(0).to_bitmask() as u32;
+            *word = ones.reverse_bits().swap_bytes();
+        });
     }
 
     /// The latest decisions.
@@ -223,9 +227,8 @@ impl Workspace {
         }
     }
 
-    fn decide(&mut self, layout: &Layout, is_guess: bool) {
-        let len = layout.stream_len();
-        let soft = if is_guess { &self.systematic[..len] } else { &self.posterior[..len] };
+    fn decide(&mut self, layout: &Layout) {
+        let soft = &self.posterior[..layout.stream_len()];
         vectorized!(s => {
             match layout.lanes {
                 32 => pack_signs::<_, i16x32<_>>(s, soft, &mut self.packed),

@@ -9,6 +9,8 @@ use super::circular_buffer::{CircularBuffer, Soft};
 use super::layout::Layout;
 use super::{LARGEST_BLOCK_BITS, TAIL_BITS};
 use crate::coding::{INTERLEAVER_COLUMNS as COLUMNS, permuted_column};
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+use crate::dsp::avx2_integers as avx2;
 use crate::dsp::simd::{has_wide_vectors, riffle, unrolled, vectorized};
 
 /// A tile has so many lines of this length.
@@ -32,18 +34,28 @@ pub fn dematch(
             .zip(&places[stream])
             .for_each(|(out, &place)| *out = soft.at(place.into()));
     }
-    // The second parity stream is read one bit ahead.
-    let natural = circular.shape.dummies - stream / 2..;
+    let natural = deinterleave(circular, soft, stream, matrix);
+    match layout.lanes {
+        16 => vectorized!(s => cut_into_windows::<_, 16>(s, layout.rows, natural, out)),
+        _ => vectorized!(s => cut_into_windows::<_, 32>(s, layout.rows, natural, out)),
+    }
+}
+
+/// One stream in its natural order, with anything after its end.
+pub fn deinterleave<'a>(
+    circular: &CircularBuffer,
+    soft: Soft,
+    stream: usize,
+    matrix: &'a mut [i16; MATRIX_LEN],
+) -> &'a [i16] {
     match stream {
         0 => vectorized!(s => fill_matrix::<_, LINE_LEN>(s, circular, soft, stream, matrix)),
         _ => {
             vectorized!(s => fill_matrix::<_, { 2 * LINE_LEN }>(s, circular, soft, stream, matrix))
         }
     }
-    match layout.lanes {
-        16 => vectorized!(s => cut_into_windows::<_, 16>(s, layout.rows, &matrix[natural], out)),
-        _ => vectorized!(s => cut_into_windows::<_, 32>(s, layout.rows, &matrix[natural], out)),
-    }
+    // The second parity stream is read one bit ahead.
+    &matrix[circular.shape.dummies - stream / 2..]
 }
 
 /// The parity streams are interlaced, so a line of one is read from twice the `SPAN`.
@@ -128,7 +140,23 @@ fn transpose<S: Simd, const SPAN: usize, const STRIDE: usize>(
         });
         return;
     }
-    // Narrower vectors shuffle cheaply only within 128 bits.
+    // Narrower vectors shuffle cheaply only within 128 bits. AVX2 does so in both its halves.
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    if let Some(s) = s.level().as_avx2() {
+        for square in 0..4 {
+            let lines = unrolled!(line in 8 => {
+                let halves = |part: usize| {
+                    let start = 8 * (square * (SPAN / LINE_LEN) + part);
+                    [&lines[line][start..][..8], &lines[line + 8][start..][..8]]
+                };
+                let first = avx2::join(s, halves(0));
+                if SPAN == LINE_LEN { first } else { avx2::evens(first, avx2::join(s, halves(1))) }
+            });
+            let rows = avx2::transposed_halves(lines);
+            unrolled!(row in 8 => rows[row].store_slice(&mut out[(8 * square + row) * STRIDE..][..LINES]));
+        }
+        return;
+    }
     for (column, lines) in (0..).step_by(8).zip(lines.as_chunks::<8>().0) {
         unrolled!(square in 4 => {
             let lines: [i16x8<S>; 8] = unrolled!(line in 8 => read(s, lines[line], square));
