@@ -8,6 +8,7 @@ const PIECE: usize = 16;
 /// Neighbours with one owner are moved together: the papers' units of three, or else eights.
 const UNIT: usize = 3;
 const STRETCH: usize = 8;
+const BATCH: usize = 4;
 
 /// Replaces `bins` with each user's in turn, and `ends` with where each user's end.
 pub(super) fn sort_by_owner(
@@ -71,36 +72,14 @@ impl Buckets {
         self.symbol_starts.clone_from(&self.cursors);
         let sample = &marks[..marks.len().min(STRETCH * UNIT)];
         let has_units = !is_even(sample) && sample.chunks(UNIT).all(is_even);
-        match has_units {
-            true => self.add::<UNIT, { UNIT + 1 }>(marks, data),
-            false => self.add::<STRETCH, STRETCH>(marks, data),
-        }
-    }
-
-    /// Takes `STEP` places at a time, and copies `COPIED` if they have one owner.
-    fn add<const STEP: usize, const COPIED: usize>(&mut self, marks: &[u16], data: &[Bin]) {
-        let bins = &mut self.bins[..];
-        let cursors = &mut self.cursors[..];
-        let Some(nobody) = cursors.len().checked_sub(1) else { return };
-        let mut take = |mark: u16, count: usize| {
-            let cursor = &mut cursors[Canvas::user_of(mark).min(nobody)];
-            std::mem::replace(cursor, *cursor + count as u32) as usize
+        let mut filler = Filler { bins: &mut self.bins, cursors: &mut self.cursors };
+        let done = match has_units {
+            true => filler.add_units(marks, data),
+            false => filler.add_stretches(marks, data),
         };
-        let data = &data[..marks.len()];
-        let mut place = 0;
-        while let (Some(own), Some(copied)) =
-            (marks[place..].first_chunk::<COPIED>(), data[place..].first_chunk::<COPIED>())
-        {
-            if own[..STEP - 1] == own[1..STEP] {
-                let at = take(own[0], STEP);
-                bins[at..at + COPIED].copy_from_slice(copied);
-            } else {
-                unrolled!(n in 8 => if n < STEP { bins[take(own[n % STEP], 1)] = copied[n % STEP] });
-            }
-            place += STEP;
-        }
-        for (&mark, &bin) in marks[place..].iter().zip(&data[place..]) {
-            bins[take(mark, 1)] = bin;
+        for (&mark, &bin) in marks[done..].iter().zip(&data[done..]) {
+            let at = filler.take(mark, 1);
+            filler.bins[at] = bin;
         }
     }
 
@@ -119,6 +98,65 @@ impl Buckets {
 
     fn of(&self, user: usize) -> &[Bin] {
         &self.bins[user * self.stride..self.cursors[user] as usize]
+    }
+}
+
+/// A load waits for the address of each earlier store, and that of a bin hangs on a cursor. So a
+/// [`BATCH`] of cursors is moved before any of their bins is stored.
+struct Filler<'a> {
+    bins: &'a mut [Bin],
+    cursors: &'a mut [u32],
+}
+
+impl Filler<'_> {
+    /// Makes room in the bucket of the mark's owner.
+    #[inline(always)]
+    fn take(&mut self, mark: u16, count: usize) -> usize {
+        let cursor = &mut self.cursors[Canvas::user_of(mark).min(self.cursors.len() - 1)];
+        std::mem::replace(cursor, *cursor + count as u32) as usize
+    }
+
+    #[inline(always)]
+    fn add_singly(&mut self, marks: &[u16], data: &[Bin]) {
+        let batches = marks.as_chunks::<BATCH>().0.iter().zip(data.as_chunks::<BATCH>().0);
+        for (&marks, &data) in batches {
+            let places = unrolled!(n in 4 => self.take(marks[n], 1));
+            unrolled!(n in 4 => self.bins[places[n]] = data[n]);
+        }
+    }
+
+    /// Returns how many it has added, as does [`Self::add_stretches`].
+    fn add_units(&mut self, marks: &[u16], data: &[Bin]) -> usize {
+        const STEP: usize = BATCH * UNIT;
+        let mut done = 0;
+        // A unit is copied with the next bin, which makes one word.
+        while let (Some(own), Some(data)) =
+            (marks[done..].first_chunk::<STEP>(), data[done..].first_chunk::<{ STEP + 1 }>())
+        {
+            let is_unit = |n: usize| own[n * UNIT..][..UNIT - 1] == own[n * UNIT + 1..][..UNIT - 1];
+            if is_unit(0) & is_unit(1) & is_unit(2) & is_unit(3) {
+                let owners = unrolled!(n in 4 => own[n * UNIT]);
+                let places = unrolled!(n in 4 => self.take(owners[n], UNIT));
+                unrolled!(n in 4 => self.bins[places[n]..places[n] + UNIT + 1].copy_from_slice(&data[n * UNIT..][..UNIT + 1]));
+            } else {
+                self.add_singly(own, data);
+            }
+            done += STEP;
+        }
+        done
+    }
+
+    fn add_stretches(&mut self, marks: &[u16], data: &[Bin]) -> usize {
+        let stretches = marks.as_chunks::<STRETCH>().0;
+        for (own, data) in stretches.iter().zip(data.as_chunks::<STRETCH>().0) {
+            if own[..STRETCH - 1] == own[1..] {
+                let at = self.take(own[0], STRETCH);
+                self.bins[at..at + STRETCH].copy_from_slice(data);
+            } else {
+                self.add_singly(own, data);
+            }
+        }
+        stretches.len() * STRETCH
     }
 }
 

@@ -5,8 +5,10 @@ mod search;
 pub use search::search;
 
 use crate::air::SeriesUse;
+use crate::dsp::scatter::gather_into;
+use crate::dsp::simd::vectorized;
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, FREE, OptionValue, Request, SchemeOption};
+use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, OptionValue, Request, SchemeOption};
 
 /// For 15 subcarriers a resource, by bandwidth (paper B table 3).
 const PRINTED_FOR_15: [&[u32]; 6] = [
@@ -67,6 +69,8 @@ pub const LONGEST: usize = 80;
 /// A cell's series: the basic one with the cell's id added.
 pub struct Series {
     labels: [u8; LONGEST],
+    /// Where in the series each label stands.
+    entries: [u16; LONGEST],
     /// n, which is also the number of resources.
     pub len: usize,
     /// The labels in a group. It exceeds `len` only for the short printed series.
@@ -91,7 +95,11 @@ impl Series {
             let sum = entry as usize + shift;
             *label = if sum < len { sum } else { sum - len } as u8;
         }
-        Ok(Self { labels, len, group_width })
+        let mut entries = [0; LONGEST];
+        for (entry, &label) in (0..).zip(&labels[..len]) {
+            entries[usize::from(label)] = entry;
+        }
+        Ok(Self { labels, entries, len, group_width })
     }
 
     /// Who holds each resource. The list is given twice, so that any rotation of it is a slice.
@@ -116,13 +124,19 @@ impl Series {
     /// Marks one symbol, in which the holder of resource b has the units at `places(b + shift)`.
     pub fn draw<const UNIT: usize>(&self, holders: &[u16], shift: usize, marks: &mut [u16]) {
         let mut lag = shift % self.len;
-        for units in marks.as_chunks_mut::<UNIT>().0.chunks_exact_mut(self.group_width) {
-            for (&label, &holder) in self.labels[..self.len].iter().zip(&holders[self.len - lag..])
-            {
-                units[usize::from(label)] = [holder; UNIT];
-            }
+        let mut owners = [FREE; MOST_SUBCARRIERS];
+        let owners = &mut owners[..marks.len() / UNIT];
+        for group in owners.chunks_exact_mut(self.group_width) {
+            gather_into(
+                &holders[self.len - lag..],
+                &self.entries[..self.len],
+                &mut group[..self.len],
+            );
             lag = if lag + 1 < self.len { lag + 1 } else { 0 };
         }
+        vectorized!(_ => for (unit, &owner) in marks.as_chunks_mut().0.iter_mut().zip(&*owners) {
+            *unit = [owner; UNIT];
+        })
     }
 
     /// g · group width + label(p, g), for groups g = 0, 1, 2 and so on.
