@@ -125,17 +125,17 @@ impl SoftBuffer {
         self.size = None;
     }
 
-    /// Takes a block's first transmission, which is kept unless it was `good`.
-    pub fn begin(&mut self, transmission: Transmission, received: &[i16], good: bool) {
+    /// Takes a block's first transmission, which is kept only if a repeat may need it.
+    pub fn begin(&mut self, transmission: Transmission, received: &[i16], is_needed: bool) {
         let size = transmission.size;
         let len = size.blocks * CircularBuffer::of(size.block).buffer_len();
         // Sized even for a good block, so that the first bad one need not allocate.
         self.sums.resize(self.sums.len().max(len), 0);
         self.received.clear();
         self.received.reserve(received.len());
-        self.size = (!good).then_some(size);
-        self.first = (!good).then_some(transmission);
-        if !good {
+        self.size = is_needed.then_some(size);
+        self.first = is_needed.then_some(transmission);
+        if is_needed {
             self.received.extend_from_slice(received);
         }
     }
@@ -180,7 +180,7 @@ impl TransportDecoder {
             return self.run(transmission, received, Some(buffer.sums()), payload).is_good();
         }
         let good = self.decode_alone(transmission, received, payload).is_good();
-        buffer.begin(transmission, received, good);
+        buffer.begin(transmission, received, !good);
         good
     }
 

@@ -39,11 +39,14 @@ pub fn narrow(value: Complex64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)
 }
 
-/// The 16-bit pattern of the nearest integer. Adding 1.5·2²³ leaves that in the mantissa's low
-/// bits, which vectorises where a cast does not.
+/// Adding 1.5·2²³ leaves the nearest integer in the mantissa's low bits, which vectorises where a
+/// cast does not.
+pub const ROUNDER: f32 = 12_582_912.0;
+
+/// The 16-bit pattern of the nearest integer.
 #[inline(always)]
 pub fn round_to_16_bits(x: f32) -> u32 {
-    (x + 12_582_912.0).to_bits() & 0xffff
+    (x + ROUNDER).to_bits() & 0xffff
 }
 
 /// sin(πx) / (πx).

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::simd::vectorized;
-use super::{Complex32, ZERO, round_to_16_bits};
+use super::{Complex32, ROUNDER, ZERO};
 
 /// The largest magnitude of a soft bit. Positive means 0.
 pub const SOFT_LIMIT: f32 = 511.0;
@@ -144,7 +144,7 @@ pub fn soft_bits(
             let i = u.re * gain;
             let q = u.im * gain;
             let w = w * weight_gain;
-            let sign = |x: f32| x + steepen(x, w) + steepen(x, 2.0 * w) + steepen(x, 3.0 * w);
+            let sign = |x: f32| 4.0 * x - clamp(x, w) - clamp(x, 2.0 * w) - clamp(x, 3.0 * w);
             let i_ring = 2.0 * w - i.abs();
             let q_ring = 2.0 * w - q.abs();
             *out = [
@@ -165,7 +165,11 @@ fn clamp(x: f32, limit: f32) -> f32 {
 
 #[inline(always)]
 fn quantize(x: f32) -> u32 {
-    round_to_16_bits(clamp(x, SOFT_LIMIT))
+    // Limiting after the rounding saves the compiler a blend.
+    let x = x + ROUNDER;
+    let x = if x < ROUNDER + SOFT_LIMIT { x } else { ROUNDER + SOFT_LIMIT };
+    let x = if x > ROUNDER - SOFT_LIMIT { x } else { ROUNDER - SOFT_LIMIT };
+    x.to_bits() & 0xffff
 }
 
 #[cfg(test)]

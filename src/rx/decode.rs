@@ -68,6 +68,8 @@ impl Combiner {
         let lock = subframe.lock_number();
         let is_cut_short = subframe.info.as_ref().is_some_and(|info| info.is_cut_short(time));
         let is_scheduled = subframe.info.as_ref().is_some_and(|info| info.is_scheduled());
+        let may_repeat =
+            is_scheduled || subframe.info.as_ref().is_none_or(|info| info.transmissions > 1);
         let stale = if is_scheduled { STALE_SCHEDULED_SUBFRAMES } else { STALE_SUBFRAMES };
         for block in subframe.blocks.iter_mut() {
             let grant = block.grant;
@@ -100,7 +102,7 @@ impl Combiner {
                 });
                 let transmission = grant.transmission(size, symbols);
                 if now.attempt == 0 {
-                    buffer.begin(transmission, &block.soft, block.good);
+                    buffer.begin(transmission, &block.soft, may_repeat && !block.good);
                 } else {
                     block.good =
                         self.decoder.decode(transmission, &block.soft, buffer, &mut block.payload);

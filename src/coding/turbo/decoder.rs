@@ -16,6 +16,10 @@ const EXTRINSIC_LIMIT: i16 = 1364;
 const LINE: usize = 32;
 /// So many extrinsics add up within 16 bits.
 const SUMMED_VECTORS: usize = 32;
+/// A decision whose soft bit is no larger is right about half the time.
+const COIN_TOSS: i16 = 2;
+/// So many are all right about once in a hundred times, which then costs a half iteration.
+const TOO_MANY_TOSSES: i16 = 8;
 
 /// How hard the decoder works on a block.
 #[derive(Debug, Clone, Copy)]
@@ -92,7 +96,7 @@ impl Default for Decoder {
 }
 
 impl Decoder {
-    /// After each half iteration `accept` sees the block and may stop the work.
+    /// `accept` sees the block whenever it may be right, and at the end. It may stop the work.
     pub fn decode(
         &mut self,
         size: BlockSize,
@@ -109,6 +113,8 @@ impl Decoder {
         self.block_bytes = size.bits() / 8;
         let mut memories = [Memory::BLANK; 2];
         let mut progress = Progress::new(size);
+        let mut outcome = Outcome::Exhausted;
+        let mut is_decided = false;
         for half in 0..2 * effort.iterations {
             let work = &mut *self.work;
             // A clean block needs one half iteration, and so never the second parity stream.
@@ -120,17 +126,23 @@ impl Decoder {
             if half > 0 {
                 let extrinsic = vectorized!(s => work.hand_over(s, layout.stream_len(), half == 1));
                 if effort.may_give_up && progress.has_stalled(half, extrinsic) {
-                    return Outcome::Stalled { halves: half };
+                    outcome = Outcome::Stalled { halves: half };
+                    break;
                 }
             }
             let step = Step { layout, half, warm_up_rows, tail: tails[half % 2] };
             vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));
-            work.decide(layout);
-            if accept(self.block()) {
+            is_decided = !vectorized!(s => work.is_in_doubt(s, layout));
+            if is_decided && self.offer(layout, &mut accept) {
                 return Outcome::Accepted;
             }
         }
-        Outcome::Exhausted
+        if !is_decided && self.offer(layout, &mut accept) { Outcome::Accepted } else { outcome }
+    }
+
+    fn offer(&mut self, layout: &Layout, accept: &mut impl FnMut(&[u8]) -> bool) -> bool {
+        self.work.decide(layout);
+        accept(self.block())
     }
 
     /// Decides by the systematic bits alone.
@@ -225,6 +237,20 @@ impl Workspace {
                     .store_slice(&mut self.posterior[target..][..LANES]);
             }
         }
+    }
+
+    /// Whether so many decisions are tosses of a coin that checking them would be in vain.
+    #[inline(always)]
+    fn is_in_doubt<S: Simd>(&self, s: S, layout: &Layout) -> bool {
+        // Only a block that fills every lane is worth the count.
+        if layout.windows < LINE {
+            return false;
+        }
+        let mut counts = i16x32::splat(s, 0);
+        for row in self.posterior[..layout.stream_len()].as_chunks::<LINE>().0 {
+            counts -= (i16x32::from_slice(s, row).abs() - (COIN_TOSS + 1)) >> 15;
+        }
+        counts.reduce_sum() >= TOO_MANY_TOSSES
     }
 
     fn decide(&mut self, layout: &Layout) {
