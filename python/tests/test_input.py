@@ -117,6 +117,14 @@ def test_errors_name_their_cause(call, phrase, key):
     assert key is None or caught.value.key == key
 
 
+@pytest.fixture
+def ctrl_c():
+    """A process that a shell starts in the background ignores SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: os.kill(os.getpid(), signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize(
     "job",
     [
@@ -124,14 +132,15 @@ def test_errors_name_their_cause(call, phrase, key):
         lambda progress: gw.run({"tx": {"duration": 1e6}, "rx": {}}, progress=progress),
     ],
 )
-def test_a_long_job_lets_python_run_shows_progress_and_ends_on_ctrl_c(job):
+def test_a_long_job_lets_python_run_shows_progress_and_ends_on_ctrl_c(job, ctrl_c):
     threads = threading.active_count()
     seen = []
 
     def progress(done, total):
         seen.append(done)
+        assert len(seen) <= 3, "the job went on"
         if len(seen) == 3:
-            os.kill(os.getpid(), signal.SIGINT)
+            ctrl_c()
 
     with pytest.raises(KeyboardInterrupt):
         job(progress)
