@@ -1,5 +1,9 @@
 //! Averaging in a stream.
 
+use fearless_simd::{f32x16, prelude::*};
+
+use super::simd::vectorized;
+
 /// A mean that weighs all values alike at first, and later forgets the old ones.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Average {
@@ -36,11 +40,44 @@ pub fn robust_mean_power(powers: &[f32]) -> f32 {
 }
 
 /// Replaces `sums` with the sum of each value and `reach` on either side, as far as there are any.
-#[inline(always)]
 pub fn moving_sum(values: &[f32], reach: usize, sums: &mut [f32]) {
-    sums.copy_from_slice(values);
-    for shift in 1..=reach.min(values.len()) {
-        sums.iter_mut().zip(&values[shift..]).for_each(|(sum, later)| *sum += later);
-        sums[shift..].iter_mut().zip(values).for_each(|(sum, earlier)| *sum += earlier);
+    // So many sums stay in registers while their terms are added.
+    const LANES: usize = 32;
+    let len = values.len();
+    let inner = if len < 2 * reach + LANES { 0..0 } else { reach..len - reach };
+    vectorized!(s => for first in inner.clone().step_by(LANES) {
+        let first = first.min(inner.end - LANES);
+        let mut low = f32x16::splat(s, 0.0);
+        let mut high = low;
+        for terms in values[first - reach..first + reach + LANES].windows(LANES) {
+            low += f32x16::from_slice(s, &terms[..LANES / 2]);
+            high += f32x16::from_slice(s, &terms[LANES / 2..]);
+        }
+        low.store_slice(&mut sums[first..][..LANES / 2]);
+        high.store_slice(&mut sums[first + LANES / 2..][..LANES / 2]);
+    });
+    for at in (0..inner.start).chain(inner.end..len) {
+        sums[at] = values[at.saturating_sub(reach)..len.min(at + reach + 1)].iter().sum();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_moving_sum_of_a_ramp_is_an_arithmetic_series_up_to_both_ends() {
+        for len in 0..120usize {
+            let ramp: Vec<f32> = (0..len).map(|n| n as f32).collect();
+            for reach in [0, 1, 7, 20] {
+                let mut sums = vec![f32::NAN; len];
+                moving_sum(&ramp, reach, &mut sums);
+                for (at, sum) in sums.into_iter().enumerate() {
+                    let first = at.saturating_sub(reach);
+                    let last = (at + reach).min(len - 1);
+                    assert_eq!(sum, ((first + last) * (last - first + 1) / 2) as f32);
+                }
+            }
+        }
     }
 }

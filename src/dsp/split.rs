@@ -79,7 +79,7 @@ impl Row {
         );
         let turns = counts.mul_add(reduce(step_turns), reduce(start_turns));
         // Taylor series for half the angle, which is then doubled.
-        let half = (turns - (turns + 12_582_912.0 - 12_582_912.0)) * PI;
+        let half = (turns - (turns + super::ROUNDER - super::ROUNDER)) * PI;
         let square = half * half;
         let mut sinc = f32x16::splat(s, 0.0);
         let mut cos = f32x16::splat(s, 1.0 / 479_001_600.0);

@@ -9,9 +9,10 @@
 //! That costs as much as the rest of the receiver, so it runs only while a sample of the bins
 //! shows cause.
 
+use std::iter::zip;
 use std::ops::Range;
 
-use super::decisions::{DecisionModel, fast_exp};
+use super::decisions::Observations;
 use crate::air::signalling::Received;
 use crate::dsp::average::{Average, moving_sum};
 use crate::dsp::qam::Modulation;
@@ -35,8 +36,6 @@ const RIDGE: f64 = 1e-3;
 const CHANCE_BINS: f32 = 25.0;
 /// The logarithm of Gaussian noise's power has the variance π²/6. This has a margin for chance.
 const EVEN_VARIANCE: f32 = 2.0;
-/// A power's mean over its geometric mean, exp(Euler's constant).
-const MEAN_OVER_GEOMETRIC: f32 = 1.78;
 /// Weights are changed if that raises the SNR by this factor, 0.5 dB.
 const WORTHWHILE_GAIN: f32 = 1.12;
 /// The analysis goes on for so many subframes after that, and else runs once in so many.
@@ -58,17 +57,16 @@ pub struct BinNoise {
     /// Of the sampled excesses.
     sample_mean: Average,
     sample_square: Average,
-    /// For each bin, the constellation of the user who has it.
-    modulations: Vec<Option<Modulation>>,
-    expected: Vec<f32>,
-    excess: Vec<f32>,
+    /// Of the sample, the control channels' view or the whole subframe, whichever came last.
+    seen: Observations,
     /// The last is the average of earlier excesses.
     features: [Vec<f32>; FEATURES],
     has_past: bool,
     column_sums: Vec<f32>,
     factors: Vec<f32>,
-    control_matched: Vec<Complex32>,
-    control_weights: Vec<f32>,
+    /// The sample, or the bins as the control channels see them.
+    matched: Vec<Complex32>,
+    weights: Vec<f32>,
 }
 
 impl BinNoise {
@@ -79,17 +77,18 @@ impl BinNoise {
         if self.hold == 0 || past.len() != subframe.grid.len() {
             return Received { matched: &subframe.grid, weights: &subframe.weights };
         }
-        let model = DecisionModel::of(Modulation::Qpsk);
-        self.control_matched.clear();
-        self.control_weights.clear();
-        for ((&matched, &weight), &past) in subframe.grid.iter().zip(&subframe.weights).zip(past) {
-            let seen = model.observe(matched, weight, false);
-            let factor = model.noise_factor(seen.expected, past)
-                * student_factor(seen.excess - past, CONTROL_SHAPE);
-            self.control_matched.push(matched / factor);
-            self.control_weights.push(weight / factor);
-        }
-        Received { matched: &self.control_matched, weights: &self.control_weights }
+        self.seen.modulations.clear();
+        self.seen.modulations.resize(past.len(), Some(Modulation::Qpsk));
+        self.seen.observe(&subframe.grid, &subframe.weights);
+        self.factors.clone_from(past);
+        self.seen.to_noise_factors(0, &mut self.factors, Some(CONTROL_SHAPE));
+        self.matched.clear();
+        self.weights.clear();
+        vectorized!(_ => {
+            self.matched.extend(zip(&subframe.grid, &self.factors).map(|(bin, factor)| bin * factor.recip()));
+            self.weights.extend(zip(&subframe.weights, &self.factors).map(|(weight, factor)| weight / factor));
+        });
+        Received { matched: &self.matched, weights: &self.weights }
     }
 
     /// Corrects the weights of a subframe whose plan is known, if its noise is uneven.
@@ -117,7 +116,7 @@ impl BinNoise {
         }
         self.has_past = true;
         for (past, excess) in
-            self.features[FEATURES - 1][..symbols * width].iter_mut().zip(&self.excess)
+            self.features[FEATURES - 1][..symbols * width].iter_mut().zip(&self.seen.excess)
         {
             *past += (excess - *past) / MEMORY_SUBFRAMES;
         }
@@ -126,9 +125,9 @@ impl BinNoise {
     /// Whether a few of the users' bins give cause for the analysis.
     fn sample(&mut self, subframe: &RxSubframe) -> bool {
         let count = (subframe.grid.len() / SAMPLE_STEP).max(LEAST_SAMPLES);
-        let mut has_outlier = false;
-        let mut sum = 0.0;
-        let mut square_sum = 0.0;
+        self.seen.modulations.clear();
+        self.matched.clear();
+        self.weights.clear();
         for (turn, block) in subframe
             .blocks
             .iter()
@@ -145,23 +144,23 @@ impl BinNoise {
                 .wrapping_add(turn as u32)
                 .wrapping_mul(0x9e37_79b9);
             let bin = usize::from(bins[((u64::from(share) * bins.len() as u64) >> 32) as usize]);
-            let excess = DecisionModel::of(block.grant.mcs.modulation)
-                .observe(subframe.grid[bin], subframe.weights[bin], false)
-                .excess;
-            has_outlier |= excess > OUTLIER_EXCESS;
-            sum += excess;
-            square_sum += excess * excess;
+            self.seen.modulations.push(Some(block.grant.mcs.modulation));
+            self.matched.push(subframe.grid[bin]);
+            self.weights.push(subframe.weights[bin]);
         }
-        self.sample_mean.add(sum / count as f32, SAMPLE_MEMORY_SUBFRAMES);
-        self.sample_square.add(square_sum / count as f32, SAMPLE_MEMORY_SUBFRAMES);
+        self.seen.observe(&self.matched, &self.weights);
+        let excess = &self.seen.excess;
+        let has_outlier = excess.iter().any(|&excess| excess > OUTLIER_EXCESS);
+        self.sample_mean.add(mean_of(excess), SAMPLE_MEMORY_SUBFRAMES);
+        self.sample_square.add(mean_product(excess, excess), SAMPLE_MEMORY_SUBFRAMES);
         has_outlier || self.sample_square.value - self.sample_mean.value.powi(2) > EVEN_VARIANCE
     }
 
     /// Bins that carry no block are pilots, control or empty. Subframe 0 may leave a user too few.
     fn observe(&mut self, subframe: &RxSubframe) {
         let bins = subframe.grid.len();
-        self.modulations.clear();
-        self.modulations.resize(bins, None);
+        self.seen.modulations.clear();
+        self.seen.modulations.resize(bins, None);
         if let Some(plan) = &subframe.plan {
             for (user, grant) in subframe.allocation.grants.iter().enumerate() {
                 let bins = plan.user_bins(user);
@@ -169,35 +168,29 @@ impl BinNoise {
                     .mcs
                     .transport_size(bins.len(), subframe.time.is_first())
                     .map(|_| grant.mcs.modulation);
-                bins.iter().for_each(|&bin| self.modulations[usize::from(bin)] = modulation);
+                bins.iter().for_each(|&bin| self.seen.modulations[usize::from(bin)] = modulation);
             }
         }
-        for values in [&mut self.expected, &mut self.excess, &mut self.factors]
-            .into_iter()
-            .chain(&mut self.features)
-        {
+        for values in self.features.iter_mut().chain([&mut self.factors]) {
             values.resize(bins, 0.0);
         }
-        for (bin, modulation) in self.modulations.iter().enumerate() {
-            let model = DecisionModel::of(modulation.unwrap_or(Modulation::Qpsk));
-            let seen =
-                model.observe(subframe.grid[bin], subframe.weights[bin], modulation.is_none());
-            self.expected[bin] = seen.expected;
-            self.excess[bin] = seen.excess;
-        }
+        self.seen.observe(&subframe.grid, &subframe.weights);
     }
 
     /// No feature holds the bin's own excess, or the regression would only find that.
     #[inline(always)]
     fn gather_features(&mut self, width: usize, data: Range<usize>, unit_subcarriers: usize) {
         let [unit, near, far, column, past] = &mut self.features;
-        let mean = mean_of(&self.excess[data.clone()]);
+        let mean = mean_of(&self.seen.excess[data.clone()]);
         if !self.has_past {
             past.fill(mean);
         }
         // With the mean taken out, bins beyond the band's edges count as average ones.
         let centred = &mut self.factors;
-        centred.iter_mut().zip(&self.excess).for_each(|(centred, excess)| *centred = excess - mean);
+        centred
+            .iter_mut()
+            .zip(&self.seen.excess)
+            .for_each(|(centred, excess)| *centred = excess - mean);
         self.column_sums.clear();
         self.column_sums.resize(width, 0.0);
         for start in data.clone().step_by(width) {
@@ -232,7 +225,7 @@ impl BinNoise {
     /// Leaves each bin's predicted excess in `factors`, and returns the variance that remains.
     #[inline(always)]
     fn predict(&mut self, data: Range<usize>) -> f32 {
-        let excess = &self.excess[data.clone()];
+        let excess = &self.seen.excess[data.clone()];
         let features = self.features.each_ref().map(|feature| &feature[data.clone()]);
         let excess_mean = mean_of(excess);
         let means = features.map(mean_of);
@@ -273,17 +266,13 @@ impl BinNoise {
         // 1/v + 1/2, and makes the noise Student's t.
         let shape =
             (unexplained > EVEN_VARIANCE).then(|| (unexplained - EVEN_VARIANCE).recip() + 0.5);
+        let factors = &mut self.factors[data.clone()];
+        self.seen.to_noise_factors(data.start, factors, shape);
         let mut sum = 0.0;
         let mut inverse_sum = 0.0;
         let mut count = 0.0f32;
-        for bin in data.clone() {
-            let predicted = self.factors[bin];
-            let model = DecisionModel::of(self.modulations[bin].unwrap_or(Modulation::Qpsk));
-            let own =
-                shape.map_or(1.0, |shape| student_factor(self.excess[bin] - predicted, shape));
-            let factor = model.noise_factor(self.expected[bin], predicted) * own;
-            self.factors[bin] = factor;
-            if self.modulations[bin].is_some() {
+        for (factor, modulation) in zip(&*factors, &self.seen.modulations[data.clone()]) {
+            if modulation.is_some() {
                 sum += factor;
                 inverse_sum += factor.recip();
                 count += 1.0;
@@ -295,13 +284,6 @@ impl BinNoise {
         self.factors[data.end..].fill(typical);
         sum * inverse_sum / (count * count)
     }
-}
-
-/// The noise that a bin's own residual implies, over the predicted one. `surprise` is the
-/// logarithm of that residual over its geometric mean.
-#[inline]
-fn student_factor(surprise: f32, shape: f32) -> f32 {
-    (shape + fast_exp(surprise) / MEAN_OVER_GEOMETRIC) / (shape + 1.0)
 }
 
 #[inline(always)]

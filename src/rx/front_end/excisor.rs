@@ -112,7 +112,8 @@ impl Excisor {
         }
         moving_sum(&self.capped, reach, &mut self.sums);
         for ((flag, &sum), &near) in self.flags.iter_mut().zip(&self.sums).zip(&self.near_recent) {
-            *flag = if (sum > limit) & (!only_near_recent | (near > 0.0)) { 1.0 } else { *flag };
+            // An addition, as a conditional store is slow on AMD's processors.
+            *flag += if (sum > limit) & (!only_near_recent | (near > 0.0)) { 1.0 } else { 0.0 };
         }
     }
 
