@@ -74,6 +74,10 @@ impl MessageSource for Interface {
         Ok(true)
     }
 
+    fn is_ip(&self) -> bool {
+        true
+    }
+
     fn missed(&self) -> u64 {
         Self::system_drops(&self.name).unwrap_or(0).saturating_sub(self.earlier_drops)
     }

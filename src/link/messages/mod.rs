@@ -1,5 +1,7 @@
 //! Packets and records as numbered messages, which arrive whole and in order.
 
+mod codel;
+mod flow;
 mod queue;
 mod resequencer;
 mod sender;
@@ -15,6 +17,11 @@ use crate::tx::Progress;
 pub trait MessageSource: Send {
     /// Replaces `message` with the next. Returns false if there is none just now.
     fn next(&mut self, message: &mut Vec<u8>) -> Result<bool>;
+
+    /// Whether each message is an IP packet.
+    fn is_ip(&self) -> bool {
+        false
+    }
 
     /// How much of a file has been read.
     fn file_progress(&self) -> Option<Progress> {

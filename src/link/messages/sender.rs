@@ -125,7 +125,7 @@ impl MessageSender {
     fn begin_message(&mut self) {
         if self.fresh.is_none()
             && self.has_room()
-            && let Some(bytes) = self.queue.pop()
+            && let Some(bytes) = self.queue.pop(self.now)
         {
             self.fresh = Some(Piece {
                 number: self.oldest + self.window.len() as u64,

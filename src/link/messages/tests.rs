@@ -168,3 +168,48 @@ fn noise_in_place_of_segments_is_survived() {
     link.receive(&block);
     assert_eq!(link.arrived.last().unwrap(), b"after");
 }
+
+struct IpTray(Tray);
+
+impl MessageSource for IpTray {
+    fn next(&mut self, message: &mut Vec<u8>) -> Result<bool> {
+        self.0.next(message)
+    }
+
+    fn is_ip(&self) -> bool {
+        true
+    }
+}
+
+/// An IPv4 packet of a protocol, which ends with the subframe that it was made in.
+fn stamped(protocol: u8, bytes: usize, now: u64) -> Vec<u8> {
+    let mut packet = vec![0; bytes - size_of::<u64>()];
+    packet[0] = 0x45;
+    packet[9] = protocol;
+    [packet, now.to_le_bytes().to_vec()].concat()
+}
+
+/// The flood is 10% more than the link carries, and takes no notice of drops.
+#[test]
+fn a_ping_passes_a_flood_whose_own_delay_is_controlled() {
+    const ICMP: u8 = 1;
+    const UDP: u8 = 17;
+    let mut link = Link::new(Service::Packets { queue: 500 }, false);
+    let source = Box::new(IpTray(link.tray.clone()));
+    link.sender = MessageSender::new(source, Service::Packets { queue: 500 }, false, 0);
+    let mut delays = [Vec::new(), Vec::new()];
+    for now in 0..20_000 {
+        link.offer(&Vec::from_iter((now % 4 == 0).then(|| stamped(UDP, 1100, now))));
+        link.offer(&Vec::from_iter((now % 200 == 0).then(|| stamped(ICMP, 84, now))));
+        let block = link.block(258);
+        link.receive(&block.unwrap_or_default());
+        for packet in link.arrived.drain(..).filter(|_| now >= 10_000) {
+            let made = u64::from_le_bytes(*packet.last_chunk().unwrap());
+            delays[usize::from(packet[9] == UDP)].push(now - made);
+        }
+    }
+    let [pings, flood] = delays;
+    assert!(pings.len() == 50 && pings.iter().all(|&delay| delay <= 6), "{pings:?}");
+    let mean = flood.iter().sum::<u64>() / flood.len() as u64;
+    assert!(flood.len() > 2200 && mean < 100, "{} packets, {mean} subframes", flood.len());
+}
