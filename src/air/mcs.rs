@@ -97,6 +97,18 @@ impl Mcs {
         self.exact_size(bins).or(smallest.filter(|_| !first && bins >= self.fewest_bins()))
     }
 
+    /// The room after the header byte, in the block that is sent in `bins` outside subframe 0.
+    pub(crate) fn body_bytes(self, bins: usize) -> usize {
+        self.transport_size(bins, false).map_or(0, |size| size.payload_bytes() - 1)
+    }
+
+    /// This one, or else the next on the ladder, whose block in `bins` has a body of `bytes`.
+    pub(crate) fn with_room_for(self, bytes: usize, bins: usize) -> Option<Self> {
+        let denser =
+            Self::LADDER.into_iter().filter(|mcs| mcs.bits_per_bin() > self.bits_per_bin());
+        std::iter::once(self).chain(denser).find(|mcs| mcs.body_bytes(bins) >= bytes)
+    }
+
     pub(crate) fn write(self, bits: &mut Bits) {
         bits.push_field(self.modulation as u64, 2);
         bits.push_field(self.rate_units.into(), 8);

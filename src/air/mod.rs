@@ -29,7 +29,7 @@ pub use mcs::Mcs;
 pub use registry::Schemes;
 pub use scheme::{AirScheme, Scheme, SeriesUse, draw_share, period_of};
 pub use system_info::SystemInfo;
-pub use time::SubframeTime;
+pub use time::{SubframeTime, is_always_first};
 
 /// Sent in the master block. A change that an older receiver would misread takes the next number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

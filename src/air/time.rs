@@ -46,3 +46,8 @@ impl SubframeTime {
         usize::from(self.plus(-i64::from(earlier.0)).0)
     }
 }
+
+/// Whether this step of a repeating pattern falls only on subframe 0, which has the preamble.
+pub fn is_always_first(step: usize, period: usize) -> bool {
+    step.is_multiple_of(SUBFRAMES_PER_FRAME) && period.is_multiple_of(SUBFRAMES_PER_FRAME)
+}

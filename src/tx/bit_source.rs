@@ -2,11 +2,11 @@
 
 use super::payload::Payload;
 use super::subframe::TxSubframe;
-use super::{Prbs, QueueCounts, Receipt};
+use super::{BlockLimit, Prbs, QueueCounts, Receipt};
 use crate::air::broadcast::{Broadcast, PAGES_PER_FRAME};
 use crate::air::payload::{BlockKind, Idle, block_header};
 use crate::air::signalling::MOST_ACK_CHANNELS;
-use crate::air::{Allocation, Design, Downlink, Harq, KnownSymbols, SubframeTime};
+use crate::air::{Allocation, Design, Downlink, Harq, KnownSymbols, SubframeTime, is_always_first};
 use crate::coding::transport::TransportSize;
 use crate::error::{Error, Result};
 use crate::grid::{Plan, SUBFRAMES_PER_FRAME};
@@ -48,10 +48,20 @@ impl UserTotals {
 struct Sender {
     payload: Box<dyn Payload>,
     totals: UserTotals,
+    /// It is known once a scheduler or [`BitSource::check_blocks`] has seen the user's resources.
+    limit: Option<BlockLimit>,
     /// Each HARQ process's latest block.
     processes: Vec<(TransportSize, Vec<u8>)>,
     /// The transmissions so far, which number the repeats under a changing schedule.
     transmissions: usize,
+}
+
+impl Sender {
+    /// Refuses a payload that would wait for ever for a larger block.
+    fn check_room(&self) -> Result<()> {
+        let needed_bytes = self.payload.demand().least_bytes;
+        self.limit.map_or(Ok(()), |limit| limit.check(self.totals.id, needed_bytes))
+    }
 }
 
 pub struct BitSource {
@@ -76,6 +86,7 @@ impl BitSource {
         let senders = downlink.info.users.iter().map(|user| Sender {
             payload: Box::new(Prbs),
             totals: UserTotals { id: user.0, ..UserTotals::default() },
+            limit: None,
             processes: Default::default(),
             transmissions: 0,
         });
@@ -101,6 +112,10 @@ impl BitSource {
         &mut self.senders[user].payload
     }
 
+    pub fn set_limit(&mut self, user: usize, limit: BlockLimit) {
+        self.senders[user].limit = Some(limit);
+    }
+
     pub fn set_acks(&mut self, acks: Option<AckSource>) {
         self.acks = acks;
     }
@@ -118,21 +133,17 @@ impl BitSource {
     pub fn check_blocks(&mut self) -> Result<Vec<String>> {
         let mut plan = Plan::default();
         let mut warnings = Vec::from_iter(self.downlink.signalling.weakness());
-        let mut served = vec![self.downlink.info.is_scheduled(); self.senders.len()];
+        let is_scheduled = self.downlink.info.is_scheduled();
         let steps = self.steps.iter().enumerate();
         let turns = self
             .downlink
             .ordinary_kinds()
             .flat_map(|kind| steps.clone().map(move |step| (kind, step)));
-        // What only ever falls on subframe 0 may never be sent.
-        let recurs = |index: usize, period: usize| {
-            !(index.is_multiple_of(SUBFRAMES_PER_FRAME)
-                && period.is_multiple_of(SUBFRAMES_PER_FRAME))
-        };
         for (kind, (index, step)) in turns {
             self.downlink.plan_into(step, kind, &mut plan)?;
-            let recurs =
-                recurs(index, self.steps.len()) && recurs(kind.phase, self.downlink.period);
+            // What only ever falls on subframe 0 may never be sent.
+            let recurs = !is_always_first(index, self.steps.len())
+                && !is_always_first(kind.phase, self.downlink.period);
             for (user, grant) in step.grants.iter().enumerate() {
                 let id = grant.user_id;
                 let mcs = grant.mcs;
@@ -153,16 +164,24 @@ impl BitSource {
                 if mcs.exact_size(bins).is_none() && !warnings.contains(&warning) {
                     warnings.push(warning);
                 }
-                served[self.downlink.info.user_index(id).unwrap_or(0)] |= recurs;
+                let sender = &mut self.senders[self.downlink.info.user_index(id).unwrap_or(0)];
+                if recurs && !is_scheduled && sender.limit.is_none_or(|limit| limit.bins < bins) {
+                    sender.limit = Some(BlockLimit::new(bins, mcs, false));
+                }
             }
         }
-        match served.iter().position(|served| !served) {
-            Some(user) => Err(Error::config(format!(
-                "user {} is never scheduled outside subframe 0; give it resources",
-                self.senders[user].totals.id
-            ))),
-            None => Ok(warnings),
+        for sender in &self.senders {
+            let id = sender.totals.id;
+            if sender.limit.is_none() && !is_scheduled {
+                return Err(Error::config(format!(
+                    "user {id} is never scheduled outside subframe 0; give it resources"
+                )));
+            }
+            sender.check_room()?;
+            let needed_bytes = sender.payload.demand().least_bytes;
+            warnings.extend(sender.limit.and_then(|limit| limit.warning(id, needed_bytes)));
         }
+        Ok(warnings)
     }
 
     /// The subframes made so far.
@@ -200,7 +219,11 @@ impl BitSource {
 
     /// Lets each payload take in what has come for the next subframe.
     pub fn poll(&mut self) -> Result<()> {
-        self.senders.iter_mut().try_for_each(|sender| sender.payload.poll(self.subframes))
+        self.senders.iter_mut().try_for_each(|sender| {
+            sender.payload.poll(self.subframes)?;
+            // A report's size is known only once the reverse cell has been heard.
+            sender.check_room()
+        })
     }
 
     /// Makes the next subframe of the repeating schedule.

@@ -1,6 +1,7 @@
 //! The transmitter: from payloads to samples.
 
 mod bit_source;
+mod block_limit;
 mod direct;
 mod modulator;
 mod payload;
@@ -9,6 +10,7 @@ mod shaping;
 mod subframe;
 
 pub use bit_source::{AckSource, BitSource, UserTotals};
+pub use block_limit::BlockLimit;
 pub use direct::DirectTransmitter;
 pub use modulator::{FULL_LOAD_DBFS, Modulator};
 pub use payload::{Demand, Fate, PacketCounts, Payload, Prbs, Progress, QueueCounts, Receipt};

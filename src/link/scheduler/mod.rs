@@ -8,15 +8,18 @@ mod tests;
 mod units;
 mod user;
 
+use std::sync::Arc;
+
 pub use settings::{Policy, SchedulerSettings};
 pub use user::LinkCounts;
 
 use crate::air::feedback::{AckWord, Report, SUB_BAND_SUBCARRIERS};
-use crate::air::{Allocation, Grant, Harq, Mcs, SubframeTime};
+use crate::air::{Allocation, Grant, Harq, SubframeTime};
 use crate::error::Result;
-use crate::tx::{BitSource, Fate, TxSubframe};
+use crate::grid::Plan;
+use crate::tx::{BitSource, BlockLimit, Fate, TxSubframe};
 use harq::Block;
-use units::{Footprint, Unit, units_of};
+use units::{Footprint, Unit, max_bins, units_of};
 use user::User;
 
 /// Each user's share is remembered for this many subframes.
@@ -79,7 +82,7 @@ impl Scheduler {
             .users
             .iter()
             .map(|&user| User::new(user, settings, info.process_bits.unwrap_or(0)));
-        Ok(Self {
+        let scheduler = Self {
             policy: settings.policy,
             load: settings.load,
             credit_bins: 0.0,
@@ -94,7 +97,14 @@ impl Scheduler {
             units,
             ranking: Vec::new(),
             allocation: Allocation::default(),
-        })
+        };
+        for (index, (user_id, mcs)) in info.users.clone().into_iter().enumerate() {
+            let units = scheduler.units_open_to(index).map(|unit| &scheduler.units[unit]);
+            let grant = Grant { user_id, mcs, ..Grant::default() };
+            let bins = max_bins(source.planning().0, grant, units)?;
+            source.set_limit(index, BlockLimit::new(bins, mcs, settings.link_adaptation));
+        }
+        Ok(scheduler)
     }
 
     /// In the order of the design's users.
@@ -140,15 +150,72 @@ impl Scheduler {
         // Subframe 0 has fewer bins, so a block would not keep its size there.
         let repeats = if time.is_first() { 0 } else { self.place_repeats() };
         self.shortlist(self.most_users - repeats);
-        if self.load < 1.0 {
-            self.share_part();
-        } else {
-            self.in_turn(self.units.len()).for_each(|unit| self.offer(unit));
-        }
-        self.write_grants(source, time)?;
+        let plan = self.share_units(source, time)?;
+        self.write_grants(&plan, time);
         source.next_with(&self.allocation, subframe)?;
         self.note_sent(source, subframe);
         Ok(())
+    }
+
+    /// Gives out the free units, so that no user is left with too few for a block that it can use.
+    fn share_units(&mut self, source: &mut BitSource, time: SubframeTime) -> Result<Arc<Plan>> {
+        let all_bins =
+            (0..self.units.len()).map(|unit| self.footprint(unit).bins).sum::<usize>() as f64;
+        self.credit_bins = (self.credit_bins + self.load * all_bins).min(all_bins);
+        // Each turn gives out one more unit or closes a claim for good, so the loop ends.
+        loop {
+            if self.load < 1.0 {
+                self.share_part();
+            } else {
+                self.in_turn(self.units.len()).for_each(|unit| self.offer(unit));
+            }
+            let plan = self.plan(source, time)?;
+            // Subframe 0 has fewer bins for all, and a user may sit it out.
+            let Some(user) = self.short_user(&plan).filter(|_| !time.is_first()) else {
+                self.credit_bins -= self.used_bins();
+                return Ok(plan);
+            };
+            let free = self.units_open_to(user).filter(|&unit| self.holders[unit].is_none());
+            match free.max_by(|&a, &b| self.merit(a, user).total_cmp(&self.merit(b, user))) {
+                Some(unit) => self.give(unit, user),
+                None => self.withdraw(user),
+            }
+        }
+    }
+
+    fn units_open_to(&self, user: usize) -> impl Iterator<Item = usize> {
+        let is_open =
+            move |unit: &usize| self.policy != Policy::Fixed || self.units[*unit].owner == user;
+        (0..self.units.len()).filter(is_open)
+    }
+
+    /// Of the users whose blocks are too small and could be larger, the one that has had the most.
+    fn short_user(&self, plan: &Plan) -> Option<usize> {
+        let is_short = |&index: &usize| {
+            let user = &self.users[index];
+            let claim = &self.claims[index];
+            let is_too_small = |place: usize| {
+                let bins = plan.user_bins(place).len();
+                user.mcs_for(claim.capacity()).body_bytes(bins) < user.demand.least_bytes
+            };
+            claim.repeat.is_none()
+                && self.allocation.index_of(user.id).is_some_and(is_too_small)
+                && self.units_open_to(index).any(|unit| self.holders[unit] != Some(index))
+        };
+        let mean_share = |index: usize| self.users[index].mean_share;
+        (0..self.users.len())
+            .filter(is_short)
+            .max_by(|&a, &b| mean_share(a).total_cmp(&mean_share(b)))
+    }
+
+    /// The user sits this subframe out, which strengthens its claim to the next.
+    fn withdraw(&mut self, user: usize) {
+        self.claims[user] = Claim::default();
+        self.holders.iter_mut().for_each(|holder| _ = holder.take_if(|holder| *holder == user));
+    }
+
+    fn used_bins(&self) -> f64 {
+        self.claims.iter().map(|claim| claim.bins).sum::<usize>() as f64
     }
 
     fn offer(&mut self, unit: usize) {
@@ -161,19 +228,12 @@ impl Scheduler {
 
     /// Gives out the units with the best claims, as far as the load allows.
     fn share_part(&mut self) {
-        let all_bins =
-            (0..self.units.len()).map(|unit| self.footprint(unit).bins).sum::<usize>() as f64;
-        self.credit_bins = (self.credit_bins + self.load * all_bins).min(all_bins);
-        let used_bins = |scheduler: &Self| {
-            scheduler.claims.iter().map(|claim| claim.bins).sum::<usize>() as f64
-        };
-        while used_bins(self) < self.credit_bins {
+        while self.used_bins() < self.credit_bins {
             let free = self.in_turn(self.units.len()).filter(|&unit| self.holders[unit].is_none());
             let claims = free.filter_map(|unit| Some((self.merit(unit, self.choose(unit)?), unit)));
             let Some((_, unit)) = claims.max_by(|a, b| a.0.total_cmp(&b.0)) else { break };
             self.offer(unit);
         }
-        self.credit_bins -= used_bins(self);
     }
 
     /// Every index below `count`, from a start that moves on, so that nobody is always first.
@@ -272,7 +332,7 @@ impl Scheduler {
     }
 
     /// The requests are in the order of the units, as compact grants need.
-    fn write_grants(&mut self, source: &mut BitSource, time: SubframeTime) -> Result<()> {
+    fn plan(&mut self, source: &mut BitSource, time: SubframeTime) -> Result<Arc<Plan>> {
         self.allocation.clear();
         for (unit, holder) in self.units.iter().zip(&self.holders) {
             if let &Some(user) = holder {
@@ -282,23 +342,21 @@ impl Scheduler {
         }
         let downlink = source.planning().0;
         downlink.settle(time, &mut self.allocation);
-        let plan = downlink.plan(&self.allocation, time)?;
-        for (place, grant) in self.allocation.grants.iter_mut().enumerate() {
-            let index = downlink.info.user_index(grant.user_id).unwrap_or(0);
-            let user = &self.users[index];
-            let claim = &self.claims[index];
-            *grant = claim.repeat.unwrap_or_else(|| {
-                let wanted = user.mcs_for(claim.capacity());
-                let bins = plan.user_bins(place).len();
+        downlink.plan(&self.allocation, time)
+    }
+
+    fn write_grants(&mut self, plan: &Plan, time: SubframeTime) {
+        for (user, claim) in self.users.iter().zip(&self.claims) {
+            let Some(place) = self.allocation.index_of(user.id) else { continue };
+            self.allocation.grants[place] = claim.repeat.unwrap_or_else(|| {
                 let mcs = if time.is_first() {
-                    wanted
+                    user.mcs_for(claim.capacity())
                 } else {
-                    dense_enough(wanted, bins, user.demand.least_bytes)
+                    user.mcs_for_block(claim.capacity(), plan.user_bins(place).len())
                 };
                 Grant { user_id: user.id, mcs, harq: user.processes.fresh().unwrap_or_default() }
             });
         }
-        Ok(())
     }
 
     /// Notes what was really sent, as subframe 0 may drop grants and blocks.
@@ -340,13 +398,4 @@ impl Scheduler {
             );
         }
     }
-}
-
-/// `wanted`, or else the weakest MCS whose block in these bins has a body of `least_bytes`.
-fn dense_enough(wanted: Mcs, bins: usize, least_bytes: usize) -> Mcs {
-    let denser = Mcs::LADDER.into_iter().filter(|mcs| mcs.bits_per_bin() > wanted.bits_per_bin());
-    let holds = |mcs: &Mcs| {
-        mcs.transport_size(bins, false).is_some_and(|size| size.payload_bytes() > least_bytes)
-    };
-    std::iter::once(wanted).chain(denser).find(holds).unwrap_or(wanted)
 }

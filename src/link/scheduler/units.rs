@@ -1,7 +1,7 @@
 //! The pieces of the grid that a scheduler gives out, and the sub-bands that they lie in.
 
 use crate::air::feedback::{MOST_SUB_BANDS, SUB_BAND_SUBCARRIERS};
-use crate::air::{Allocation, Downlink, Grant};
+use crate::air::{Allocation, Downlink, Grant, is_always_first};
 use crate::error::Result;
 use crate::grid::{Bin, Plan, Resource};
 
@@ -44,6 +44,25 @@ pub struct Unit {
     pub owner: usize,
     /// For each subframe of the scheme's period.
     pub footprints: Vec<Footprint>,
+}
+
+/// The most bins that these units give one user in a subframe, beside the control that they need.
+pub fn max_bins<'a>(
+    downlink: &mut Downlink,
+    grant: Grant,
+    units: impl Iterator<Item = &'a Unit>,
+) -> Result<usize> {
+    let mut allocation = Allocation::default();
+    units.for_each(|unit| allocation.add(grant, unit.resource));
+    let mut plan = Plan::default();
+    let mut max_bins = 0;
+    for kind in downlink.ordinary_kinds() {
+        if !allocation.grants.is_empty() && !is_always_first(kind.phase, downlink.period) {
+            downlink.plan_into(&allocation, kind, &mut plan)?;
+            max_bins = max_bins.max(plan.user_bins(0).len());
+        }
+    }
+    Ok(max_bins)
 }
 
 /// `step` holds every unit once.

@@ -84,6 +84,13 @@ impl User {
         }
     }
 
+    /// The same for a block in `bins`. Only link adaptation may go denser, to make room for headers.
+    pub fn mcs_for_block(&self, capacity: f64, bins: usize) -> Mcs {
+        let wanted = self.mcs_for(capacity);
+        let roomy = wanted.with_room_for(self.demand.least_bytes, bins);
+        roomy.filter(|_| self.adapts).unwrap_or(wanted)
+    }
+
     /// `newest` is the count of the report's latest subframe. A late or repeated one is harmless.
     pub fn hear(&mut self, report: &Report, newest: u64, now: u64, payload: &mut dyn Payload) {
         self.counts.reports += 1;
