@@ -48,7 +48,8 @@ impl SymbolTransform {
         own.unwrap_or_else(|| Self::plain(size))
     }
 
-    fn plain(size: usize) -> Self {
+    /// The slower form, which takes any count of subcarriers.
+    pub fn plain(size: usize) -> Self {
         Self::Plain {
             forward: Fft::forward(size),
             inverse: Fft::inverse(size),

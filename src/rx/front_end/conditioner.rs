@@ -10,7 +10,7 @@ use super::moments::{Moments, count_clipped};
 use super::offsets::Offsets;
 use crate::dsp::simd::LANES;
 use crate::dsp::{Complex32, ZERO, vector};
-use crate::grid::SUBFRAME_S;
+use crate::grid::{SUBCARRIER_SPACING_HZ, SUBFRAME_S};
 use crate::rx::{SearchSettings, SharedFindings};
 
 /// Mean powers outside this range are rescaled, lest later products overflow or vanish.
@@ -47,6 +47,9 @@ pub struct FrontEnd {
     gain: f32,
     blanker: Blanker,
     impulses: Vec<Range<usize>>,
+    /// The samples of those that may be peaks of the signal, each with its place in the block.
+    removed: Vec<(usize, Complex32)>,
+    symbol_samples: f32,
     offsets: Offsets,
     /// The stream is delayed by one I or Q value for each that was lost.
     carried: Vec<f32>,
@@ -70,6 +73,8 @@ impl FrontEnd {
                 if settings.follows_foreign { LTE_BEAT_CHUNKS } else { 1 },
             ),
             impulses: Vec::new(),
+            removed: Vec::new(),
+            symbol_samples: (rate_hz / SUBCARRIER_SPACING_HZ) as f32,
             offsets: Offsets::default(),
             carried: Vec::new(),
             blocks: 0,
@@ -152,10 +157,8 @@ impl FrontEnd {
     fn condition(&mut self, Block { mut samples, count, mut moments, level }: Block) {
         self.impulses.clear();
         if let Some(level) = level {
-            self.blanker.find(&samples[..count], self.gain, level, &mut self.impulses);
+            self.blank(&mut samples[..count], level);
         }
-        let rest_level = self.offsets.correction().dc / self.gain;
-        self.impulses.iter().for_each(|impulse| samples[impulse.clone()].fill(rest_level));
         if !self.carried.is_empty() {
             delay_values(&mut samples[..count], &mut self.carried);
         }
@@ -173,8 +176,26 @@ impl FrontEnd {
         let correction = self.offsets.correction();
         correction.apply(self.gain, &mut samples);
         samples.truncate(count);
+        for (place, sample) in self.removed.drain(..) {
+            let scaled = sample * self.gain;
+            self.history.keep_removed(place, scaled - correction.image * scaled.conj());
+        }
         self.history.push(samples, correction.image, &self.impulses);
         self.blocks += 1;
+    }
+
+    /// Cuts the impulses out. No peak of the signal has more energy than a whole symbol.
+    fn blank(&mut self, block: &mut [Complex32], level: f32) {
+        self.blanker.find(block, self.gain, level, &mut self.impulses);
+        let dc = self.offsets.correction().dc / self.gain;
+        for impulse in &self.impulses {
+            let samples = &mut block[impulse.clone()];
+            let energy: f32 = samples.iter().map(|sample| (sample * self.gain).norm_sqr()).sum();
+            if energy < level * self.symbol_samples && self.carried.is_empty() {
+                self.removed.extend(impulse.clone().zip(samples.iter().map(|sample| sample - dc)));
+            }
+            samples.fill(dc);
+        }
     }
 
     #[cold]

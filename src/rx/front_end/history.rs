@@ -28,6 +28,8 @@ pub struct History {
     blocks: VecDeque<Block>,
     /// The stretches that impulses were cut out of, rising.
     blanked: VecDeque<Range<i64>>,
+    /// The samples that those lack, each with its index, if they may be peaks of the signal.
+    removed: VecDeque<(i64, Complex32)>,
     spare: Vec<Vec<Complex32>>,
     range: Range<i64>,
 }
@@ -51,12 +53,41 @@ impl History {
         );
     }
 
-    /// The length of each blanked stretch within `range`.
-    pub fn blanked(&self, range: Range<i64>) -> impl Iterator<Item = i64> {
+    /// Keeps what was blanked at a place in the block that is pushed next.
+    pub fn keep_removed(&mut self, place: usize, sample: Complex32) {
+        self.removed.push_back((self.range.end + place as i64, sample));
+    }
+
+    fn removed_in(&self, range: Range<i64>) -> impl Iterator<Item = &(i64, Complex32)> {
+        let skipped = self.removed.partition_point(|(index, _)| *index < range.start);
+        self.removed.range(skipped..).take_while(move |(index, _)| *index < range.end)
+    }
+
+    /// Whether some of the blanking in `range` can be undone.
+    pub fn has_removed(&self, range: Range<i64>) -> bool {
+        self.removed_in(range).next().is_some()
+    }
+
+    /// The samples that undo it, with zeros between them.
+    pub fn view_removed<'a>(
+        &self,
+        range: Range<i64>,
+        scratch: &'a mut Vec<Complex32>,
+    ) -> &'a [Complex32] {
+        scratch.clear();
+        scratch.resize((range.end - range.start) as usize, ZERO);
+        for &(index, sample) in self.removed_in(range.clone()) {
+            scratch[(index - range.start) as usize] = sample;
+        }
+        scratch
+    }
+
+    /// The blanked stretches, cut to `range`.
+    pub fn blanked(&self, range: Range<i64>) -> impl Iterator<Item = Range<i64>> {
         let skipped = self.blanked.partition_point(|stretch| stretch.end <= range.start);
         let within =
             self.blanked.range(skipped..).take_while(move |stretch| stretch.start < range.end);
-        within.map(move |stretch| stretch.end.min(range.end) - stretch.start.max(range.start))
+        within.map(move |stretch| stretch.start.max(range.start)..stretch.end.min(range.end))
     }
 
     /// A copy of the blocks that `range` touches, with each Q value paired with the next I.
@@ -76,7 +107,7 @@ impl History {
             .collect();
         let end = blocks.back().map_or(self.range.end, Block::end);
         let start = blocks.front().map_or(end, |block| block.start.max(self.range.start));
-        Self { blocks, blanked: self.blanked.clone(), spare: Vec::new(), range: start..end }
+        Self { blocks, blanked: self.blanked.clone(), range: start..end, ..Self::default() }
     }
 
     pub fn forget_before(&mut self, index: i64) {
@@ -85,6 +116,7 @@ impl History {
             self.spare.extend((self.spare.len() < MOST_SPARE).then_some(block.samples));
         }
         while self.blanked.pop_front_if(|stretch| stretch.end <= self.range.start).is_some() {}
+        while self.removed.pop_front_if(|(index, _)| *index < self.range.start).is_some() {}
     }
 
     /// The samples in `range`, with zeros for those not held. Uses `scratch` if it has to copy.

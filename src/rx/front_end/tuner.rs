@@ -57,8 +57,24 @@ impl Tuner {
     }
 
     pub fn fetch<'a>(&'a mut self, history: &'a History, outputs: Range<i64>) -> &'a [Complex32] {
+        self.convert(outputs, |inputs, scratch| history.view(inputs, scratch))
+    }
+
+    /// The same for [`History::view_removed`].
+    pub fn fetch_removed(&mut self, history: &History, outputs: Range<i64>) -> &[Complex32] {
+        self.convert(outputs, |inputs, scratch| history.view_removed(inputs, scratch))
+    }
+
+    #[inline]
+    fn convert<'a>(
+        &'a mut self,
+        outputs: Range<i64>,
+        view: impl FnOnce(Range<i64>, &'a mut Vec<Complex32>) -> &'a [Complex32],
+    ) -> &'a [Complex32] {
         let inputs = self.inputs_for(outputs.clone());
-        let mut samples = history.view(inputs.clone(), &mut self.copied);
+        #[cfg(test)]
+        crate::rx::work_limit::spend(inputs.end - inputs.start);
+        let mut samples = view(inputs.clone(), &mut self.copied);
         if self.step_turns != 0.0 {
             self.shifted.resize(samples.len(), ZERO);
             mix(

@@ -17,6 +17,8 @@ const DRIFT: f64 = 0.05e-6;
 /// The prior's standard deviation: two crystals of ±20 ppm at their worst.
 const USUAL_ERROR: f64 = 40e-6;
 const MOST_ERROR: f64 = 250e-6;
+/// No sound measurement comes near this. It keeps a lock moving forward whatever was measured.
+const MAX_STRETCH: f64 = 1.05;
 /// The variance of the rate after the pull-in, in a still channel, and its growth with the share
 /// of the channel that changes in a subframe. Both are empirical.
 const PULL_IN_VARIANCE: f64 = 0.003;
@@ -46,7 +48,8 @@ impl Clock {
 
     /// The factor between nominal and real durations.
     pub fn stretch(&self) -> f64 {
-        1.0 + self.error + self.slew
+        let stretch = 1.0 + self.error + self.slew;
+        if stretch.is_nan() { 1.0 } else { stretch.clamp(MAX_STRETCH.recip(), MAX_STRETCH) }
     }
 
     /// Positive when the transmitter's clock is the faster.

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use fearless_simd::{f32x16, prelude::*};
 
+use super::peaks::PeakRestorer;
 use crate::dsp::average::Average;
 use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::periodogram::hann;
@@ -59,6 +60,8 @@ pub struct Demodulator {
     tuner: Tuner,
     transform: SymbolTransform,
     excisor: Excisor,
+    /// It is made when the first peak comes.
+    restorer: Option<PeakRestorer>,
     upright: Vec<Complex32>,
     excised: Vec<Complex32>,
     /// One frame's loss on each subcarrier.
@@ -85,6 +88,7 @@ impl Demodulator {
             tuner: Tuner::new(rate_hz, own_hz, found.band_hz, pass_hz),
             transform: SymbolTransform::new(raster.fft_size(), raster.subcarriers),
             excisor: Excisor::new(raster.fft_size(), raster.subcarriers),
+            restorer: None,
             upright: Vec::new(),
             excised: Vec::new(),
             losses: vec![0.0; raster.subcarriers],
@@ -273,17 +277,42 @@ impl Demodulator {
         found
     }
 
+    /// Undoes the blanking in a symbol if it hit a peak of the cell, and says whether it did.
+    fn restore_peak(
+        &mut self,
+        history: &History,
+        (window, correction): (Range<i64>, Correction),
+        bins: &mut [Complex32],
+    ) -> bool {
+        let restorer = self.restorer.get_or_insert_with(|| PeakRestorer::new(self.raster));
+        let blanked = self.tuner.fetch(history, window.clone());
+        restorer.set_blanked(upright(blanked, self.inverted, &mut self.upright), correction);
+        let removed = self.tuner.fetch_removed(history, window);
+        let removed = upright(removed, self.inverted, &mut self.upright);
+        restorer.restore(removed, correction, self.level, bins)
+    }
+
     /// Blanking the share b of a symbol leaves (1 - b) of each bin, and b·(1 - b) of their mean
     /// power as inter-carrier interference (ICI).
-    fn note_blanking(&self, history: &History, place: Placement, subframe: &mut RxSubframe) {
-        for symbol in 0..self.raster.symbols() {
-            let (window, _) = self.window(place, symbol);
-            let [start, end] =
-                [window.start, window.end].map(|index| (index as f64 * self.ratio()) as i64);
-            let blanked: i64 = history.blanked(start..end).sum();
+    fn note_blanking(&mut self, history: &History, place: Placement, subframe: &mut RxSubframe) {
+        let ratio = self.ratio();
+        let in_input = |index: f64| (index * ratio) as i64;
+        // A peak comes again in the prefix, which the window leaves out.
+        let mut restored: [Range<i64>; MOST_SYMBOLS] = Default::default();
+        for (symbol, restored) in restored.iter_mut().enumerate().take(self.raster.symbols()) {
+            let (window, correction) = self.window(place, symbol);
+            let [start, end] = [window.start, window.end].map(|index| in_input(index as f64));
+            let reach = self.tuner.inputs_for(window.clone());
+            let bins = row(&mut subframe.grid, self.raster, symbol);
+            if history.has_removed(reach) && self.restore_peak(history, (window, correction), bins)
+            {
+                let prefix = in_input(self.raster.prefix_samples(symbol) as f64);
+                *restored = start - prefix..end + prefix;
+                continue;
+            }
+            let blanked: i64 = history.blanked(start..end).map(|cut| cut.end - cut.start).sum();
             if blanked > 0 {
                 let share = (blanked as f32 / (end - start) as f32).min(MOST_LOSS);
-                let bins = row(&mut subframe.grid, self.raster, symbol);
                 bins.iter_mut().for_each(|bin| *bin /= 1.0 - share);
                 let power = (vector::energy(bins) / bins.len() as f32).max(share * self.signal);
                 subframe.damage.resize(self.raster.bins(), 0.0);
@@ -294,10 +323,12 @@ impl Demodulator {
             }
         }
         let end = place.start + self.raster.subframe_samples() as f64;
-        let [start, end] = [place.start, end].map(|index| (index * self.ratio()) as i64);
-        for samples in history.blanked(start..end) {
+        let [start, end] = [place.start, end].map(in_input);
+        let is_impulse = |cut: &Range<i64>| !restored.iter().any(|span| span.contains(&cut.start));
+        for cut in history.blanked(start..end).filter(is_impulse) {
             subframe.disturbance.impulses += 1;
-            subframe.disturbance.blanked_share += samples as f32 / (end - start) as f32;
+            subframe.disturbance.blanked_share +=
+                (cut.end - cut.start) as f32 / (end - start) as f32;
         }
     }
 

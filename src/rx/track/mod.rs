@@ -5,6 +5,7 @@ mod demodulator;
 mod follower;
 mod loops;
 mod noise;
+mod peaks;
 mod preamble;
 mod restart;
 pub mod slip;

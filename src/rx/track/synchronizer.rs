@@ -1,5 +1,9 @@
 //! Turns a stream of samples into subframes: searches for a cell, follows it, and searches again
 //! when it is lost or in doubt. Samples are kept meanwhile, so decoding starts from before the find.
+//!
+//! Every turn consumes input: a search moves on by a frame, a lock by a subframe, and no search
+//! returns to the preamble of an earlier lock. So each block of samples takes a bounded amount of
+//! work, and the source sees a stop before the next.
 
 use super::restart::RestartWatch;
 use super::slip;
@@ -83,6 +87,8 @@ pub struct Synchronizer {
     locks: u64,
     /// Subframes that begin before this have been received.
     resume_s: f64,
+    /// Where the PSS ends that gave the latest lock.
+    acquired_s: f64,
     restart: RestartWatch,
     subframe: RxSubframe,
 }
@@ -101,6 +107,7 @@ impl Synchronizer {
             following: None,
             locks: 0,
             resume_s: f64::MIN,
+            acquired_s: f64::MIN,
             restart: RestartWatch::default(),
             subframe: RxSubframe::default(),
         }
@@ -154,6 +161,11 @@ impl Synchronizer {
         Ok(())
     }
 
+    /// Moves the search to `position_s`, but never back to where it would repeat the latest lock.
+    fn search_from(&mut self, position_s: f64) {
+        self.searcher.resume_at(position_s.max(self.acquired_s));
+    }
+
     /// Searches one window. Returns false if it needs more samples.
     fn search(&mut self, ended: bool) -> bool {
         let is_ready = self.searcher.is_ready(&self.front_end.history, ended);
@@ -172,12 +184,12 @@ impl Synchronizer {
         if slip::is_slipped(&self.front_end.history, &found, own.as_mut(), &self.settings) {
             self.findings.lock().slips_s.push(self.resume_s.max(0.0));
             self.front_end.undo_slip();
-            self.searcher.resume_at(start_s);
+            self.search_from(start_s);
             found = self.find()?;
             own = self.own_tracker(&found);
         }
         self.locks += 1;
-        let tracker = match own {
+        let tracker: Box<dyn Tracking> = match own {
             Some(own) => Box::new(own),
             None => {
                 // LTE cells are rarely alone, and one's messages must not mix with another's.
@@ -186,6 +198,7 @@ impl Synchronizer {
                 self.settings.foreign?.tracker(lock, &self.settings)?
             }
         };
+        self.acquired_s = found.start_s + tracker.pss_end_s();
         Some(Following { found: Some(found), ..Following::new(tracker, found.start_s) })
     }
 
@@ -274,7 +287,8 @@ impl Synchronizer {
                 following.next_ignored = 0;
             }
             if following.in_doubt {
-                self.searcher.resume_at(start_s + tracker.pss_end_s() + CHECKED_S - FRAME_S);
+                let checked_s = start_s + tracker.pss_end_s() + CHECKED_S;
+                self.search_from(checked_s - FRAME_S);
                 return Ok(true);
             }
             following.absent = if present { 0 } else { following.absent + 1 };
@@ -288,8 +302,8 @@ impl Synchronizer {
             }
         }
         if lost {
-            self.searcher.resume_at(self.resume_s.max(following.anchor_s + 2.0 * SUBFRAME_S));
             self.following = None;
+            self.search_from(self.resume_s);
         }
         Ok(ready || lost)
     }
