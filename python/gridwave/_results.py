@@ -51,6 +51,10 @@ class Result:
     def __repr__(self) -> str:
         return self._text
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy leaves the input behind, and so has a page only if that was drawn already."""
+        return self.__dict__ | {"_pager": None}
+
     @cached_property
     def _page(self) -> str | None:
         if self._pager is None:

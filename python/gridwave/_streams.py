@@ -35,7 +35,7 @@ class Transmitter:
             self.send(payload)
 
     def send(self, payload: Payload, user: int | None = None) -> None:
-        """Sends a file to the user with this id, or to the first, from the next subframe on."""
+        """Sends a file to the user with this id, or to the first, after its earlier files."""
         id = self.report["users"][0]["id"] if user is None else whole(user, "user", 1 << 16)
         self._native.send(id, bytes_of(payload))
 
@@ -85,6 +85,7 @@ class Receiver:
 
     Takes `offset`, `cfo_range`, `cell_id`, `user`, `only`, `table` and a `scheme` of your own.
     `arrays` is as for `receive`. Subframes come out 1 ms late, and at first by some frames.
+    The payload is the bytes of all the user's files, one after another.
     """
 
     def __init__(self, rate: float | str, *, arrays: Arrays = False, **flags: Any) -> None:
@@ -111,7 +112,8 @@ class Receiver:
     def finish(self) -> Reception:
         """Ends the stream: the last subframes and bytes, with the report on all of them.
 
-        A file's holes are zeros, and `file` says where they are.
+        A file's holes are zeros. `file` says where they are in the last file, and the report's
+        `users[].files` lists every file. If one is incomplete, there is no `success`.
         """
         outcome, rest, file = self._checked(lambda: self._native.finish(self._gathered))
         payload = self._take_payload() + rest

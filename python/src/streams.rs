@@ -86,7 +86,7 @@ impl Payload {
             self.0 = subframe
                 .blocks()
                 .next()
-                .map(|block| FileAssembler::new(block.user_id(), MOST_PAYLOAD_BYTES));
+                .map(|block| FileAssembler::for_all_files(block.user_id(), MOST_PAYLOAD_BYTES));
         }
         self.0.iter_mut().for_each(|file| file.push(subframe));
     }
@@ -100,7 +100,8 @@ impl Receiver {
     #[new]
     fn new(py: Python, flowgraph: &Flowgraph, user: Option<u16>) -> PyResult<Self> {
         let receiver = flowgraph.part(py, gridwave::Flowgraph::receiver)?;
-        let payload = Payload(user.map(|user| FileAssembler::new(user, MOST_PAYLOAD_BYTES)));
+        let payload =
+            Payload(user.map(|user| FileAssembler::for_all_files(user, MOST_PAYLOAD_BYTES)));
         Ok(Self(Mutex::new(Some((receiver, payload)))))
     }
 
@@ -128,12 +129,12 @@ impl Receiver {
     fn finish(&self, py: Python, subframes: &Subframes) -> PyResult<(Outcome, Vec<u8>, String)> {
         let finish = || {
             let (receiver, mut payload) = lock(&self.0).take().ok_or_else(finished)?;
-            let report = receiver.finish(|subframe| {
+            let mut report = receiver.finish(|subframe| {
                 payload.add(&subframe);
                 lock(&subframes.table).add(subframe);
             })?;
-            let (bytes, file) =
-                payload.0.map(FileAssembler::finish).transpose()?.unwrap_or_default();
+            let files = payload.0.map(|files| files.finish_into(&mut report));
+            let (bytes, file) = files.transpose()?.unwrap_or_default();
             Ok((Outcome::new(&report, None), bytes, serde_json::json!(file).to_string()))
         };
         py.detach(finish).raise()

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import html
+import pickle
 import re
 import runpy
 import sys
@@ -149,3 +150,23 @@ def test_examples(project, capsys, monkeypatch, name, phrase):
     monkeypatch.setattr(sys, "argv", [name])
     runpy.run_path(project / f"python/examples/{name}.py")
     assert phrase in capsys.readouterr().out
+
+
+def test_every_result_and_error_can_be_pickled(project):
+    signal = gw.transmit(b"hello", bandwidth=1.25)
+    with pytest.raises(gw.Error) as refusal:
+        gw.transmit(bandwidth=7)
+    for result in [
+        signal,
+        gw.receive(signal, arrays=True),
+        gw.Receiver(signal.rate).push(signal.samples),
+        gw.scan(signal),
+        gw.lte(project / "tests/data/lte/fdd-4-ports_1.92Msps.cs8.xz"),
+        gw.grid(),
+        gw.simulate(bandwidth=1.25, snr=5, blocks=20),
+        refusal.value,
+    ]:
+        copy = pickle.loads(pickle.dumps(result))
+        assert repr(copy) == repr(result) and vars(copy).keys() == vars(result).keys()
+    copy = pickle.loads(pickle.dumps(gw.receive(signal, arrays=True)))
+    assert copy.payload == b"hello" and copy.symbols.shape == (20, 7, 75)

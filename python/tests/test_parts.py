@@ -72,3 +72,25 @@ def test_the_channel_turns_and_adds_noise_as_told():
     assert np.mean(abs(noise) ** 2) == pytest.approx(10**-1.5 * 128 / 75, rel=0.01)
     with pytest.raises(gw.Error, match="snr_db"):
         gw.Channel(snr_bd=3)
+
+
+def test_files_sent_in_a_row_all_arrive_and_a_damaged_one_is_no_success():
+    files = [b"first", b"first", bytes(5000), b"", b"last"]
+    transmitter = gw.Transmitter(bandwidth=1.25)
+    for file in files:
+        transmitter.send(file)
+    samples = transmitter.pull(200_000)
+    assert transmitter.is_done and transmitter.report["users"][0]["bytes"] == 5014
+
+    def receive(samples):
+        receiver = gw.Receiver(transmitter.rate)
+        payload = receiver.push(samples).payload
+        last = receiver.finish()
+        return payload + last.payload, last
+
+    payload, last = receive(samples)
+    assert payload == b"".join(files) and last.success
+    samples[50_000:53_000] = 0
+    with pytest.warns(gw.Warning):
+        payload, last = receive(samples)
+    assert payload.startswith(b"firstfirst") and payload.endswith(b"last") and not last.success

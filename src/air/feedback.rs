@@ -47,7 +47,7 @@ pub struct Report {
     pub user_id: u16,
     /// The latest subframe that was received.
     pub newest: SubframeTime,
-    /// Whether a whole file has arrived, by its digest.
+    /// Whether the file that was heard last has arrived whole, by its digest.
     pub has_file: bool,
     /// Two bits for each subframe, with the newest in the lowest.
     pub outcomes: u64,

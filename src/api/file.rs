@@ -4,14 +4,16 @@ use std::io::{self, Write};
 use std::sync::{Arc, Mutex};
 
 use super::Subframe;
+use crate::diagnosis;
 use crate::error::Result;
 use crate::link::Intake;
-use crate::link::file::{Destination, Outlet, Reassembler};
-use crate::results::FileReport;
+use crate::link::file::{Delivery, Destination, FileOutcome, Outlet, Reassembler};
+use crate::results::{FileReport, RxReport};
 use crate::stage::lock;
 
 /// Puts one user's file together, and checks it by its digest. Of several files it takes the first
-/// whole one, and drops what has not been taken of those before it.
+/// whole one, and drops what has not been taken of those before it. One made by
+/// [`for_all_files`](Self::for_all_files) goes on with the later ones.
 ///
 /// ```
 /// use gridwave::{Bandwidth, CellConfig, FileAssembler, Receiver, ReceiverConfig, Subframe, Transmitter};
@@ -55,8 +57,17 @@ impl Write for Bytes {
 impl FileAssembler {
     /// Bytes beyond `limit_bytes` are dropped, which bounds the memory that a signal can take.
     pub fn new(user_id: u16, limit_bytes: u64) -> Self {
+        Self::build(user_id, limit_bytes, Outlet::live)
+    }
+
+    /// One that gives the bytes of each file after those of the one before. The limit is for each.
+    pub fn for_all_files(user_id: u16, limit_bytes: u64) -> Self {
+        Self::build(user_id, limit_bytes, Outlet::for_all_files)
+    }
+
+    fn build(user_id: u16, limit_bytes: u64, outlet: fn(Box<dyn Write + Send>) -> Outlet) -> Self {
         let in_order = Bytes::default();
-        let destination = Destination::Stream(Box::new(Outlet::live(Box::new(in_order.clone()))));
+        let destination = Destination::Stream(Box::new(outlet(Box::new(in_order.clone()))));
         let reassembler = Reassembler::new("the payload".to_owned(), destination, limit_bytes);
         Self {
             user_id,
@@ -99,10 +110,31 @@ impl FileAssembler {
     /// The bytes not yet taken, with zeros for those that were lost, and the state of the file.
     /// A user with the test pattern gives that, and a file that is not complete.
     pub fn finish(mut self) -> Result<(Vec<u8>, FileReport)> {
+        let (_, file) = self.close()?;
+        Ok((self.take_bytes(), file))
+    }
+
+    /// The same, and adds every file that was heard to a receiver's final report. One that is
+    /// incomplete gets a warning there and ends its `success`. If it follows a whole one, the state
+    /// that is returned is not `complete` either.
+    pub fn finish_into(mut self, report: &mut RxReport) -> Result<(Vec<u8>, FileReport)> {
+        let (delivery, mut file) = self.close()?;
+        let mut from_first_whole = delivery.files.iter().skip_while(|file| !file.is_complete());
+        file.complete &= from_first_whole.all(FileOutcome::is_complete);
+        if let Some(user) = report.users.iter_mut().find(|user| user.id == self.user_id) {
+            user.file = delivery.main.is_some().then(|| file.clone());
+            user.files = delivery.files.iter().map(FileReport::new).collect();
+        }
+        report.warnings.extend(diagnosis::of_all_files(self.user_id, &delivery));
+        report.success &= delivery.whole_count == delivery.count;
+        Ok((self.take_bytes(), file))
+    }
+
+    fn close(&mut self) -> Result<(Delivery, FileReport)> {
         self.failure.clone()?;
         let delivery = self.intake.finish()?;
-        let mut report = delivery.main.as_ref().map(FileReport::new).unwrap_or_default();
-        report.complete &= self.first_taken.is_none_or(|first| first >= delivery.stray_bytes);
-        Ok((self.take_bytes(), report))
+        let mut file = delivery.main.as_ref().map(FileReport::new).unwrap_or_default();
+        file.complete &= self.first_taken.is_none_or(|first| first >= delivery.stray_bytes);
+        Ok((delivery, file))
     }
 }

@@ -1,5 +1,6 @@
 //! A transmitter to pull samples from.
 
+use std::collections::VecDeque;
 use std::io::Read;
 
 use super::{CellConfig, settings, with};
@@ -40,6 +41,15 @@ pub struct Transmitter {
     given: u64,
     /// How many those are at the end of the first frame with no file left to send.
     ends_at: Option<u64>,
+    /// One for each user.
+    queues: Vec<FileQueue>,
+}
+
+#[derive(Default)]
+struct FileQueue {
+    waiting: VecDeque<FileSource>,
+    /// The bytes of the files before the one that is being sent.
+    sent_bytes: u64,
 }
 
 impl Transmitter {
@@ -64,6 +74,7 @@ impl Transmitter {
         let mut direct = DirectTransmitter::new(design, shaping)?;
         let warnings = diagnosis::of_formats(direct.source.check_blocks()?);
         Ok(Self {
+            queues: design.users.iter().map(|_| FileQueue::default()).collect(),
             direct,
             rate_hz,
             warnings,
@@ -79,17 +90,27 @@ impl Transmitter {
         self.rate_hz
     }
 
-    /// Sends a file to the user with this id, from the next subframe on.
+    /// Sends a file to the user with this id: from the next subframe on, or after its earlier files.
     pub fn send_file(&mut self, user_id: u16, file: impl Read + Send + 'static) -> Result<()> {
-        let source = &mut self.direct.source;
-        let user = source.downlink().info.user_index(user_id);
+        let user = self.direct.source.downlink().info.user_index(user_id);
         let user = user.ok_or_else(|| Error::config(format!("the cell has no user {user_id}")))?;
-        source.set_payload(
-            user,
-            Box::new(FileSource::once("the payload".to_owned(), Box::new(file))),
-        );
+        let file = FileSource::once("the payload".to_owned(), Box::new(file));
+        self.queues[user].waiting.push_back(file);
+        self.begin_waiting_files();
         self.ends_at = None;
         Ok(())
+    }
+
+    fn begin_waiting_files(&mut self) {
+        let source = &mut self.direct.source;
+        for (user, queue) in self.queues.iter_mut().enumerate() {
+            let progress = source.payload(user).progress();
+            let is_free = progress.is_none_or(|progress| progress.complete);
+            if let Some(file) = queue.waiting.pop_front_if(|_| is_free) {
+                queue.sent_bytes += progress.map_or(0, |progress| progress.bytes);
+                source.set_payload(user, Box::new(file));
+            }
+        }
     }
 
     /// Whether every file has been sent, and the frame that ends it has been given out. With no file,
@@ -118,6 +139,7 @@ impl Transmitter {
         if self.taken == self.samples.len() {
             self.direct.next(&mut self.samples)?;
             self.taken = 0;
+            self.begin_waiting_files();
             let source = &self.direct.source;
             if source.time().is_first() && source.totals().all(|user| user.complete != Some(false))
             {
@@ -133,9 +155,11 @@ impl Transmitter {
 
     /// What has been sent so far.
     pub fn report(&self) -> TxReport {
-        TxReport {
-            warnings: self.warnings.clone(),
-            ..TxReport::new(&self.direct.source, self.rate_hz)
+        let mut report = TxReport::new(&self.direct.source, self.rate_hz);
+        report.warnings.clone_from(&self.warnings);
+        for (user, queue) in report.users.iter_mut().zip(&self.queues) {
+            user.bytes += queue.sent_bytes;
         }
+        report
     }
 }

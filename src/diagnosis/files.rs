@@ -25,9 +25,11 @@ pub fn of_delivery(id: u16, delivery: &Delivery, is_shelved: bool) -> Vec<Warnin
     warnings
 }
 
-pub fn of_shelved_files(id: u16, delivery: &Delivery) -> Vec<Warning> {
-    let faults = delivery.files.iter().filter_map(|file| {
-        of_file(&format!("user {id}'s file {}", file.path.as_ref()?.display()), file)
+/// For an output that takes every file. Those without a name are counted from 1.
+pub fn of_all_files(id: u16, delivery: &Delivery) -> Vec<Warning> {
+    let faults = delivery.files.iter().zip(1u64..).filter_map(|(file, number)| {
+        let name = file.path.as_ref().map_or(number.to_string(), |path| path.display().to_string());
+        of_file(&format!("user {id}'s file {name}"), file)
     });
     let mut warnings: Vec<Warning> = faults.take(LISTED_FILES).collect();
     let unlisted = delivery.count - delivery.whole_count - warnings.len() as u64;

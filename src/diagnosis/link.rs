@@ -15,7 +15,7 @@ pub fn of_sent_file(user: &TxUser, receipt: Option<Receipt>, was_stopped: bool) 
             "nothing was acknowledged for too long; check the receiver and its `rx.feedback`, or raise `tx.patience`",
         )),
         Some(Receipt::Denied) => Some(unconfirmed(
-            "every block was acknowledged, but the receiver lacks the whole; it may have been restarted, so send it again",
+            "every block was acknowledged, but the receiver does not hold the whole. It may have been restarted, reached its `rx.max_bytes`, or kept an earlier file in its output",
         )),
         _ if user.complete == Some(false) => Some(Warning::new(
             "incomplete_file",
@@ -41,7 +41,7 @@ pub fn of_sent_link(report: &TxReport) -> Vec<Warning> {
             user.packets.as_ref().filter(|packets| packets.dropped + packets.abandoned > 0)
         {
             let message = format!(
-                "of user {id}'s packets, {} were dropped from a full queue and {} given up on the air; send less, or improve the link",
+                "of user {id}'s packets, {} were dropped from the queue and {} given up on the air. That is how TCP learns the link's rate; otherwise send less, or improve the link",
                 packets.dropped, packets.abandoned
             );
             warnings.push(Warning::new("packets_dropped", message));

@@ -4,7 +4,7 @@ use super::{Input, NOTABLE_CLIPPING, clipped_share, interference, show_roughly};
 use crate::air::Mcs;
 use crate::grid::{FRAME_S, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::results::Warning;
-use crate::rx::{Findings, Gap, Tally, UserTally};
+use crate::rx::{Discontinuity, Findings, Gap, Tally, UserTally};
 use crate::units::{db_from_power, rounded};
 
 const NOTABLE_BLOCK_LOSS: f64 = 0.02;
@@ -53,7 +53,12 @@ pub fn of_gaps(tally: &Tally, findings: &Findings) -> Vec<Warning> {
         1e3 * continued().filter(|gap| gap.samples_jumped()).map(|gap| gap.missing_s).sum::<f64>();
     let lost_ms =
         1e3 * SUBFRAME_S * continued().filter_map(|gap| gap.lost_subframes).sum::<usize>() as f64;
-    let message = if continued().next().is_none() {
+    let has_jumped = gaps.iter().any(|gap| gap.discontinuity == Some(Discontinuity::Jump));
+    let message = if has_jumped {
+        format!(
+            "{what}, and its frame numbers jumped: over 5 s of samples are missing, or another transmission follows"
+        )
+    } else if continued().next().is_none() {
         format!("{what}, because the transmitter restarted")
     } else if missing_ms > 0.0 {
         format!(

@@ -9,7 +9,7 @@ mod lte;
 mod no_cell;
 mod streams;
 
-pub use files::{of_delivery, of_shelved_files};
+pub use files::{of_all_files, of_delivery};
 pub use link::{of_received_packets, of_sent_file, of_sent_link};
 pub use lte::of_lte;
 pub use no_cell::{of_bare_preamble, of_no_cell};

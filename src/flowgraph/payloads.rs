@@ -38,7 +38,6 @@ pub struct Payloads<'a> {
     others: BTreeMap<u16, Intake>,
     /// Whether somebody may be waiting for each byte.
     is_live: bool,
-    restarts: u64,
 }
 
 /// What the outputs and the others got.
@@ -75,13 +74,15 @@ impl<'a> Payloads<'a> {
             }
         }
         let folder = settings.output_dir.as_ref().map(|path| PayloadFolder::new(path, guard));
-        Ok(Self { settings, wanted, folder, others: BTreeMap::new(), is_live, restarts: 0 })
+        Ok(Self { settings, wanted, folder, others: BTreeMap::new(), is_live })
     }
 
     pub fn take(&mut self, subframe: &RxSubframe, tally: &Tally) -> Result<()> {
-        if std::mem::replace(&mut self.restarts, tally.restarts) != tally.restarts {
+        if let Some(discontinuity) = tally.discontinuity {
             let outputs = self.wanted.iter_mut().filter_map(|wanted| wanted.intake.as_mut());
-            outputs.chain(self.others.values_mut()).for_each(Intake::break_off);
+            outputs
+                .chain(self.others.values_mut())
+                .for_each(|intake| intake.break_off(discontinuity));
         }
         let first_user =
             subframe.info.as_ref().and_then(|info| info.users.first()).map(|user| user.0);
@@ -126,13 +127,14 @@ impl<'a> Payloads<'a> {
             || named.any(|user| user == id)
     }
 
+    /// Whether the file that the user is being sent has arrived whole.
     pub fn has_file(&self, id: u16) -> bool {
         let outputs = self
             .wanted
             .iter()
             .filter(|wanted| wanted.user == Some(id))
             .filter_map(|wanted| wanted.intake.as_ref());
-        outputs.chain(self.others.get(&id)).any(|intake| intake.files().is_complete())
+        outputs.chain(self.others.get(&id)).any(|intake| intake.files().has_current_file())
     }
 
     pub fn is_empty(&self) -> bool {
@@ -205,7 +207,7 @@ impl<'a> Payloads<'a> {
             let is_unwanted =
                 self.wanted.iter().any(|wanted| wanted.user == Some(id) && wanted.is_closed());
             if self.folder.is_some() {
-                report.warnings.extend(diagnosis::of_shelved_files(id, listed));
+                report.warnings.extend(diagnosis::of_all_files(id, listed));
                 is_success &= listed.whole_count == listed.count;
             }
             if !is_unwanted && (output.is_some() || self.folder.is_none()) {

@@ -5,6 +5,7 @@ use super::messages::Resequencer;
 use crate::air::payload::{Idle, split_report};
 use crate::air::segment::{MessageKind, Segments};
 use crate::error::Result;
+use crate::rx::Discontinuity;
 
 pub trait PacketSink: Send {
     /// Returns false if the system would not take this packet.
@@ -48,7 +49,8 @@ impl Outputs {
 pub struct Intake {
     resequencer: Resequencer,
     outputs: Outputs,
-    is_broken_off: bool,
+    /// What has come since the last block with data.
+    discontinuity: Option<Discontinuity>,
 }
 
 impl Intake {
@@ -56,7 +58,7 @@ impl Intake {
         Self {
             resequencer: Resequencer::default(),
             outputs: Outputs { files, packet_sink, tally: None },
-            is_broken_off: false,
+            discontinuity: None,
         }
     }
 
@@ -74,9 +76,10 @@ impl Intake {
         let segments = Segments::read(block);
         let is_foreign =
             segments.as_ref().is_some_and(|(header, _)| self.resequencer.is_foreign(*header));
-        if std::mem::take(&mut self.is_broken_off) || is_foreign {
+        let renumbering = is_foreign.then_some(Discontinuity::Restart);
+        if let Some(discontinuity) = self.discontinuity.take().max(renumbering) {
             self.flush()?;
-            self.outputs.files.break_off();
+            self.outputs.files.break_off(discontinuity);
         }
         let Some((header, segments)) = segments else { return self.outputs.files.push(block) };
         if header.kind == MessageKind::Packet {
@@ -86,9 +89,9 @@ impl Intake {
             .push(header, segments, &mut |kind, message| self.outputs.deliver(kind, message))
     }
 
-    /// Notes that the transmitter has started anew.
-    pub fn break_off(&mut self) {
-        self.is_broken_off = true;
+    /// Notes that the next block may belong to another transmission.
+    pub fn break_off(&mut self, discontinuity: Discontinuity) {
+        self.discontinuity = self.discontinuity.max(Some(discontinuity));
     }
 
     fn flush(&mut self) -> Result<()> {

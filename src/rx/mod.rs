@@ -16,6 +16,8 @@ mod subframe;
 mod tally;
 pub mod track;
 mod user_tally;
+#[cfg(test)]
+pub mod work_limit;
 
 pub use estimate::{Equalizer, FrequencyFilter, REACH as LOOK_AHEAD_SUBFRAMES, Sounding};
 pub use findings::{Findings, SharedFindings};
@@ -27,7 +29,7 @@ pub use stages::{Knowledge, ReceiverSetup, ReceiverStages, TrueChannel, stages};
 pub use subframe::{
     ForeignLock, ForeignSlot, Lock, MOST_PORTS, Measurement, RxBlock, RxSubframe, soft_bits,
 };
-pub use tally::{Gap, Tally};
+pub use tally::{Discontinuity, Gap, Tally};
 pub use track::training_frames;
 pub use user_tally::UserTally;
 

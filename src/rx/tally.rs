@@ -22,14 +22,28 @@ const MOST_LISTED: usize = 1000;
 const NOTABLE_STEP_HZ: f64 = 400.0;
 /// The search times a cell to a sample at 1.92 Msps.
 const TIMING_RESOLUTION_S: f64 = 0.55e-6;
+const FRAME: i64 = SUBFRAMES_PER_FRAME as i64;
 const KEPT_ACK_WORDS: usize = 40;
 /// Every so many data bins is measured for EVM, for each 5 MHz of the cell.
 const EVM_STRIDE: usize = 29;
 
+/// Why the frame numbers after a gap do not follow those before it. The later cases are the surer
+/// signs of another transmission.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Discontinuity {
+    /// They went back, or ahead by over half their cycle. Lost samples could explain that.
+    Jump,
+    /// They began again from zero during the gap.
+    Restart,
+    /// The master block describes another cell.
+    OtherCell,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Gap {
     pub at_s: f64,
-    /// `None` if the frame count began again.
+    pub discontinuity: Option<Discontinuity>,
+    /// `None` at a discontinuity.
     pub lost_subframes: Option<usize>,
     /// How much sooner than the frame numbers say the signal went on: the samples that were lost.
     pub missing_s: f64,
@@ -60,8 +74,8 @@ pub struct Tally {
     pub last: Option<(SubframeTime, Measurement)>,
     pub gaps: Vec<Gap>,
     pub gap_count: u64,
-    /// How often another transmission has begun.
-    pub restarts: u64,
+    /// The one before the latest subframe that was added, if there was one.
+    pub discontinuity: Option<Discontinuity>,
     /// For each [`Channel`], the messages expected and those decoded.
     pub control: BTreeMap<Channel, (u64, u64)>,
     pub pages: BTreeMap<u16, u64>,
@@ -101,13 +115,16 @@ impl Tally {
     /// Returns false for a subframe that was counted before the last loss of lock.
     pub fn add(&mut self, subframe: &RxSubframe) -> bool {
         let measurement = subframe.measurement;
+        self.discontinuity = None;
         if self.has_counted(subframe) {
             return false;
         }
         let heard_in_lock = self.lock.as_ref().map(|lock| lock.number) == subframe.lock_number();
         let new_lock = std::mem::replace(&mut self.current_lock, subframe.lock_number())
             != subframe.lock_number();
-        self.run = if measurement.present { self.run + 1 } else { 0 };
+        // What precedes a new lock's frame 0 may be the end of a loop, with other frame numbers.
+        let is_numbered = heard_in_lock || subframe.time.plus(FRAME).frame() > 0;
+        self.run = if measurement.present && is_numbered { self.run + 1 } else { 0 };
         if new_lock || (!heard_in_lock && self.run <= 1) {
             self.doubtful.clear();
             self.interference.drop_doubtful();
@@ -172,13 +189,23 @@ impl Tally {
         let same_cell = self.lock.as_ref().is_some_and(|lock| lock.master == before.master);
         // A transmitter that stalls within a subframe is heard in it twice: once on each side.
         let heard_twice = same_cell && time == last_time;
-        let lost = if heard_twice { 0 } else { time.since(last_time.plus(1)) };
+        let mut lost = if heard_twice { 0 } else { time.since(last_time.plus(1)) };
         self.subframes -= u64::from(heard_twice);
-        // Frame numbers that go back, or that start over sooner than the clock explains, are a restart.
         let elapsed = ((start_s - last.start_s) / SUBFRAME_S).round() as usize;
-        let starts_over = time.frame() == 0 && lost > elapsed + SUBFRAMES_PER_FRAME;
-        let lost_subframes =
-            Some(lost).filter(|&lost| same_cell && !starts_over && lost < SubframeTime::CYCLE / 2);
+        let agrees_with_clock = lost.abs_diff(elapsed % SubframeTime::CYCLE) <= SUBFRAMES_PER_FRAME;
+        let longest_pause = elapsed + SUBFRAMES_PER_FRAME;
+        let discontinuity = if !same_cell {
+            Some(Discontinuity::OtherCell)
+        } else if agrees_with_clock {
+            lost += elapsed / SubframeTime::CYCLE * SubframeTime::CYCLE;
+            None
+        } else if time.count() < longest_pause && lost > longest_pause {
+            Some(Discontinuity::Restart)
+        } else {
+            (lost >= SubframeTime::CYCLE / 2).then_some(Discontinuity::Jump)
+        };
+        self.discontinuity = discontinuity;
+        let lost_subframes = discontinuity.is_none().then_some(lost);
         for user in &mut self.users {
             match lost_subframes {
                 Some(lost) => {
@@ -189,12 +216,10 @@ impl Tally {
             }
         }
         self.subframes += lost_subframes.unwrap_or(0) as u64;
-        let is_long_fade =
-            same_cell && lost.abs_diff(elapsed % SubframeTime::CYCLE) <= SUBFRAMES_PER_FRAME;
-        self.restarts += u64::from(lost_subframes.is_none() && !is_long_fade);
         let passed = if heard_twice { 0 } else { lost + 1 };
         let gap = Gap {
             at_s: last.start_s + SUBFRAME_S,
+            discontinuity,
             lost_subframes,
             missing_s: passed as f64 * SUBFRAME_S - (start_s - last.start_s),
             path_uncertainty_s: TIMING_RESOLUTION_S + 3.0 * last.delay_spread_s,

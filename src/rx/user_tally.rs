@@ -20,8 +20,9 @@ pub struct UserTally {
     pub bit_errors: u64,
     pub carries_file: bool,
     pub(super) doubtful_blocks: u64,
-    /// The counter in the last good block, and all the blocks then.
-    last_good: Option<(u64, u64)>,
+    last_good: Option<LastGood>,
+    /// The counter's last jump that the time could not explain.
+    unconfirmed_blocks: u64,
     /// What the last good idle block said, if there was one in this transmission.
     last_idle: Option<Idle>,
     /// `blocks` and `blocks_ok` then, or else when the transmission began.
@@ -42,6 +43,7 @@ impl UserTally {
     /// For a transmitter that has started anew.
     pub(super) fn forget_counters(&mut self) {
         self.last_good = None;
+        self.unconfirmed_blocks = 0;
         self.last_idle = None;
         self.settled = (self.blocks, self.blocks_ok);
     }
@@ -62,7 +64,7 @@ impl UserTally {
             let (kind, counter) = read_block_header(header);
             self.carries_file |= kind != BlockKind::Prbs;
             if is_in_order {
-                self.follow_counter(counter);
+                self.follow_counter(counter, subframes);
             }
             self.blocks = self.blocks.max(self.blocks_ok + 1);
             match Idle::read(&block.payload) {
@@ -73,7 +75,7 @@ impl UserTally {
                 }
             }
             if is_in_order {
-                self.last_good = Some((counter, self.all_blocks()));
+                self.last_good = Some(LastGood { counter, blocks: self.all_blocks(), subframes });
             }
         }
         if !self.carries_file {
@@ -82,18 +84,20 @@ impl UserTally {
     }
 
     /// The counter corrects the count, by up to half its range, for grants never heard.
-    fn follow_counter(&mut self, counter: u64) {
-        if let Some((last_counter, blocks_then)) = self.last_good {
-            let counted = self.all_blocks() - blocks_then;
-            let shortfall = (counter + COUNTER_MODULUS
-                - (last_counter + counted) % COUNTER_MODULUS)
-                % COUNTER_MODULUS;
-            let excess = COUNTER_MODULUS - shortfall;
-            self.blocks = if excess < shortfall && excess < counted {
-                self.blocks - excess
-            } else {
-                self.blocks + shortfall
-            };
+    fn follow_counter(&mut self, counter: u64, subframes: u64) {
+        let Some(last) = self.last_good else { return };
+        let counted = self.all_blocks() - last.blocks;
+        let shortfall = counter.wrapping_sub(last.counter + counted) % COUNTER_MODULUS;
+        let excess = COUNTER_MODULUS - shortfall;
+        // A user has at most one block in a subframe. A longer jump is a loop's return to its start,
+        // unless the next frame number shows that whole frames were lost.
+        let is_possible = last.subframes + counted + shortfall <= subframes;
+        if excess < shortfall && excess < counted {
+            self.blocks -= excess.saturating_sub(std::mem::take(&mut self.unconfirmed_blocks));
+        } else if is_possible {
+            self.blocks += shortfall;
+        } else {
+            self.unconfirmed_blocks = shortfall;
         }
     }
 
@@ -144,6 +148,14 @@ impl UserTally {
             *open = Some(OpenBlock { first_sent, bit_errors });
         }
     }
+}
+
+/// The counter in the last good block, with the blocks and the subframes counted by then.
+#[derive(Debug, Clone, Copy)]
+struct LastGood {
+    counter: u64,
+    blocks: u64,
+    subframes: u64,
 }
 
 #[derive(Debug, Clone, Copy)]

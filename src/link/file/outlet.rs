@@ -1,4 +1,4 @@
-//! Writes one file in order to a stream, which can take nothing back.
+//! Writes files in order to a stream, which can take nothing back.
 
 use std::io::{self, Read, Write};
 
@@ -12,6 +12,9 @@ pub struct Outlet {
     writer: Box<dyn Write + Send>,
     /// Whether nobody waits for the bytes, so that it can first see which file is the real one.
     is_patient: bool,
+    /// Whether later files follow the first whole one, and whether that has been written.
+    takes_all_files: bool,
+    is_past_first_file: bool,
     /// What has been written of the file, with its holes where zeros went.
     sent: Transfer,
     waiting_pattern: Vec<u8>,
@@ -25,6 +28,8 @@ impl Outlet {
         Self {
             writer,
             is_patient: false,
+            takes_all_files: false,
+            is_past_first_file: false,
             sent: nothing_sent(),
             waiting_pattern: Vec::new(),
             stray_bytes: 0,
@@ -36,8 +41,28 @@ impl Outlet {
         Self { is_patient: true, ..Self::live(writer) }
     }
 
+    /// Writes every file as soon as it is in order, one after another.
+    pub fn for_all_files(writer: Box<dyn Write + Send>) -> Self {
+        Self { takes_all_files: true, ..Self::live(writer) }
+    }
+
+    /// Makes way for another file if one is wanted after this, and says whether it did.
+    pub(super) fn begin_next_file(&mut self) -> bool {
+        let begins = self.takes_all_files && self.is_complete();
+        if begins {
+            self.sent = nothing_sent();
+            self.is_past_first_file = true;
+        }
+        begins
+    }
+
     pub(super) fn is_complete(&self) -> bool {
         self.sent.is_complete()
+    }
+
+    /// Whether all of this very file has been written.
+    pub(super) fn has_written(&self, transfer: &Transfer) -> bool {
+        self.is_complete() && self.sent.end == transfer.end
     }
 
     pub(super) fn stray_bytes(&self) -> u64 {
@@ -93,7 +118,9 @@ impl Outlet {
             return Ok(());
         }
         if is_all_kept && self.contradicts(transfer, offset, data)? {
-            self.stray_bytes += self.sent.bytes.end();
+            if !self.is_past_first_file {
+                self.stray_bytes += self.sent.bytes.end();
+            }
             self.sent = nothing_sent();
         }
         if transfer.looped {

@@ -10,6 +10,7 @@ use super::transfer::{End, FileOutcome, Transfer};
 use crate::air::payload::{BlockKind, COUNTER_MODULUS, read_block_header};
 use crate::error::{Error, Result};
 use crate::link::PacketTally;
+use crate::rx::Discontinuity;
 
 /// The longest record, with its header.
 const MOST_RECORD_BYTES: usize = u16::MAX as usize + 16;
@@ -55,7 +56,8 @@ pub struct Reassembler {
     closed_whole_count: u64,
     closed_count: u64,
     next_serial: u64,
-    is_broken_off: bool,
+    /// What has come since the last record.
+    discontinuity: Option<Discontinuity>,
 }
 
 impl Reassembler {
@@ -77,7 +79,7 @@ impl Reassembler {
             closed_whole_count: 0,
             closed_count: 0,
             next_serial: 0,
-            is_broken_off: false,
+            discontinuity: None,
         }
     }
 
@@ -86,6 +88,17 @@ impl Reassembler {
         match &self.destination {
             Destination::Stream(outlet) => outlet.is_complete(),
             _ => self.open.iter().any(Transfer::is_complete),
+        }
+    }
+
+    /// Whether the file that was heard last is whole. An output must also have had room for it.
+    pub fn has_current_file(&self) -> bool {
+        let Some(current) = self.current else { return false };
+        let transfer = &self.open[current];
+        match &self.destination {
+            Destination::Stream(outlet) => outlet.has_written(transfer),
+            Destination::File(_) => transfer.is_complete() && self.best() == Some(current),
+            Destination::Nowhere | Destination::Shelf(_) => transfer.is_complete(),
         }
     }
 
@@ -127,10 +140,10 @@ impl Reassembler {
         self.write_pattern(bytes).map_err(|cause| self.failed(cause))
     }
 
-    /// Notes that the transmitter has started anew, perhaps with another file.
-    pub fn break_off(&mut self) {
+    /// Notes that the next record may belong to another transmission.
+    pub fn break_off(&mut self, discontinuity: Discontinuity) {
         self.record.clear();
-        self.is_broken_off = true;
+        self.discontinuity = self.discontinuity.max(Some(discontinuity));
     }
 
     fn failed(&self, cause: io::Error) -> Error {
@@ -170,10 +183,25 @@ impl Reassembler {
         self.destination.write_pattern(&body[..room.min(body.len() as u64) as usize])
     }
 
+    /// Whether `record` is taken for the next of an open transfer.
+    fn goes_on(&mut self, index: usize, record: &Record) -> io::Result<bool> {
+        let transfer = &mut self.open[index];
+        let is_same_transmission = match self.discontinuity.take() {
+            None | Some(Discontinuity::Jump) => true,
+            // Frame numbers also return to zero every 10.24 s, but a file's offsets do not.
+            Some(Discontinuity::Restart) => !record.looped && record.offset > transfer.bytes.end(),
+            Some(Discontinuity::OtherCell) => false,
+        };
+        Ok(is_same_transmission && transfer.admits(record)?)
+    }
+
     fn take_record(&mut self, record: &Record) -> io::Result<()> {
-        let current = match self.current {
-            Some(current) if !self.is_broken_off && self.open[current].admits(record)? => current,
-            _ => self.begin_transfer(record.looped)?,
+        let current = if let Some(current) = self.current
+            && self.goes_on(current, record)?
+        {
+            current
+        } else {
+            self.begin_transfer(record.looped)?
         };
         self.open[current].add(record, self.limit_bytes)?;
         let was_at_end =
@@ -190,6 +218,13 @@ impl Reassembler {
 
     fn begin_transfer(&mut self, looped: bool) -> io::Result<usize> {
         self.end_transfer()?;
+        if let Destination::Stream(outlet) = &mut self.destination
+            && outlet.begin_next_file()
+        {
+            std::mem::take(&mut self.open).iter().for_each(|transfer| self.close(transfer));
+            // The same bytes may be sent twice on purpose.
+            self.closed_ends.clear();
+        }
         if self.open.len() == MOST_OPEN_TRANSFERS {
             let oldest = self.open.remove(usize::from(self.best() == Some(0)));
             self.close(&oldest);
@@ -213,7 +248,7 @@ impl Reassembler {
     /// Returns where the current transfer then is, unless it only repeated a closed one.
     fn end_transfer(&mut self) -> io::Result<Option<usize>> {
         self.at_end = false;
-        self.is_broken_off = false;
+        self.discontinuity = None;
         let Some(current) = self.current.take() else { return Ok(None) };
         let current = self.join_earlier(current)?;
         if self.open[current].end.is_some_and(|end| self.closed_ends.contains(&end)) {

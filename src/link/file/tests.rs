@@ -9,6 +9,7 @@ use super::*;
 use crate::air::payload::BlockKind;
 use crate::air::payload::block_header;
 use crate::dsp::random::Random;
+use crate::rx::Discontinuity;
 
 fn record(looped: bool, offset: u64, content: Content) -> Vec<u8> {
     let mut bytes = Vec::new();
@@ -48,7 +49,11 @@ fn deliver(blocks: &[Vec<u8>], kind: Kind, limit_bytes: u64) -> (Delivery, Vec<u
     };
     let mut reassembler = Reassembler::new(String::new(), destination, limit_bytes);
     for block in blocks {
-        if block.is_empty() { reassembler.break_off() } else { reassembler.push(block).unwrap() }
+        if block.is_empty() {
+            reassembler.break_off(Discontinuity::Restart)
+        } else {
+            reassembler.push(block).unwrap()
+        }
     }
     let delivery = reassembler.finish().unwrap();
     let mut bytes = Vec::new();
@@ -190,5 +195,17 @@ fn random_blocks_never_panic_or_pass_the_limit() {
                 ([0x40, 0x80][random.below(2)] | count, block[1] % 4, 0);
         }
         assert!(reassemble(&blocks, round % 2 == 0).1.len() <= 10_000);
+    }
+}
+
+#[test]
+fn only_the_file_that_is_being_sent_counts_as_delivered() {
+    let mut reassembler = Reassembler::new(String::new(), Destination::Nowhere, 5000);
+    for (seed, bytes, is_whole) in [(1, 3000, true), (2, 9000, false), (3, 100, true)] {
+        reassembler.break_off(Discontinuity::Restart);
+        for block in round(&Random::new(seed).bytes(bytes), false) {
+            reassembler.push(&block).unwrap();
+        }
+        assert_eq!(reassembler.has_current_file(), is_whole, "{bytes}");
     }
 }
