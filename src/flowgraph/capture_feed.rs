@@ -62,7 +62,7 @@ impl CaptureFeed {
             rx.offset_hz.or(reader.metadata.as_ref().and_then(|metadata| metadata.offset_hz));
         let mut warnings = contradictions(&reader, rx.samples);
         rx.samples.format.take_if(|_| reader.is_converted);
-        let (format, rate_hz) = settle(&mut reader, rx, &mut warnings)?;
+        let (format, rate_hz) = settle(&mut reader, rx, handle, &mut warnings)?;
         reader.check_length(format);
         let start = (rx.start_s * rate_hz).round() as u64;
         let mut feed = Self {
@@ -318,6 +318,7 @@ fn contradictions(reader: &CaptureReader, given: Description) -> Vec<Warning> {
 fn settle(
     reader: &mut CaptureReader,
     rx: &RxSettings,
+    handle: &RunHandle,
     warnings: &mut Vec<Warning>,
 ) -> Result<(SampleFormat, f64)> {
     let known = rx.samples.or(reader.description);
@@ -339,7 +340,7 @@ fn settle(
     let mut trial_bytes = if reader.is_file { usize::MAX } else { FIRST_LIVE_TRIAL_BYTES };
     let found = loop {
         let head = reader.peek(trial_bytes)?;
-        let search_at = |rate_hz| rx.search(rate_hz).ok();
+        let search_at = |rate_hz| rx.search(rate_hz).ok().filter(|_| !handle.is_stopped());
         let found = probe::find_reading(head, known.format, rate_hz, probe::MOST_FRAMES, search_at);
         if found.is_some() || head.len() < trial_bytes {
             break found;

@@ -1,12 +1,12 @@
 //! Finds out how a capture should be read, by trying the likely ways on its first bytes.
 
 use super::prefix_rate::rate_from_prefix;
-use crate::grid::{Bandwidth, FRAME_S};
+use crate::grid::{Bandwidth, FRAME_S, SUBFRAME_S};
 use crate::io::capture::SampleFormat;
 use crate::rx::search::{Found, Identity};
 use crate::rx::track::Synchronizer;
 use crate::rx::{
-    HeardCell, RxSubframe, Scanner, SearchSettings, SharedFindings, Sweep, block_samples,
+    HeardCell, RATES_HZ, RxSubframe, Scanner, SearchSettings, SharedFindings, Sweep, block_samples,
 };
 use crate::stage::Stage;
 
@@ -33,12 +33,17 @@ pub fn find_reading(
     search_at: impl Fn(f64) -> Option<SearchSettings>,
 ) -> Option<(SampleFormat, f64)> {
     let formats = format.as_ref().map_or(&SampleFormat::LIKELY[..], std::slice::from_ref);
-    let best = |readings: &mut dyn Iterator<Item = (SampleFormat, f64)>, frames: f64| {
-        let heard = readings.filter_map(|(format, rate_hz)| {
+    let mut tried = Vec::new();
+    let mut best = |readings: &mut dyn Iterator<Item = (SampleFormat, f64)>, frames: f64| {
+        let heard = readings.filter_map(|reading @ (format, rate_hz)| {
+            if tried.iter().any(|&(earlier, length)| earlier == reading && length >= frames) {
+                return None;
+            }
+            tried.push((reading, frames));
             let search = SearchSettings { cell_id: None, ..search_at(rate_hz)? };
-            Some((first_cell(head, format, search, frames)?.snr, (format, rate_hz)))
+            Some((first_cell(head, format, search, frames)?, reading))
         });
-        heard.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, reading)| reading)
+        heard.max_by(|a, b| a.0.snr.total_cmp(&b.0.snr))
     };
     let mut measured = formats
         .iter()
@@ -48,7 +53,16 @@ pub fn find_reading(
         Bandwidth::ALL.into_iter().filter(|_| rate_hz.is_none()).map(Bandwidth::rate_hz);
     let mut guessed =
         own_rates.flat_map(|rate_hz| formats.iter().map(move |&format| (format, rate_hz)));
-    best(&mut measured, most_frames).or_else(|| best(&mut guessed, 2.0))
+    let (cell, reading) = best(&mut measured, most_frames).or_else(|| best(&mut guessed, 2.0))?;
+    // Any reading that shows a cell tells the bytes in a second, and so each other format's rate.
+    let bytes_per_s = reading.1 * reading.0.sample_bytes() as f64;
+    let mut rivals = formats
+        .iter()
+        .filter(|&&format| format != reading.0 && rate_hz.is_none())
+        .map(|&format| (format, bytes_per_s / format.sample_bytes() as f64))
+        .filter(|(_, rate_hz)| RATES_HZ.contains(rate_hz));
+    let rival = best(&mut rivals, (cell.first.start_s / FRAME_S).ceil() + 1.0);
+    Some(rival.filter(|(other, _)| other.snr > cell.snr).map_or(reading, |(_, reading)| reading))
 }
 
 /// The strongest cell in the first frame that has any.
@@ -61,7 +75,7 @@ fn first_cell(
     let mut scanner = Scanner::new(search, SharedFindings::default());
     let blocks = head.chunks(block_samples(search.rate_hz) * format.sample_bytes());
     let mut samples = Vec::new();
-    for bytes in blocks.take((most_frames * FRAME_S / crate::grid::SUBFRAME_S) as usize) {
+    for bytes in blocks.take((most_frames * FRAME_S / SUBFRAME_S) as usize) {
         format.decode(bytes, &mut samples);
         scanner.push(&mut samples);
         if scanner.listened_s() > 0.0 {
