@@ -41,7 +41,8 @@ def collisions(
         return keys.target.collisions(ids, bool(all_pairs), load, whole(seed, "seed"), tries)
 
     handle = keys.target.handle()
-    return Result(keys.checked(lambda: watch(count, handle, "swaps", progress)))
+    unit = "subframes" if search is None else "swaps"
+    return Result(keys.checked(lambda: watch(count, handle, unit, progress)))
 
 
 def bench(

@@ -214,6 +214,11 @@ pub trait AirScheme: Scheme {
         Err(Error::config(format!("`{}` has no use for {name}", self.name())))
     }
 
+    /// Stands for all that the file holds, for every cell.
+    fn file_digest(&self) -> Option<u32> {
+        None
+    }
+
     /// Stands for what both ends must have that is not on the air. The transmitter broadcasts it.
     fn digest(&self, _cell: &Cell) -> Result<Option<u32>> {
         Ok(None)

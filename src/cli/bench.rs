@@ -1,6 +1,6 @@
 //! `gridwave bench`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -13,8 +13,9 @@ use crate::bench::{BenchOptions, Survey};
 use crate::config;
 use crate::error::{Error, Result};
 use crate::flowgraph::Flowgraph;
-use crate::io::files::is_standard_output;
+use crate::io::files::{OutputGuard, OutputPath, is_standard_output};
 use crate::report::bench_output;
+use crate::results::BenchReport;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -29,8 +30,8 @@ pub struct Arguments {
     /// Take fewer samples
     #[arg(long)]
     quick: bool,
-    /// Draw the latency distributions
-    #[arg(long, value_name = "PICTURE.svg")]
+    /// Draw the latency distributions as .svg, or store the results as .json
+    #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
     details: CellDetails,
@@ -40,7 +41,7 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
     let effort = BenchOptions::default().quick(arguments.quick);
     output.stdout_is_taken = arguments.output.as_deref().is_some_and(is_standard_output);
     let mut guard = output.guard()?;
-    let picture = arguments.output.as_ref().map(|path| guard.claim(path)).transpose()?;
+    let file = arguments.output.as_ref().map(|path| claim(path, &mut guard)).transpose()?;
     let mut flowgraph = own_cell(&arguments)?;
     if let Some(flowgraph) = &mut flowgraph {
         flowgraph.guard = guard;
@@ -55,9 +56,28 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
         Some(flowgraph) => flowgraph.bench(&effort),
         None => survey.run(&effort),
     })?;
-    picture.iter().try_for_each(|path| path.write_all(bench_output::svg(&report).as_bytes()))?;
+    if let Some((path, render)) = file {
+        path.write_all(render(&report).as_bytes())?;
+    }
     output.result(&report, bench_output::text)?;
     Ok(!handle.is_stopped())
+}
+
+type Render = fn(&BenchReport) -> String;
+
+fn claim(path: &Path, guard: &mut OutputGuard) -> Result<(OutputPath, Render)> {
+    let extension = path.extension().map(|text| text.to_string_lossy().to_ascii_lowercase());
+    let render: Render = match extension.as_deref() {
+        None | Some("svg") => bench_output::svg,
+        Some("json") => |report| serde_json::to_string_pretty(report).unwrap_or_default() + "\n",
+        Some(_) => {
+            return Err(Error::config(format!(
+                "cannot tell what to write to {}; end the name with .svg or .json",
+                path.display()
+            )));
+        }
+    };
+    Ok((guard.claim(path)?, render))
 }
 
 /// `None` if the flags only narrow the survey down.

@@ -3,6 +3,7 @@
 use clap::Args;
 
 use super::flags::CellSource;
+use super::output::remark;
 use super::progress::{stop_on_interrupt, with_progress};
 use super::{Outcome, Output};
 use crate::error::{Error, Result};
@@ -40,16 +41,19 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
     }
     let mut flowgraph = arguments.cell.flowgraph()?;
     flowgraph.guard = output.guard()?;
-    let report = match arguments.search {
-        Some(tries) => {
-            let handle = flowgraph.handle();
-            stop_on_interrupt(&handle);
-            with_progress(&handle, "swaps", || flowgraph.collisions(&options.search(tries)))?
-        }
-        None => flowgraph.collisions(&options)?,
+    let (options, unit) = match arguments.search {
+        Some(tries) => (options.search(tries), "swaps"),
+        None => (options, "subframes"),
     };
+    let handle = flowgraph.handle();
+    stop_on_interrupt(&handle);
+    let report = with_progress(&handle, unit, || flowgraph.collisions(&options))?;
     output.result(&report, crate::report::collisions::text)?;
-    Ok(true)
+    let is_partial = handle.is_stopped() && report.search.is_none();
+    if is_partial {
+        remark("interrupted: only the first subframes of the mapping's period are counted");
+    }
+    Ok(!is_partial)
 }
 
 fn parse_ids(list: &str) -> Result<Vec<u16>> {

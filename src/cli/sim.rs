@@ -149,7 +149,11 @@ pub fn run(
     }
     if outcome.interrupted {
         output.result(&outcome.results, sim_output::text)?;
-        remark("interrupted: no file was written; run the same command to resume");
+        remark(if outcome.can_resume() {
+            "interrupted: no file was written; run the same command to resume"
+        } else {
+            "interrupted: no file was written, and the checkpoint could not be kept"
+        });
         return Ok(false);
     }
     deliver(&outcome.results).inspect(|_| outcome.forget_checkpoint())

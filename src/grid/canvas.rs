@@ -56,6 +56,11 @@ impl Canvas {
         Some(Self::user_of(mark)).filter(|&user| user < usize::from(RESERVED))
     }
 
+    /// The user of each place, or a number beyond every user.
+    pub(crate) fn users(&self) -> impl Iterator<Item = usize> {
+        self.owners.iter().copied().map(Self::user_of)
+    }
+
     pub(crate) fn set_subframe(&mut self, subframe: usize) {
         self.subframe = subframe;
     }

@@ -6,7 +6,7 @@ use plotters::coord::combinators::WithKeyPoints;
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::prelude::*;
 
-use crate::units::rounded;
+use crate::units::{printable, rounded};
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
 const COLOURS: [RGBColor; 10] = [
@@ -132,20 +132,20 @@ impl Chart {
         let (plot, legend) = root.split_horizontally(self.size.0);
         let mut builder = ChartBuilder::on(&plot);
         let mut chart = builder
-            .caption(&self.title, (FONT, 19))
+            .caption(printable(&self.title), (FONT, 19))
             .margin(12)
             .x_label_area_size(42)
             .y_label_area_size(64)
             .build_cartesian_2d(x, y)?;
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(&self.x_label)
-            .y_desc(&self.y_label)
+        mesh.x_desc(printable(&self.x_label))
+            .y_desc(printable(&self.y_label))
             .label_style((FONT, 15))
             .x_labels(9.max(self.x_names.len() + 1))
             .y_labels(8);
         let x_tick = |x: &f64| match self.x_names.get((x.round() as usize).wrapping_sub(1)) {
             _ if self.x_names.is_empty() => tick(x),
-            Some(name) if (x - x.round()).abs() < 1e-6 => name.clone(),
+            Some(name) if (x - x.round()).abs() < 1e-6 => printable(name),
             _ => String::new(),
         };
         mesh.x_label_formatter(&x_tick)
@@ -180,7 +180,7 @@ impl Chart {
             let top = 48 + 22 * index as i32;
             if named {
                 legend.draw(&Rectangle::new([(0, top + 3), (16, top + 9)], colour.filled()))?;
-                legend.draw(&Text::new(series.name.as_str(), (22, top), (FONT, 15)))?;
+                legend.draw(&Text::new(printable(&series.name), (22, top), (FONT, 15)))?;
             }
         }
         root.present()

@@ -18,9 +18,11 @@ pub mod spectrum;
 pub mod summary;
 pub mod trace;
 
+use crate::units::is_printable;
+
 /// Makes text safe inside HTML and SVG.
 pub fn escape(text: &str) -> String {
     let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;")];
-    let printable: String = text.chars().filter(|&c| !c.is_control() || c == '\n').collect();
+    let printable: String = text.chars().filter(|&c| is_printable(c) || c == '\n').collect();
     entities.iter().fold(printable, |text, (character, entity)| text.replace(*character, entity))
 }

@@ -2,8 +2,7 @@
 
 use super::chart::{Chart, Series, Style};
 use super::sim_output::{label, shown};
-use crate::results::{Estimate, ExperimentReport, Metric, Point};
-use crate::units::printable;
+use crate::results::{Estimate, ExperimentReport, Metric, Point, by_value};
 
 /// What an axis calls the usual keys, by their ends.
 const KEY_NAMES: [(&str, &str); 15] = [
@@ -67,14 +66,14 @@ fn x_label(results: &ExperimentReport) -> String {
     let key = &results.sweep_key;
     let given = results.config["sweep"]["label"].as_str().filter(|_| key != "measured_snr_db");
     let known = KEY_NAMES.iter().find(|(end, _)| key.ends_with(end)).map(|(_, name)| *name);
-    printable(given.or(known).unwrap_or(key))
+    given.or(known).unwrap_or(key).to_owned()
 }
 
 pub fn chart(results: &ExperimentReport, metric: Metric) -> Chart {
     let variants = results.points.chunk_by(|a, b| a.variant == b.variant);
     let numeric = results.points.iter().all(|point| point.value.is_number());
     let series = variants.clone().map(|points| {
-        let measured = (1..).zip(points).filter_map(|(place, point)| {
+        let measured = (1..).zip(by_value(points)).filter_map(|(place, point)| {
             Some((
                 point.value.as_f64().filter(|_| numeric).unwrap_or(f64::from(place)),
                 read(point, metric)?,
@@ -94,13 +93,8 @@ pub fn chart(results: &ExperimentReport, metric: Metric) -> Chart {
         log_x: numeric && least > 0.0 && most > 30.0 * least && !results.sweep_key.ends_with("_db"),
         log_y: matches!(metric, Metric::Bler | Metric::Ber | Metric::UncodedBer),
         style: Style::LinesWithMarks,
-        x_names: first.iter().map(|point| printable(&shown(&point.value))).collect(),
+        x_names: first.iter().map(|point| shown(&point.value)).collect(),
         size: (680, 400),
-        ..Chart::new(
-            &printable(&results.title),
-            &x_label(results),
-            &y_label(results, metric),
-            series.collect(),
-        )
+        ..Chart::new(&results.title, &x_label(results), &y_label(results, metric), series.collect())
     }
 }

@@ -76,6 +76,9 @@ pub struct ExperimentReport {
     pub sweep_key: String,
     /// The whole experiment, overrides included.
     pub config: Value,
+    /// One for the content of each mapping table that the configuration names.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub table_digests: Vec<String>,
     /// If this is only a part.
     pub shard: Option<Shard>,
     /// In all shards together.
@@ -105,6 +108,7 @@ impl ExperimentReport {
             seed,
             sweep_key,
             config,
+            table_digests: Vec::new(),
             shard: None,
             point_count,
             points: Vec::new(),
@@ -137,6 +141,12 @@ impl ExperimentReport {
         serde_json::from_value(json).map_err(not_results)
     }
 
+    /// Results that were stored without digests cannot be told apart.
+    fn has_other_tables(&self, other: &Self) -> bool {
+        let [own, others] = [&self.table_digests, &other.table_digests];
+        !own.is_empty() && !others.is_empty() && own != others
+    }
+
     /// Joins the shards of one experiment, each given with its file's name.
     pub(crate) fn merge(mut parts: Vec<(String, Self)>) -> Result<Self> {
         let whole = Shard { index: 1, count: 1 };
@@ -152,6 +162,7 @@ impl ExperimentReport {
                     "configuration",
                     (&part.config, part.point_count) != (&first.config, first.point_count),
                 ),
+                ("mapping tables", part.has_other_tables(&first)),
                 ("count of shards", part.shard.unwrap_or(whole).count != count),
             ];
             if let Some((what, _)) = differences.into_iter().find(|difference| difference.1) {
@@ -197,7 +208,7 @@ impl ExperimentReport {
 
 /// Interpolates the rate's logarithm. The interval is where the rate's own bounds cross.
 fn thresholds(points: &[Point]) -> Vec<Threshold> {
-    let of_variant = |points: &[Point]| {
+    let along = |points: &[&Point]| {
         let height =
             |point: &Point, rate: f64| (rate.max(0.5 / point.blocks as f64) / TARGET_BLER).ln();
         // As a fractional place among the points.
@@ -209,13 +220,13 @@ fn thresholds(points: &[Point]) -> Vec<Threshold> {
         };
         let value_at = |place: f64, read: fn(&Point) -> Option<f64>| {
             let index = (place as usize).min(points.len() - 2);
-            let (from, to) = read(&points[index]).zip(read(&points[index + 1]))?;
+            let (from, to) = read(points[index]).zip(read(points[index + 1]))?;
             Some(rounded(from + (place - index as f64) * (to - from), 2))
         };
         let (place, fall) = crossing(|point| point.bler)?;
         // A bound that crosses beyond the sweep is taken to fall as steeply as the rate does.
-        let last = &points[points.len() - 1];
-        let before = height(&points[0], points[0].bler_low).min(0.0) / fall;
+        let last = points[points.len() - 1];
+        let before = height(points[0], points[0].bler_low).min(0.0) / fall;
         let after = (points.len() - 1) as f64 + height(last, last.bler_high).max(0.0) / fall;
         let bounds = [
             crossing(|point| point.bler_low).map_or(before, |found| found.0).min(place),
@@ -230,7 +241,25 @@ fn thresholds(points: &[Point]) -> Vec<Threshold> {
             high: one.zip(other).map(|(one, other)| one.max(other)),
         })
     };
+    // The rate falls as the SNR rises, but as a speed or a load falls.
+    let of_variant = |points: &[Point]| {
+        let mut sorted = by_value(points);
+        along(&sorted).or_else(|| {
+            sorted.reverse();
+            along(&sorted)
+        })
+    };
     points.chunk_by(|a, b| a.variant == b.variant).filter_map(of_variant).collect()
+}
+
+/// In rising order if their values are numbers, and else as they are.
+pub(crate) fn by_value(points: &[Point]) -> Vec<&Point> {
+    let mut sorted = Vec::from_iter(points);
+    if points.iter().all(|point| point.value.is_number()) {
+        let number = |point: &Point| point.value.as_f64().unwrap_or_default();
+        sorted.sort_by(|a, b| number(a).total_cmp(&number(b)));
+    }
+    sorted
 }
 
 /// Drop n has the same channels at every point, so a ratio is more exact than either throughput.

@@ -1,26 +1,28 @@
 //! How users' bins meet those of other cells, and of their own cell.
 
+use std::collections::BTreeMap;
+
 use crate::air::{AirScheme, Design, Holding, period_of};
 use crate::dsp::random::Random;
 use crate::error::{Error, Result};
 use crate::grid::{
-    CELL_ID_COUNT, Canvas, Cell, Layout, Plan, Request, Resource, SUBCARRIER_SPACING_HZ,
-    show_resources,
+    CELL_ID_COUNT, Canvas, Cell, Layout, Request, Resource, SUBCARRIER_SPACING_HZ, show_resources,
 };
 use crate::results::{CellReport, CollisionReport, Distribution, FoundSeries, UserSpread};
 use crate::schemes::series;
 use crate::stop::RunHandle;
 
-impl Distribution {
-    fn add(&mut self, count: usize) {
-        *self.pairs.entry(count).or_default() += 1;
-        self.worst = self.worst.max(count);
+/// `histogram` has the pairs for each number of bins, which `count_of` turns into the reported unit.
+fn distribution(histogram: &[u64], count_of: impl Fn(usize) -> usize) -> Distribution {
+    let mut pairs = BTreeMap::new();
+    for (bins, &number) in histogram.iter().enumerate().filter(|(_, number)| **number > 0) {
+        *pairs.entry(count_of(bins)).or_default() += number;
     }
-
-    fn finish(mut self) -> Self {
-        let sum: f64 = self.pairs.iter().map(|(&count, &pairs)| count as f64 * pairs as f64).sum();
-        self.mean = sum / self.pairs.values().sum::<u64>().max(1) as f64;
-        self
+    let sum: f64 = pairs.iter().map(|(&count, &number)| count as f64 * number as f64).sum();
+    Distribution {
+        worst: pairs.keys().copied().max().unwrap_or(0),
+        mean: sum / pairs.values().sum::<u64>().max(1) as f64,
+        pairs,
     }
 }
 
@@ -112,7 +114,7 @@ pub fn run(
         return Err(Error::config(format!("there is no cell {id}; ids are 0 to 503")));
     }
     let study = Study { scheme: &**scheme, cell, users: &users, neighbours: &neighbours, options };
-    let mut report = study.run()?;
+    let mut report = study.run(handle)?;
     report.search = options
         .search_tries
         .map(|tries| study.search(tries, &report.overlap, handle))
@@ -130,13 +132,34 @@ struct Study<'a> {
 
 /// A cell's active users, and which of them has each bin.
 struct Map {
+    cell: Cell,
+    layout: Layout,
+    canvas: Canvas,
     active: Vec<usize>,
-    plan: Plan,
-    owners: Vec<Option<usize>>,
+    requests: Vec<Request>,
+    /// Places in `active`. A bin that is nobody's has the place after the last.
+    owners: Vec<u16>,
+}
+
+impl Map {
+    fn nobody(&self) -> u16 {
+        self.active.len() as u16
+    }
+
+    fn draw(&mut self, scheme: &dyn AirScheme, subframe: usize) -> Result<()> {
+        self.canvas.set_subframe(subframe % period_of(scheme, &self.cell)?);
+        self.canvas.clear(self.active.iter().map(|&index| index as u16));
+        scheme.assign(&self.cell, &self.requests, &mut self.canvas)?;
+        let nobody = self.active.len();
+        for (&bin, user) in self.layout.data.iter().zip(self.canvas.users()) {
+            self.owners[usize::from(bin)] = user.min(nobody) as u16;
+        }
+        Ok(())
+    }
 }
 
 impl Study<'_> {
-    fn map(&self, id: u16, subframe: usize, random: &mut Random) -> Result<Map> {
+    fn map(&self, id: u16, random: &mut Random) -> Map {
         let mut active: Vec<usize> = (0..self.users.len()).collect();
         random.shuffle(&mut active);
         active.truncate(((self.options.load * active.len() as f64).round() as usize).max(1));
@@ -145,16 +168,14 @@ impl Study<'_> {
             self.users[index].iter().map(move |&resource| Request { user, resource })
         });
         let cell = Cell { id, ..self.cell.clone() };
-        let mut canvas = Canvas::new(&cell).in_subframe(subframe % period_of(self.scheme, &cell)?);
-        let mut plan = Plan::default();
-        let mut owners = vec![None; cell.bins()];
-        canvas.clear(active.iter().map(|&index| index as u16));
-        self.scheme.assign(&cell, &requests.collect::<Vec<_>>(), &mut canvas)?;
-        plan.rebuild(&mut canvas, active.len(), &Layout::new(&cell), false);
-        (0..active.len()).for_each(|user| {
-            plan.user_bins(user).iter().for_each(|&bin| owners[usize::from(bin)] = Some(user))
-        });
-        Ok(Map { active, plan, owners })
+        Map {
+            layout: Layout::new(&cell),
+            canvas: Canvas::new(&cell),
+            requests: requests.collect(),
+            owners: vec![active.len() as u16; cell.bins()],
+            active,
+            cell,
+        }
     }
 
     /// The cells whose users are compared with those of all later ones.
@@ -166,35 +187,33 @@ impl Study<'_> {
         std::iter::once(self.cell.id).chain(self.neighbours.iter().copied())
     }
 
-    /// Each subframe of the scheme's period adds its pairs. The spread is that of the first.
-    fn run(&self) -> Result<CollisionReport> {
+    /// Each subframe of the scheme's period adds its pairs, until the run is stopped. The spread is
+    /// that of the first.
+    fn run(&self, handle: &RunHandle) -> Result<CollisionReport> {
         let (unit_subcarriers, unit_symbols) = self.scheme.unit_shape(self.cell)?;
         let unit_bins = unit_subcarriers * unit_symbols;
-        let mut overlap = Distribution::default();
-        let mut adjacency = Distribution::default();
+        let mut random = Random::new(self.options.seed);
+        let mut maps: Vec<Map> = self.ids().map(|id| self.map(id, &mut random)).collect();
+        let count = maps[0].active.len();
+        // These count the pairs of users that have each number of bins in common, or side by side.
+        let mut overlaps = vec![0; self.cell.bins() + 1];
+        let mut adjacencies = overlaps.clone();
+        let mut pairs = PairCounts::new(count);
         let mut users = Vec::new();
-        for subframe in 0..period_of(self.scheme, self.cell)? {
-            let mut random = Random::new(self.options.seed);
-            let maps: Vec<Map> =
-                self.ids().map(|id| self.map(id, subframe, &mut random)).collect::<Result<_>>()?;
+        let period = period_of(self.scheme, self.cell)?;
+        for subframe in (0..period).take_while(|&index| index == 0 || !handle.is_stopped()) {
+            handle.set_progress(subframe as f64, Some(period as f64));
+            maps.iter_mut().try_for_each(|map| map.draw(self.scheme, subframe))?;
             for (index, one) in maps.iter().enumerate().take(self.first_cells()) {
                 for other in &maps[index + 1..] {
-                    let shared = count_pairs(
-                        one.owners.iter().zip(&other.owners),
-                        one.active.len(),
-                        other.active.len(),
-                    );
-                    shared.iter().flatten().for_each(|bins| overlap.add(bins.div_ceil(unit_bins)));
+                    pairs.count(one.owners.iter().zip(&other.owners));
+                    pairs.add_to(&mut overlaps);
                 }
             }
-            let count = maps[0].active.len();
-            let beside = maps[0]
-                .owners
-                .chunks(self.cell.subcarriers())
-                .flat_map(|symbol| symbol.iter().zip(&symbol[1..]));
-            let touching = count_pairs(beside, count, count);
+            let symbols = maps[0].owners.chunks(self.cell.subcarriers());
+            pairs.count(symbols.flat_map(|symbol| symbol.iter().zip(&symbol[1..])));
             for (a, b) in (0..count).flat_map(|a| (0..a).map(move |b| (a, b))) {
-                adjacency.add((touching[a][b] + touching[b][a]) / unit_symbols);
+                adjacencies[pairs.bins(a, b) + pairs.bins(b, a)] += 1;
             }
             if subframe == 0 {
                 users = (0..count).map(|user| self.spread(&maps, user, unit_bins)).collect();
@@ -205,8 +224,8 @@ impl Study<'_> {
             neighbours: self.neighbours.to_vec(),
             load: self.options.load,
             unit_bins,
-            overlap: overlap.finish(),
-            adjacency: adjacency.finish(),
+            overlap: distribution(&overlaps, |bins| bins.div_ceil(unit_bins)),
+            adjacency: distribution(&adjacencies, |bins| bins / unit_symbols),
             users,
             search: None,
         })
@@ -222,18 +241,18 @@ impl Study<'_> {
             series::search(self.scheme, self.cell, &distances, tries, self.options.seed, handle)?;
         let mut cell = self.cell.clone();
         series::set(&mut cell, found.clone());
-        let overlap = Study { cell: &cell, ..*self }.run()?.overlap;
+        // A search that was stopped still has its best series counted.
+        let overlap = Study { cell: &cell, ..*self }.run(&RunHandle::default())?.overlap;
         let better = overlap.pairs.iter().rev().lt(before.pairs.iter().rev());
         Ok(FoundSeries { better, series: found, overlap })
     }
 
     fn spread(&self, maps: &[Map], user: usize, unit_bins: usize) -> UserSpread {
-        let bins = maps[0].plan.user_bins(user);
+        let is_own = |&bin: &usize| usize::from(maps[0].owners[bin]) == user;
+        let bins: Vec<usize> = (0..self.cell.bins()).filter(is_own).collect();
         let mut indices: Vec<i32> = bins
             .iter()
-            .map(|&bin| {
-                self.cell.raster().frequency_index(usize::from(bin) % self.cell.subcarriers())
-            })
+            .map(|&bin| self.cell.raster().frequency_index(bin % self.cell.subcarriers()))
             .collect();
         let mean = |power: i32| {
             indices.iter().map(|&index| f64::from(index).powi(power)).sum::<f64>()
@@ -245,7 +264,7 @@ impl Study<'_> {
         indices.dedup();
         let hits = maps[1..]
             .iter()
-            .flat_map(|map| bins.iter().filter(|&&bin| map.owners[usize::from(bin)].is_some()))
+            .flat_map(|map| bins.iter().filter(|&&bin| map.owners[bin] != map.nobody()))
             .count();
         UserSpread {
             resources: show_resources(&self.users[maps[0].active[user]]),
@@ -260,12 +279,31 @@ impl Study<'_> {
     }
 }
 
-fn count_pairs<'a>(
-    owners: impl Iterator<Item = (&'a Option<usize>, &'a Option<usize>)>,
-    rows: usize,
-    columns: usize,
-) -> Vec<Vec<usize>> {
-    let mut counts = vec![vec![0; columns]; rows];
-    owners.filter_map(|(a, b)| a.zip(*b)).for_each(|(a, b)| counts[a][b] += 1);
-    counts
+/// For each pair of users, the bins in which they meet. The last row and column are nobody's.
+struct PairCounts {
+    users: usize,
+    bins: Vec<u16>,
+}
+
+impl PairCounts {
+    fn new(users: usize) -> Self {
+        Self { users, bins: vec![0; (users + 1).pow(2)] }
+    }
+
+    fn count<'a>(&mut self, owners: impl Iterator<Item = (&'a u16, &'a u16)>) {
+        self.bins.fill(0);
+        let width = self.users + 1;
+        owners.for_each(|(&a, &b)| self.bins[usize::from(a) * width + usize::from(b)] += 1);
+    }
+
+    fn bins(&self, a: usize, b: usize) -> usize {
+        self.bins[a * (self.users + 1) + b].into()
+    }
+
+    /// Counts each pair in the entry of `histogram` for its number of bins.
+    fn add_to(&self, histogram: &mut [u64]) {
+        for row in self.bins.chunks(self.users + 1).take(self.users) {
+            row[..self.users].iter().for_each(|&bins| histogram[usize::from(bins)] += 1);
+        }
+    }
 }

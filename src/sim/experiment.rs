@@ -135,13 +135,29 @@ impl Experiment {
 
     pub fn empty_results(&self) -> ExperimentReport {
         let config = serde_json::to_value(&self.table).unwrap_or_default();
-        ExperimentReport::new(
+        let results = ExperimentReport::new(
             self.title.clone(),
             self.seed,
             self.sweep_key.clone(),
             config,
             self.setups.len(),
-        )
+        );
+        ExperimentReport { table_digests: self.table_digests(), ..results }
+    }
+
+    /// The configuration names a table's file, and these stand for its content, in order of use.
+    pub fn table_digests(&self) -> Vec<String> {
+        let mut digests = Vec::new();
+        for setup in &self.setups {
+            let neighbours = setup.channels.iter().flat_map(|channel| &channel.neighbours);
+            let designs = neighbours.map(|neighbour| &neighbour.design).chain([&setup.design]);
+            for digest in designs.filter_map(|design| design.scheme.file_digest()) {
+                if !digests.contains(&digest) {
+                    digests.push(digest);
+                }
+            }
+        }
+        digests.iter().map(|digest| format!("{digest:08x}")).collect()
     }
 
     fn read_unlocated(

@@ -11,6 +11,7 @@ use super::Experiment;
 use super::counts::Counts;
 use crate::error::{Error, Result};
 use crate::results::Shard;
+use crate::stop::RunHandle;
 
 const HEADER: &str = "gridwave sim checkpoint ";
 
@@ -27,17 +28,14 @@ pub enum Checkpoint {
 
 pub struct Journal {
     path: PathBuf,
-    file: File,
+    /// `None` once a write has failed.
+    file: Option<File>,
 }
 
 /// Stands for all that the counts depend on, this very build included.
 fn fingerprint(experiment: &Experiment, shard: Option<Shard>) -> String {
     let build = std::env::current_exe().and_then(|program| program.metadata()?.modified()).ok();
-    let tables = experiment
-        .setups
-        .iter()
-        .map(|setup| setup.design.scheme.digest(&setup.design.cell).ok().flatten());
-    let tables: Vec<Option<u32>> = tables.collect();
+    let tables = experiment.table_digests();
     let digest = Sha256::digest(format!(
         "{} {build:?} {shard:?} {tables:?} {}",
         env!("CARGO_PKG_VERSION"),
@@ -46,14 +44,23 @@ fn fingerprint(experiment: &Experiment, shard: Option<Shard>) -> String {
     digest[..12].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-fn cache_folder() -> Option<PathBuf> {
+fn cache_folder() -> Result<PathBuf> {
     let variable =
         |name: &str| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
     let folder = variable("XDG_CACHE_HOME")
         .or(variable("LOCALAPPDATA"))
-        .or(variable("HOME").map(|home| home.join(".cache")))?
+        .or(variable("HOME").map(|home| home.join(".cache")))
+        .ok_or_else(|| Error::io("find a cache folder", "neither XDG_CACHE_HOME nor HOME is set"))?
         .join("gridwave");
-    std::fs::create_dir_all(&folder).ok().map(|()| folder)
+    std::fs::create_dir_all(&folder)
+        .map_err(|cause| Error::io(format_args!("make the folder {}", folder.display()), cause))?;
+    Ok(folder)
+}
+
+fn announce_loss(error: &Error, handle: &RunHandle) {
+    handle.announce(&format!(
+        "warning: {error}; the run goes on, but cannot be resumed if it is interrupted. --checkpoint names another place"
+    ));
 }
 
 impl Journal {
@@ -61,19 +68,22 @@ impl Journal {
         checkpoint: &Checkpoint,
         experiment: &Experiment,
         shard: Option<Shard>,
+        handle: &RunHandle,
     ) -> Result<(Option<Self>, Progress)> {
         let fingerprint = fingerprint(experiment, shard);
         let opened = match checkpoint {
             Checkpoint::Nowhere => None,
-            Checkpoint::At(path) => Some(Self::open_at(path.to_owned(), &fingerprint)?),
-            Checkpoint::InCache => cache_folder().and_then(|folder| {
-                Self::open_at(folder.join(format!("sim-{fingerprint}.jsonl")), &fingerprint).ok()
-            }),
+            Checkpoint::At(path) => Some(Self::open_at(path.to_owned(), &fingerprint, handle)?),
+            Checkpoint::InCache => cache_folder()
+                .map(|folder| folder.join(format!("sim-{fingerprint}.jsonl")))
+                .and_then(|path| Self::open_at(path, &fingerprint, handle))
+                .inspect_err(|error| announce_loss(error, handle))
+                .ok(),
         };
         Ok(opened.map_or_else(Default::default, |(journal, progress)| (Some(journal), progress)))
     }
 
-    fn open_at(path: PathBuf, fingerprint: &str) -> Result<(Self, Progress)> {
+    fn open_at(path: PathBuf, fingerprint: &str, handle: &RunHandle) -> Result<(Self, Progress)> {
         let failed = |cause: &dyn std::fmt::Display| {
             Error::io(format_args!("use the checkpoint {}", path.display()), cause)
         };
@@ -87,7 +97,9 @@ impl Journal {
         let header = format!("{HEADER}{fingerprint}\n");
         let mut text = String::new();
         file.read_to_string(&mut text).map_err(|cause| failed(&cause))?;
-        if !text.is_empty() && !text.starts_with(&header) {
+        // A full disk may have cut the header short.
+        let missing_header = header.strip_prefix(&text);
+        if missing_header.is_none() && !text.starts_with(&header) {
             return Err(failed(
                 &"it belongs to another experiment or build; remove it, or name another",
             ));
@@ -101,16 +113,27 @@ impl Journal {
             let drops = progress.entry(point).or_default();
             drops.extend((number == drops.len()).then_some(counts));
         }
-        file.write_all(if text.is_empty() { header.as_bytes() } else { b"\n" })
-            .map_err(|cause| failed(&cause))?;
-        Ok((Self { path, file }, progress))
+        let mut journal = Self { path, file: Some(file) };
+        journal.append(missing_header.unwrap_or("\n"), handle);
+        Ok((journal, progress))
     }
 
-    pub fn record(&mut self, point: usize, number: usize, counts: &Counts) -> Result<()> {
-        let line = format!("{}\n", serde_json::json!([point, number, counts]));
-        self.file.write_all(line.as_bytes()).map_err(|cause| {
-            Error::io(format_args!("write the checkpoint {}", self.path.display()), cause)
-        })
+    pub fn record(&mut self, point: usize, number: usize, counts: &Counts, handle: &RunHandle) {
+        self.append(&format!("{}\n", serde_json::json!([point, number, counts])), handle);
+    }
+
+    /// The results matter more than their checkpoint, so a failure only ends the record.
+    fn append(&mut self, text: &str, handle: &RunHandle) {
+        if let Some(Err(cause)) = self.file.as_mut().map(|file| file.write_all(text.as_bytes())) {
+            let action = format!("write the checkpoint {}", self.path.display());
+            announce_loss(&Error::io(action, cause), handle);
+            self.file = None;
+        }
+    }
+
+    /// Whether every drop has been recorded.
+    pub fn is_whole(&self) -> bool {
+        self.file.is_some()
     }
 
     /// Once the results are safe.

@@ -13,6 +13,7 @@ mod drop;
 mod experiment;
 mod journal;
 mod ledger;
+mod memory;
 mod point;
 mod rig;
 mod runner;

@@ -73,7 +73,9 @@ pub fn measure(index: usize, setup: &Setup, seed: u64, drops: &[Counts]) -> Poin
     });
     let is_out: Field =
         |user| u64::from(user.late_packets as f64 > MOST_LATE_SHARE * user.packets as f64);
-    let calls = (drops.len() * setup.channels.len()) as f64;
+    // A drop may be shorter than the time between packets, and then says nothing of some users.
+    let is_call: Field = |user| u64::from(user.packets > 0);
+    let calls = total(is_call) as f64;
     Point {
         index,
         measured_snr_db,
@@ -114,9 +116,8 @@ pub fn measure(index: usize, setup: &Setup, seed: u64, drops: &[Counts]) -> Poin
         late_packets: setup
             .traffic
             .map(|_| Estimate::of(rate(|user| user.late_packets, |user| user.packets))),
-        outage: setup
-            .traffic
-            .map(|_| Estimate::of(statistics::proportion(&pairs(is_out, |_| 1), calls))),
+        outage: (calls > 0.0)
+            .then(|| Estimate::of(statistics::proportion(&pairs(is_out, is_call), calls))),
         // Points without a scheduler may have many thousands of drops.
         drop_throughputs_bps: if setup.scheduler.is_some() {
             rates_bps.into_iter().map(f64::round).collect()

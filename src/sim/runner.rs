@@ -7,7 +7,7 @@ use super::counts::Counts;
 use super::experiment::Setup;
 use super::journal::Journal;
 use super::rig::Rig;
-use super::{Checkpoint, Experiment, drop, point};
+use super::{Checkpoint, Experiment, drop, memory, point};
 use crate::error::Result;
 use crate::results::{ExperimentReport, Shard, Warning};
 use crate::stop::RunHandle;
@@ -33,6 +33,11 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// Whether the finished drops are on record, for another run to resume from.
+    pub fn can_resume(&self) -> bool {
+        self.journal.as_ref().is_some_and(Journal::is_whole)
+    }
+
     /// Call when the results have been written.
     pub fn forget_checkpoint(self) {
         self.journal.filter(|_| !self.interrupted).into_iter().for_each(Journal::remove);
@@ -67,7 +72,7 @@ impl Tally<'_> {
 
 pub fn run(experiment: &Experiment, options: &RunOptions, handle: &RunHandle) -> Result<Outcome> {
     let (mut journal, mut progress) =
-        Journal::open(&options.checkpoint, experiment, options.shard)?;
+        Journal::open(&options.checkpoint, experiment, options.shard, handle)?;
     // More would only take memory.
     let threads =
         options.threads.unwrap_or_else(threads::cores).min(THREADS_PER_CORE * threads::cores());
@@ -75,6 +80,7 @@ pub fn run(experiment: &Experiment, options: &RunOptions, handle: &RunHandle) ->
     let Shard { index, count } = options.shard.unwrap_or(Shard { index: 1, count: 1 });
     let own = experiment.setups.iter().enumerate().skip(index - 1).step_by(count);
     let total = own.len();
+    let threads = memory::plan_threads(own.clone().map(|(_, setup)| setup), threads, handle);
     let mut points = Vec::new();
     let mut warnings = Vec::new();
     let mut rig = Rig::default();
@@ -87,9 +93,9 @@ pub fn run(experiment: &Experiment, options: &RunOptions, handle: &RunHandle) ->
         let first = tally.drops.len();
         let mut wants_more = |counts: Option<Counts>| -> Result<bool> {
             if let Some(counts) = counts {
-                journal
-                    .iter_mut()
-                    .try_for_each(|journal| journal.record(index, tally.drops.len(), &counts))?;
+                if let Some(journal) = &mut journal {
+                    journal.record(index, tally.drops.len(), &counts, handle);
+                }
                 tally.add(counts);
             }
             handle.set_progress(

@@ -254,6 +254,15 @@ impl AirScheme for Table {
         Ok(Arc::new(Self::of(json::parse(text, name)?)))
     }
 
+    fn file_digest(&self) -> Option<u32> {
+        let mut hasher = Sha256::new();
+        for mapping in &self.0.as_ref()?.cells {
+            hasher.update(mapping.id.unwrap_or(u16::MAX).to_be_bytes());
+            hasher.update(mapping.digest().to_be_bytes());
+        }
+        hasher.finalize().first_chunk().copied().map(u32::from_be_bytes)
+    }
+
     /// Also refuses bins out of range in the entries that nobody uses.
     fn digest(&self, cell: &Cell) -> Result<Option<u32>> {
         let mapping = self.mapping(cell)?;
