@@ -7,7 +7,17 @@ source scripts/set-up.sh
 everything=(--locked --workspace --all-features)
 export PYO3_PYTHON=$GRIDWAVE_PYTHON PYO3_BUILD_EXTENSION_MODULE=1
 cargo build "${everything[@]}" --lib --bins --tests --examples
-cargo test "${everything[@]}" --tests "$@"
+[[ " $* " == *" -- "* ]] || set -- "$@" --
+# Tests that need something from outside are marked as ignored. They run here if it is at hand.
+lacking=()
+[[ -n ${GRIDWAVE_RECORDINGS:-} ]] || lacking+=(lte_recordings::)
+[[ -n ${GRIDWAVE_UNSHARE:-} ]] || lacking+=(network_namespaces)
+for name in ${lacking[@]+"${lacking[@]}"}; do
+    # This lists them as ignored, with what they need.
+    cargo test "${everything[@]}" --test cli "$name"
+    set -- "$@" --skip "$name"
+done
+cargo test "${everything[@]}" --tests "$@" --include-ignored
 cargo test "${everything[@]}" --doc
 built=${CARGO_TARGET_DIR:-target}/debug
 for example in examples/*.rs; do

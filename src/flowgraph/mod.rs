@@ -12,6 +12,8 @@ mod outlet;
 mod pace;
 mod parting;
 mod payloads;
+#[cfg(test)]
+mod properties;
 mod receive;
 mod recorder;
 mod retune;

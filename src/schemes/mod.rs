@@ -7,7 +7,7 @@ mod latin_square;
 mod lte_r8;
 mod outside;
 #[cfg(test)]
-mod properties;
+pub(crate) mod properties;
 mod rs_pattern;
 mod rs_split;
 mod rs_subchannel;

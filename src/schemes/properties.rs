@@ -15,7 +15,7 @@ use crate::dsp::{Complex32, ZERO};
 use crate::grid::Bandwidth;
 use crate::tx::{BitSource, TxSubframe};
 
-fn pick<T: Copy>(random: &mut Random, items: &[T]) -> T {
+pub fn pick<T: Copy>(random: &mut Random, items: &[T]) -> T {
     items[random.below(items.len())]
 }
 
@@ -26,7 +26,7 @@ fn shuffled(random: &mut Random, count: usize) -> Vec<usize> {
 }
 
 /// A scheme's options, and some of its resources that do not overlap.
-fn random_scheme(random: &mut Random, width: usize) -> (String, Vec<String>) {
+pub fn random_scheme(random: &mut Random, width: usize) -> (String, Vec<String>) {
     let name = |kind: &str, count: usize| {
         (0..count).map(|index| format!("{kind}:{index}")).collect::<Vec<_>>()
     };
@@ -237,7 +237,7 @@ proptest! {
         let true_bits = downlink.info.write();
         let true_master = downlink.master;
         let sent = two_frames(&random_design(seed));
-        for round in 0..corruptions() {
+        for round in 0..rounds(12) {
             let mut bits = Bits::default();
             let mut master = true_master;
             let flips = [0; 3].map(|_| random.below(2 * true_bits.len()));
@@ -264,8 +264,11 @@ proptest! {
 }
 
 /// `GRIDWAVE_FUZZ_ROUNDS` makes it a long search.
-fn corruptions() -> usize {
-    std::env::var("GRIDWAVE_FUZZ_ROUNDS").ok().and_then(|rounds| rounds.parse().ok()).unwrap_or(12)
+pub fn rounds(usual: usize) -> usize {
+    std::env::var("GRIDWAVE_FUZZ_ROUNDS")
+        .ok()
+        .and_then(|rounds| rounds.parse().ok())
+        .unwrap_or(usual)
 }
 
 #[test]

@@ -82,6 +82,7 @@ fn the_page_is_self_contained_keeps_text_as_text_and_works_with_no_cell() {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_PYTHON"]
 fn the_exports_hold_what_was_measured() {
     let folder = Folder::new();
     let heard =
@@ -112,12 +113,7 @@ fn the_exports_hold_what_was_measured() {
         folder.json("rx heard.sigmf-meta --annotations heard.sigmf-meta")["users"][0]["blocks_ok"],
         57
     );
-    let Some(python) = optional("GRIDWAVE_PYTHON") else { return };
-    let seen = folder.python(
-        &python,
-        "tests/read_with_python.py",
-        &["heard.sigmf-meta", "h.npy", "s.npy"],
-    );
+    let seen = folder.python("tests/read_with_python.py", &["heard.sigmf-meta", "h.npy", "s.npy"]);
     assert_eq!(
         (&seen[1]["shape"], &seen[2]["shape"]),
         (&serde_json::json!([60, 75]), &serde_json::json!([60, 7, 75]))

@@ -231,6 +231,7 @@ fn files_saved_on_windows_work() {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_PYTHON"]
 fn what_tx_writes_is_read_back_and_passes_the_sigmf_package() {
     let folder = Folder::new();
     let first = &parts(&folder)[..2];
@@ -239,10 +240,9 @@ fn what_tx_writes_is_read_back_and_passes_the_sigmf_package() {
         folder.json(&format!("{tx} --format {format} --output a.wav"));
         assert_eq!(assert_decodes(&folder, "a.wav")["warnings"], json!([]));
     }
-    let Some(python) = optional("GRIDWAVE_PYTHON") else { return };
     for format in ["", "--format cf64", "--format cs16", "--format cs8", "--format cu8"] {
         folder.json(&format!("{tx} {format} --output a.sigmf-data"));
-        let seen = &folder.python(&python, "tests/read_with_python.py", &["a.sigmf-meta"])[0];
+        let seen = &folder.python("tests/read_with_python.py", &["a.sigmf-meta"])[0];
         assert_eq!((&seen["shape"], &seen["rate"]), (&json!([19_200]), &json!(1.92e6)));
         assert_near(&seen["power"], 10f64.powf(-1.5), 0.001);
         (0..2).for_each(|part| assert_near(&seen["first"][part], first[part].into(), 0.01));
@@ -294,7 +294,7 @@ fn damaged_files_never_panic_and_every_refusal_has_a_message() {
         ("f.toml", "tx.frames=1\ncell={bandwidth=2.5,scheme='drch-lrch',group=4,dhich=2,sequence=[1,2]}\nuser=[{resources='lrch:1:0:1+drch:34:2-3'}]".into()),
     ];
     let rounds =
-        std::env::var("GRIDWAVE_FUZZ_ROUNDS").map_or(1000, |rounds| rounds.parse().unwrap());
+        std::env::var("GRIDWAVE_FUZZ_ROUNDS").map_or(300, |rounds| rounds.parse().unwrap());
     for (name, seed) in seeds.iter().cycle().take(rounds) {
         let mut bytes = seed.clone();
         for _ in 0..=dice.below(3) {

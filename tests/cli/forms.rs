@@ -302,6 +302,7 @@ fn text_is_read_as_spreadsheets_and_scripts_save_it() {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_PYTHON"]
 fn npy_is_written_as_numpy_reads_it() {
     let folder = Folder::new();
     let first = &parts(&folder)[..2];
@@ -310,8 +311,7 @@ fn npy_is_written_as_numpy_reads_it() {
             "tx --bandwidth 1.25 --frames 1 --mcs 64qam-3/4 --format {format} --output a.npy"
         ));
         assert_eq!(assert_decodes(&folder, "a.npy --rate 1.92M")["input"]["form"], "npy");
-        let Some(python) = optional("GRIDWAVE_PYTHON") else { continue };
-        let seen = &folder.python(&python, "tests/read_with_python.py", &["a.npy"])[0];
+        let seen = &folder.python("tests/read_with_python.py", &["a.npy"])[0];
         assert_eq!(seen["shape"], serde_json::json!(shape));
         let scale = if format == "cs16" { 32_768.0 } else { 1.0 };
         assert_near(&seen["first"][0], scale * f64::from(first[0]), 1e-4 * scale);

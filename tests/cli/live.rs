@@ -6,7 +6,6 @@ use std::io::{Read, Write};
 use gridwave::{Complex32, Flowgraph};
 
 use crate::air::Dice;
-use crate::radios::{B2XX, lab, line, settings};
 use crate::support::*;
 
 /// Types each piece, and waits until it comes out.
@@ -38,7 +37,9 @@ fn what_is_typed_crosses_a_pipe_at_once() {
     let folder = Folder::new();
     for (cell, reading) in [
         ("--bandwidth 1.25", "--rate 1.92M --format cf32"),
+        ("--bandwidth 1.25", ""),
         ("--bandwidth 1.25 --format cs8", ""),
+        ("--bandwidth 1.25 --format cs16", ""),
         ("--bandwidth 1.25 --user pattern:0 --mcs qpsk-1/4 --set cell.repeats=2", "--rate 1.92M"),
         ("--scheme drch-lrch --rate 10M --realtime", "--rate 10M"),
         ("--scheme dvrb --user dvrb:50 --user lvrb:0", ""),
@@ -54,8 +55,10 @@ fn what_is_typed_crosses_a_pipe_at_once() {
     }
 }
 
+#[cfg(all(feature = "soapy", unix))]
 #[test]
 fn what_is_typed_crosses_two_radios_through_a_short_queue() {
+    use crate::radios::{B2XX, lab, line, settings};
     let lab = lab();
     let mut receiver = lab.start(&line("rx", B2XX, "--output -"));
     let mut sender = lab.start(&line("tx", B2XX, "--input -").replace("--set tx.buffer=3", ""));

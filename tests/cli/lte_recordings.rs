@@ -5,15 +5,16 @@ use serde_json::{Value, json};
 use crate::lte::{fields, sha256};
 use crate::support::*;
 
-fn folder_with(name: &str) -> Option<Folder> {
-    let recording = optional("GRIDWAVE_RECORDINGS")?.join(name);
+fn folder_with(name: &str) -> Folder {
+    let recording = required("GRIDWAVE_RECORDINGS").join(name);
     let folder = Folder::new();
     std::fs::copy(recording, folder.path(name)).unwrap();
-    Some(folder)
+    folder
 }
 
 /// Each scanned cell has a CRC of its own, but only the strongest one's answer is known.
 #[test]
+#[ignore = "needs GRIDWAVE_RECORDINGS"]
 fn a_scan_gives_each_recordings_cell_and_blames_nothing() {
     for (name, answer, cfo_hz) in [
         ("lte-hackrf-1815.3MHz-19.2Msps.cs8", json!([301, "lte", "fdd", 20.0, 100, 2]), 14_300.0),
@@ -21,7 +22,7 @@ fn a_scan_gives_each_recordings_cell_and_blames_nothing() {
         ("lte-hackrf-2360MHz-19.2Msps.cs8", json!([30, "lte", "tdd", 20.0, 100, 1]), 31_900.0),
         ("lte-cell150-1.92Msps.cf32", json!([150, "lte", "fdd", 10.0, 50, 2]), -300.0),
     ] {
-        let Some(folder) = folder_with(name) else { return };
+        let folder = folder_with(name);
         folder.run(&format!("rx {name}")).expect(1, &["real LTE", "gridwave lte"]);
         let report = folder.json(&format!("scan {name}"));
         let cell = &report["cells"][0];
@@ -39,6 +40,7 @@ fn a_scan_gives_each_recordings_cell_and_blames_nothing() {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_RECORDINGS"]
 fn each_wide_recording_gives_its_system_information() {
     for (mhz, cell, sib1, hex, sibs) in [
         (
@@ -78,7 +80,7 @@ fn each_wide_recording_gives_its_system_information() {
         ),
     ] {
         let name = format!("lte-hackrf-{mhz}MHz-19.2Msps.cs8");
-        let Some(folder) = folder_with(&name) else { return };
+        let folder = folder_with(&name);
         let report = folder.json(&format!("lte {name}"));
         assert_eq!(fields(&report["cell"], "id duplex resource_blocks antenna_ports"), cell);
         assert_eq!(fields(&report["sib1"], "plmns tac cell_identity band tdd_config"), sib1);
@@ -95,19 +97,21 @@ fn each_wide_recording_gives_its_system_information() {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_RECORDINGS"]
 fn a_narrow_recording_gives_its_master_block_and_the_rate_needed() {
-    let narrow = |name: &str, rate: &str| -> Option<Value> {
-        let outcome = folder_with(name)?.run(&format!("lte {name} --json")).expect(1, &[rate]);
+    let narrow = |name: &str, rate: &str| -> Value {
+        let outcome = folder_with(name).run(&format!("lte {name} --json")).expect(1, &[rate]);
         assert!(outcome.warns("narrow_capture") && outcome.json()["sib1"].is_null());
-        Some(outcome.json()["cell"].clone())
+        outcome.json()["cell"].clone()
     };
-    let Some(tdd) = narrow("lte-rtlsdr-2585MHz-1.92Msps.cu8", "such as 19.2 Msps") else { return };
+    let tdd = narrow("lte-rtlsdr-2585MHz-1.92Msps.cu8", "such as 19.2 Msps");
     assert_eq!(fields(&tdd, "id duplex"), json!([68, "tdd"]));
-    let fdd = narrow("lte-cell150-1.92Msps.cf32", "9.1 Msps or more").unwrap();
+    let fdd = narrow("lte-cell150-1.92Msps.cf32", "9.1 Msps or more");
     assert_eq!(fields(&fdd, "id frame_number mib"), json!([150, 28, "681c00"]));
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_RECORDINGS"]
 fn both_test_cells_give_their_data() {
     for (name, blocks, digest) in [
         (
@@ -121,10 +125,22 @@ fn both_test_cells_give_their_data() {
             "f03221a131fd14a62602e957a850659cc709fc55d425e34b3524b682890cc882",
         ),
     ] {
-        let Some(folder) = folder_with(name) else { return };
+        let folder = folder_with(name);
         let report = folder.json(&format!("lte {name} --rnti 0x1234 --output data"));
         assert_eq!(fields(&report, "blocks blocks_ok sib1"), json!([blocks, blocks, null]));
         assert_eq!(sha256(&folder.read("data")), digest);
         folder.run(&format!("lte {name}")).expect(1, &["SIB1 was not decoded"]);
     }
+}
+
+/// This TDD cell's PSS comes in the third subframe of a lock, which the dropout ends sooner.
+#[test]
+#[ignore = "needs GRIDWAVE_RECORDINGS"]
+fn a_dropout_just_after_the_preamble_does_not_repeat_its_lock() {
+    let name = "lte-hackrf-1890MHz-19.2Msps.cs8";
+    let folder = folder_with(name);
+    let mut bytes = folder.read(name);
+    bytes[768_676..][..600_000].fill(0);
+    folder.write(name, bytes);
+    assert_eq!(folder.run(&format!("lte {name} --json")).json()["cell"]["id"], 253);
 }

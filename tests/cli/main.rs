@@ -4,6 +4,7 @@ mod air;
 mod captures;
 mod diagnosis;
 mod dirty_air;
+#[cfg(all(feature = "soapy", unix))]
 mod drivers;
 mod errors;
 mod files;
@@ -18,6 +19,7 @@ mod network;
 mod outputs;
 mod packets;
 mod payloads;
+mod perfect_channel;
 mod pipeline;
 #[cfg(all(feature = "soapy", unix))]
 mod radios;
@@ -27,8 +29,10 @@ mod scheduler;
 mod schemes;
 mod segments;
 mod sim;
+mod sim_results;
 mod spectrum;
 mod support;
+#[cfg(all(feature = "soapy", unix))]
 mod sweep;
 mod table;
 mod wide_search;

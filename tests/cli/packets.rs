@@ -201,10 +201,10 @@ fn a_file_sent_to_a_packet_output_is_explained() {
 
 #[cfg(target_os = "linux")]
 #[test]
+#[ignore = "needs GRIDWAVE_UNSHARE"]
 fn ping_crosses_between_two_network_namespaces() {
-    let Some(unshare) = optional("GRIDWAVE_UNSHARE") else { return };
     let folder = Folder::new();
-    let mut script = std::process::Command::new(unshare);
+    let mut script = std::process::Command::new(required("GRIDWAVE_UNSHARE"));
     script.args([
         "--user",
         "--map-root-user",

@@ -87,7 +87,7 @@ fn threads_and_merged_shards_give_identical_results() {
     let expected = folder.json(&format!("{SMALL} --threads 1"));
     assert_eq!(folder.json(&format!("{SMALL} --threads 2")), expected);
     assert_ne!(folder.json(&format!("{SMALL} --seed 2"))["points"], expected["points"]);
-    match optional("GRIDWAVE_PARALLEL") {
+    match std::env::var_os("GRIDWAVE_PARALLEL") {
         Some(parallel) => {
             let job = format!(
                 "{} {SMALL} --threads 1 --shard {{}}/3 --output s{{}}.json",

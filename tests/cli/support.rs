@@ -26,19 +26,10 @@ pub fn project(path: &str) -> String {
     format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
 }
 
-/// Something from outside that an environment variable names. Without it the test says so.
-pub fn optional(variable: &str) -> Option<PathBuf> {
-    let path = std::env::var_os(variable).map(PathBuf::from);
-    if path.is_none() {
-        // Unlike `eprintln!`, this is not captured.
-        let test = std::thread::current().name().unwrap_or_default().to_owned();
-        std::io::Write::write_all(
-            &mut std::io::stderr(),
-            format!("SKIPPED {test}: {variable} is not set\n").as_bytes(),
-        )
-        .unwrap();
-    }
-    path
+/// Something from outside that an environment variable names. A test that needs it is marked
+/// `#[ignore]`, and `scripts/test.sh` runs it where the variable is set.
+pub fn required(variable: &str) -> PathBuf {
+    std::env::var_os(variable).unwrap_or_else(|| panic!("{variable} is not set")).into()
 }
 
 pub struct Outcome {
@@ -147,8 +138,8 @@ impl Folder {
         self.run(&format!("rx heard.cf32 {flags} --json --force"))
     }
 
-    pub fn python(&self, python: &Path, script: &str, arguments: &[&str]) -> Value {
-        let output = Command::new(python)
+    pub fn python(&self, script: &str, arguments: &[&str]) -> Value {
+        let output = Command::new(required("GRIDWAVE_PYTHON"))
             .arg(project(script))
             .args(arguments)
             .current_dir(self.0.path())

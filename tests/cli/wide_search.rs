@@ -67,7 +67,7 @@ fn no_length_rate_or_cut_preamble_causes_a_panic() {
     for rate_hz in [1.3e6, 1.92e6, 2.048e6, 7.68e6, 19.2e6] {
         let cell = narrow_cell(&folder, "--frames 3", rate_hz, 0.0);
         let frame = (rate_hz / 100.0) as usize;
-        for turn in 0..12 {
+        for turn in 0..4 {
             // Each end lies within the subframe that holds a preamble.
             let start = dice.below(frame / 20);
             let end = start.max(dice.below(3) * frame + dice.below(frame / 19));

@@ -19,18 +19,18 @@ fn prepared() -> Folder {
     folder
 }
 
-fn peer(folder: &Folder, arguments: &str) -> Option<Running> {
-    let mut command = Command::new(optional("GRIDWAVE_PYTHON")?);
+fn peer(folder: &Folder, arguments: &str) -> Running {
+    let mut command = Command::new(required("GRIDWAVE_PYTHON"));
     command.arg(project("tests/zmq_peer.py")).args(arguments.split_whitespace());
-    Some(Running::of(command.current_dir(folder.path("")).stdin(Stdio::null())))
+    Running::of(command.current_dir(folder.path("")).stdin(Stdio::null()))
 }
 
 /// A libzmq sender, and where it has bound.
-fn sending_peer(folder: &Folder, kind: &str, rest: &str) -> Option<(Running, String)> {
-    let mut peer = peer(folder, &format!("{kind} {ANY_PORT} {rest}"))?;
+fn sending_peer(folder: &Folder, kind: &str, rest: &str) -> (Running, String) {
+    let mut peer = peer(folder, &format!("{kind} {ANY_PORT} {rest}"));
     let mut endpoint = String::new();
     BufReader::new(peer.stdout()).read_line(&mut endpoint).unwrap();
-    Some((peer, endpoint.trim().to_owned()))
+    (peer, endpoint.trim().to_owned())
 }
 
 fn sender(folder: &Folder, kind: &str, flags: &str) -> (Running, String) {
@@ -44,6 +44,7 @@ fn receive_line(kind: &str, endpoint: &str) -> String {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_PYTHON"]
 fn libzmq_gets_every_sample_however_late_or_slow_it_is() {
     let folder = prepared();
     for (own, other, manner) in [
@@ -55,7 +56,7 @@ fn libzmq_gets_every_sample_however_late_or_slow_it_is() {
         ("rep", "REQ", "srsran"),
     ] {
         let (sender, endpoint) = sender(&folder, own, CELL);
-        let Some(peer) = peer(&folder, &format!("{other} {endpoint} got {manner}")) else { return };
+        let peer = peer(&folder, &format!("{other} {endpoint} got {manner}"));
         peer.finish().expect(0, &[]);
         assert_eq!(
             warning_codes(&sender.finish().expect(0, &[]).json()),
@@ -67,6 +68,7 @@ fn libzmq_gets_every_sample_however_late_or_slow_it_is() {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_PYTHON"]
 fn libzmq_is_decoded_with_keys_tags_or_half_an_item() {
     let folder = prepared();
     for (own, other, manner) in [
@@ -76,9 +78,7 @@ fn libzmq_is_decoded_with_keys_tags_or_half_an_item() {
         ("sub", "PUB", "keyed"),
         ("req", "REP", ""),
     ] {
-        let Some((peer, endpoint)) = sending_peer(&folder, other, &format!("sent {manner}")) else {
-            return;
-        };
+        let (peer, endpoint) = sending_peer(&folder, other, &format!("sent {manner}"));
         let outcome = folder.run(&receive_line(own, &endpoint)).expect(0, &[]);
         assert!(folder.read("out") == folder.read("in"), "{own} {manner}");
         assert_eq!(outcome.stderr.contains("middle of a cf32 sample"), manner == "half");
@@ -124,15 +124,14 @@ fn a_peer_that_never_comes_ends_with_ctrl_c_or_the_timeout() {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_PYTHON"]
 fn a_peer_that_is_stuck_or_goes_never_hangs_the_run() {
     let endless = "--bandwidth 20 --frames 1000000";
     for (own, other) in [("push", "PULL"), ("pub", "SUB"), ("rep", "REQ")] {
         for is_killed in [false, true] {
             let folder = prepared();
             let (sender, endpoint) = sender(&folder, own, endless);
-            let Some(peer) = peer(&folder, &format!("{other} {endpoint} got stuck")) else {
-                return;
-            };
+            let peer = peer(&folder, &format!("{other} {endpoint} got stuck"));
             wait_for(|| folder.path("got.begun").exists());
             let outcome = if is_killed {
                 drop(peer);
@@ -145,7 +144,7 @@ fn a_peer_that_is_stuck_or_goes_never_hangs_the_run() {
     }
     let folder = prepared();
     folder.write("part", &folder.read("sent")[..8 * 150_000]);
-    let Some((_peer, endpoint)) = sending_peer(&folder, "PUSH", "part stuck") else { return };
+    let (_peer, endpoint) = sending_peer(&folder, "PUSH", "part stuck");
     let receiver = folder.start(&receive_line("pull", &endpoint));
     wait_for(|| folder.path("out").exists());
     receiver.interrupt().expect(1, &["incomplete"]);
@@ -153,10 +152,11 @@ fn a_peer_that_is_stuck_or_goes_never_hangs_the_run() {
 }
 
 #[test]
+#[ignore = "needs GRIDWAVE_PYTHON"]
 fn a_paced_publisher_drops_what_a_stuck_subscriber_leaves_and_says_so() {
     let folder = prepared();
     let (sender, endpoint) = sender(&folder, "pub", "--realtime --format cf64");
-    let Some(_peer) = peer(&folder, &format!("SUB {endpoint} got stuck")) else { return };
+    let _peer = peer(&folder, &format!("SUB {endpoint} got stuck"));
     wait_for(|| folder.path("got.begun").exists());
     // A second of this is more than the sockets hold.
     let other =
