@@ -83,6 +83,13 @@ pub use stage::{Emit, Stage};
 pub use stop::RunHandle;
 pub use units::parse_hz;
 
+// For the targets in `fuzz/` only. The unit tests replay their seeds and findings.
+#[cfg(all(unix, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
+#[cfg(all(unix, test, not(fuzzing)))]
+mod fuzzing;
+
 // For this package's own benchmarks only. It may change in any release.
 #[doc(hidden)]
 pub use bench::workloads;

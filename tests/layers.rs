@@ -53,6 +53,7 @@ fn sources() -> Vec<Source> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let is_code = |path: &PathBuf| {
         path.extension().is_some_and(|extension| extension == "rs")
+            && !path.starts_with(root.join("fuzzing"))
             && !["lib.rs", "main.rs", "tests.rs", "properties.rs"]
                 .iter()
                 .any(|name| path.ends_with(name))

@@ -14,6 +14,14 @@ pub use address::Address;
 pub use sink::{SinkStatus, ZmqSink};
 pub use source::Messages;
 
+/// What it takes to play a peer from memory.
+#[cfg(all(unix, any(fuzzing, test)))]
+pub mod parts {
+    pub use super::address::Pattern;
+    pub use super::connection::{Connection, Message, is_closure};
+    pub use super::socket::Socket;
+}
+
 /// A wait for a peer is announced once it has lasted this long.
 const QUIET_WAIT: std::time::Duration = std::time::Duration::from_millis(500);
 /// An end of a link with packets or feedback waits so long for the other to be started again.

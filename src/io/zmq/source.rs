@@ -43,6 +43,13 @@ impl Messages {
         }
     }
 
+    /// Ends with the connection, and never makes another.
+    #[cfg(all(unix, any(fuzzing, test)))]
+    pub fn of_connection(connection: Connection, pattern: Pattern, handle: &RunHandle) -> Self {
+        let address = Address { pattern, endpoint: super::address::Endpoint::Ipc("".into()) };
+        Self { connection: Some(connection), has_begun: true, ..Self::new(address, None, handle) }
+    }
+
     /// The latest message, without a key or an envelope.
     pub fn current(&self) -> &[u8] {
         self.message.body()
