@@ -4,14 +4,14 @@
 
 use gridwave::{Capture, FileAssembler, Receiver, ReceiverConfig, Result, Subframe};
 
-const MOST_FILE_BYTES: u64 = 1 << 30;
+const MAX_FILE_BYTES: u64 = 1 << 30;
 
 fn main() -> Result<()> {
     let hello = concat!(env!("CARGO_MANIFEST_DIR"), "/captures/hello");
     let mut capture = Capture::open(std::env::args().nth(1).unwrap_or(hello.to_owned()))?;
     let config = ReceiverConfig::new(capture.rate_hz()).offset_hz(capture.report().offset_hz);
     let mut receiver = Receiver::new(&config)?;
-    let mut file = FileAssembler::new(0, MOST_FILE_BYTES);
+    let mut file = FileAssembler::new(0, MAX_FILE_BYTES);
     let mut take = |subframe: Subframe| {
         if subframe.subframe_number() == 0 {
             println!(

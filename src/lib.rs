@@ -25,6 +25,7 @@
 //! | Describe a cell | [`CellConfig`], [`User`], [`schemes`] |
 //! | Pull samples | [`Transmitter`] |
 //! | Push samples, and get blocks and measurements | [`Receiver`], [`Capture`], [`FileAssembler`] |
+//! | Run a scheduled cell with packets and reports | [`Flowgraph::scheduled_transmitter`], [`Terminal`] |
 //! | Plan, map and demap | [`mapping`] |
 //! | Code and modulate | [`turbo`], [`qam`], [`ofdm`] |
 //! | Simulate | [`Channel`], [`Experiment`] |
@@ -64,7 +65,7 @@ pub mod schemes;
 pub use air::{Mcs, Scheme};
 pub use api::{
     Block, Capture, CellConfig, Channel, ChannelConfig, Experiment, Fading, FileAssembler,
-    Receiver, ReceiverConfig, Subframe, Transmitter, User, mapping, ofdm, qam, turbo,
+    Receiver, ReceiverConfig, Subframe, Terminal, Transmitter, User, mapping, ofdm, qam, turbo,
 };
 pub use bench::{BenchOptions, Survey};
 #[cfg(feature = "cli")]

@@ -3,17 +3,19 @@
 use std::path::{Path, PathBuf};
 
 /// A module may use those on earlier rows, and those to its left.
-const LAYERS: [&[&str]; 14] = [
+const LAYERS: [&[&str]; 16] = [
     &["error", "units", "stage", "stop", "threads"],
     &["dsp", "coding"],
     &["grid"],
     &["air"],
     &["schemes"],
-    &["tx", "rx", "channel", "lte"],
+    &["results"],
+    &["tx", "rx", "lte"],
     &["link"],
+    &["channel"],
     &["io"],
     &["pipeline"],
-    &["config", "results"],
+    &["config"],
     &["diagnosis", "report"],
     &["sim", "bench", "flowgraph"],
     &["api"],

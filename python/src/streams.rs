@@ -12,7 +12,7 @@ use crate::subframes::Subframes;
 use crate::{Outcome, Raise, lock};
 
 /// The default of `rx.max_bytes`.
-const MOST_PAYLOAD_BYTES: u64 = 16 << 30;
+const MAX_PAYLOAD_BYTES: u64 = 16 << 30;
 
 fn finished() -> gridwave::Error {
     gridwave::Error::config("this stream has been finished; make a new one")
@@ -86,7 +86,7 @@ impl Payload {
             self.0 = subframe
                 .blocks()
                 .next()
-                .map(|block| FileAssembler::for_all_files(block.user_id(), MOST_PAYLOAD_BYTES));
+                .map(|block| FileAssembler::for_all_files(block.user_id(), MAX_PAYLOAD_BYTES));
         }
         self.0.iter_mut().for_each(|file| file.push(subframe));
     }
@@ -101,7 +101,7 @@ impl Receiver {
     fn new(py: Python, flowgraph: &Flowgraph, user: Option<u16>) -> PyResult<Self> {
         let receiver = flowgraph.part(py, gridwave::Flowgraph::receiver)?;
         let payload =
-            Payload(user.map(|user| FileAssembler::for_all_files(user, MOST_PAYLOAD_BYTES)));
+            Payload(user.map(|user| FileAssembler::for_all_files(user, MAX_PAYLOAD_BYTES)));
         Ok(Self(Mutex::new(Some((receiver, payload)))))
     }
 

@@ -12,11 +12,11 @@ pub struct Harq {
     /// 0 for a block's first transmission.
     pub attempt: u8,
     /// Flips with each new block of a process.
-    pub toggle: bool,
+    pub ndi: bool,
 }
 
 impl Harq {
-    pub const MOST_TRANSMISSIONS: usize = 8;
+    pub const MAX_TRANSMISSIONS: usize = 8;
 
     pub fn redundancy_version(self) -> u8 {
         [0, 2, 3, 1][usize::from(self.attempt % 4)]
@@ -46,7 +46,7 @@ impl Harq {
         Self {
             process: 0,
             attempt: (count % transmissions) as u8,
-            toggle: count / transmissions % 2 == 1,
+            ndi: count / transmissions % 2 == 1,
         }
     }
 }

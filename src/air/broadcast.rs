@@ -3,7 +3,7 @@
 //! weak receiver can collect them from several frames.
 
 use super::fields::{Reader, write_field};
-use super::master::Master;
+use super::mib::Mib;
 use super::scrambling::{self, Sequence};
 use super::signalling::{Channel, ControlReport};
 use super::{AirFormat, AirScheme, SubframeTime};
@@ -19,19 +19,19 @@ pub const SEGMENT_BITS: usize = 64;
 pub const GUARDED_SEGMENT_BITS: usize = SEGMENT_BITS + CRC16_BITS;
 pub const PAGES_PER_FRAME: usize = 3;
 /// Code rate 1/4.
-const FEWEST_BINS_PER_SEGMENT: usize = 2 * GUARDED_SEGMENT_BITS;
+const MIN_BINS_PER_SEGMENT: usize = 2 * GUARDED_SEGMENT_BITS;
 const MOTHER_BITS: usize = 3 * GUARDED_SEGMENT_BITS;
 
 /// The most segments that the reference symbols of a frame hold.
-pub fn most_reference_segments(layout: &Layout) -> usize {
-    layout.reference_control.len() * (SUBFRAMES_PER_FRAME - 1) / FEWEST_BINS_PER_SEGMENT
+pub fn max_reference_segments(layout: &Layout) -> usize {
+    layout.reference_control.len() * (SUBFRAMES_PER_FRAME - 1) / MIN_BINS_PER_SEGMENT
 }
 
 /// Splits a reference symbol's free bins into those for system information and those for the
 /// grants, both spread evenly.
-pub fn split_reference_bins(master: &Master, layout: &Layout) -> (Vec<Bin>, Vec<Bin>) {
+pub fn split_reference_bins(mib: &Mib, layout: &Layout) -> (Vec<Bin>, Vec<Bin>) {
     let all = &layout.reference_control;
-    let needed = (master.segments * FEWEST_BINS_PER_SEGMENT).div_ceil(SUBFRAMES_PER_FRAME - 1);
+    let needed = (mib.segments * MIN_BINS_PER_SEGMENT).div_ceil(SUBFRAMES_PER_FRAME - 1);
     let count = needed.max(all.len() / 8).min(all.len());
     let select = |wanted: bool| {
         let chosen =
@@ -52,16 +52,16 @@ pub struct BroadcastBins {
 
 impl BroadcastBins {
     /// From air format 2 on, most of the reference symbol is left to the grants.
-    pub fn usual(master: &Master, layout: &Layout) -> Self {
-        let bins = match master.format {
+    pub fn usual(mib: &Mib, layout: &Layout) -> Self {
+        let bins = match mib.format {
             AirFormat::One => layout.reference_control.clone(),
-            AirFormat::Two => split_reference_bins(master, layout).0,
+            AirFormat::Two => split_reference_bins(mib, layout).0,
         };
-        Self::in_reference_symbol(master, bins)
+        Self::in_reference_symbol(mib, bins)
     }
 
-    pub fn in_reference_symbol(master: &Master, bins: Vec<Bin>) -> Self {
-        Self { channel: Channel::SYSTEM, bins: [bins, Vec::new()], segments: master.segments }
+    pub fn in_reference_symbol(mib: &Mib, bins: Vec<Bin>) -> Self {
+        Self { channel: Channel::SYSTEM, bins: [bins, Vec::new()], segments: mib.segments }
     }
 }
 
@@ -83,27 +83,23 @@ pub struct Broadcast {
 }
 
 impl Broadcast {
-    pub fn of(
-        scheme: &(dyn AirScheme + 'static),
-        master: &Master,
-        layout: &Layout,
-    ) -> Result<Self> {
-        scheme.check_pilots(master.pilots)?;
-        Ok(Self::new(master, scheme.broadcast_bins(master, layout)?))
+    pub fn of(scheme: &(dyn AirScheme + 'static), mib: &Mib, layout: &Layout) -> Result<Self> {
+        scheme.check_pilots(mib.pilots)?;
+        Ok(Self::new(mib, scheme.broadcast_bins(mib, layout)?))
     }
 
-    pub fn new(master: &Master, BroadcastBins { channel, bins, segments }: BroadcastBins) -> Self {
+    pub fn new(mib: &Mib, BroadcastBins { channel, bins, segments }: BroadcastBins) -> Self {
         Self {
-            cell_id: master.cell_id,
+            cell_id: mib.cell_id,
             channel,
             bins,
-            info_segments: master.segments,
-            pages: segments > master.segments,
+            info_segments: mib.segments,
+            pages: segments > mib.segments,
             codec: Codec::new(Code::TailBiting, GUARDED_SEGMENT_BITS),
             message: Bits::default(),
             segments,
             cycle: vec![ZERO; segments * MOTHER_BITS / 2],
-            decoded: vec![None; master.segments],
+            decoded: vec![None; mib.segments],
         }
     }
 

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::broadcast::{Broadcast, SEGMENT_BITS};
-use super::master::{MOST_SEGMENTS, Master, NAMED_SCHEME};
+use super::mib::{MAX_SEGMENTS, Mib, NAMED_SCHEME};
 use super::signalling::{FixedAllocation, name_users};
 use super::{
-    AirScheme, Allocation, Downlink, Grant, LONGEST_PERIOD, MOST_USERS, Mcs, SystemInfo, period_of,
+    AirScheme, Allocation, Downlink, Grant, LONGEST_PERIOD, MAX_USERS, Mcs, SystemInfo, period_of,
 };
 use crate::error::{Error, Result};
 use crate::grid::{Canvas, Cell, Layout, Plan, Resource, merge_ranges};
@@ -32,7 +32,7 @@ pub struct Scheduling {
     /// The width of a HARQ process's number; 0 without HARQ.
     pub process_bits: usize,
     /// The most users in one subframe of compact grants, if the user has chosen.
-    pub most_users: Option<usize>,
+    pub max_users: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -81,7 +81,7 @@ impl Design {
     }
 
     /// The bits in a bin of the user with the most robust MCS, whose grants must last the longest.
-    pub fn fewest_bits_per_bin(&self) -> f64 {
+    pub fn min_bits_per_bin(&self) -> f64 {
         self.users.iter().map(|user| user.mcs.bits_per_bin()).fold(f64::MAX, f64::min)
     }
 
@@ -92,9 +92,9 @@ impl Design {
             .enumerate()
             .find(|(index, user)| users[..*index].iter().any(|other| other.id == user.id));
         let mut greedy = users.iter().filter(|user| user.holding == Holding::Rest);
-        Err(Error::config(if users.len() > MOST_USERS {
+        Err(Error::config(if users.len() > MAX_USERS {
             format!(
-                "too many users for the control channel: there are {}, and the limit is {MOST_USERS}",
+                "too many users for the control channel: there are {}, and the limit is {MAX_USERS}",
                 users.len()
             )
         } else if let Some((_, user)) = repeated {
@@ -209,7 +209,7 @@ fn fit(info: SystemInfo, steps: &[Allocation]) -> Result<Downlink> {
     let cell = &info.cell;
     let bits = info.write().len();
     let layout = Layout::new(cell);
-    let limit = SEGMENT_BITS * info.scheme.most_broadcast_segments(&layout).min(MOST_SEGMENTS);
+    let limit = SEGMENT_BITS * info.scheme.max_broadcast_segments(&layout).min(MAX_SEGMENTS);
     if bits > limit {
         return Err(Error::config(format!(
             "too many users for the control channel: describing {} takes {bits} bits, and the limit at {} is {limit}; use fewer users, adjacent ids and resources, or a wider cell",
@@ -218,7 +218,7 @@ fn fit(info: SystemInfo, steps: &[Allocation]) -> Result<Downlink> {
         )));
     }
 
-    let master = Master {
+    let mib = Mib {
         cell_id: cell.id,
         cp: cell.cp,
         format: info.air_format(),
@@ -227,10 +227,10 @@ fn fit(info: SystemInfo, steps: &[Allocation]) -> Result<Downlink> {
         scheme_code: info.scheme.code().unwrap_or(NAMED_SCHEME),
         segments: bits.div_ceil(SEGMENT_BITS),
         wide_broadcast: info.format.widens_broadcast(),
-        extension: info.scheme.master_extension(cell)?,
+        extension: info.scheme.mib_extension(cell)?,
     };
-    Broadcast::of(&*info.scheme, &master, &layout)?;
-    let mut downlink = Downlink::new(master, info)?;
+    Broadcast::of(&*info.scheme, &mib, &layout)?;
+    let mut downlink = Downlink::new(mib, info)?;
     let mut plan = Plan::default();
     for kind in downlink.ordinary_kinds() {
         steps.iter().try_for_each(|step| downlink.plan_into(step, kind, &mut plan))?;

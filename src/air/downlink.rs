@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::broadcast::Broadcast;
-use super::master::Master;
+use super::mib::Mib;
 use super::signalling::{Channel, ControlUse, Signalling};
 use super::{Allocation, Harq, SubframeTime, SystemInfo, period_of};
 use crate::error::Result;
@@ -29,7 +29,7 @@ struct CachedPlan {
 }
 
 pub struct Downlink {
-    pub master: Master,
+    pub mib: Mib,
     pub info: SystemInfo,
     pub layout: Layout,
     pub signalling: Box<dyn Signalling>,
@@ -41,11 +41,11 @@ pub struct Downlink {
 }
 
 impl Downlink {
-    pub fn new(master: Master, info: SystemInfo) -> Result<Self> {
+    pub fn new(mib: Mib, info: SystemInfo) -> Result<Self> {
         let layout = Layout::new(&info.cell);
-        let signalling = info.format.signalling(&master, &info, &layout)?;
+        let signalling = info.format.signalling(&mib, &info, &layout)?;
         Ok(Self {
-            master,
+            mib,
             period: period_of(&*info.scheme, &info.cell)?,
             canvas: Canvas::new(&info.cell),
             info,
@@ -95,7 +95,7 @@ impl Downlink {
     }
 
     pub fn broadcast(&self) -> Result<Broadcast> {
-        Broadcast::of(&*self.info.scheme, &self.master, &self.layout)
+        Broadcast::of(&*self.info.scheme, &self.mib, &self.layout)
     }
 
     /// Builds the bin table of an allocation.
@@ -151,12 +151,11 @@ impl Downlink {
         let mut uses = vec![ControlUse { channel: broadcast.channel(), bins, bits }];
         if first {
             let preamble_start = (cell.bins() - PREAMBLE_SYMBOLS * cell.subcarriers()) as Bin;
-            let master =
-                (0..preamble_start).filter(|&bin| !self.layout.is_open(bin, true)).collect();
+            let mib = (0..preamble_start).filter(|&bin| !self.layout.is_open(bin, true)).collect();
             uses.push(ControlUse {
-                channel: Channel::MASTER,
-                bins: master,
-                bits: self.master.message_bits() as f64,
+                channel: Channel::MIB,
+                bins: mib,
+                bits: self.mib.message_bits() as f64,
             });
             uses.push(ControlUse {
                 channel: Channel::PREAMBLE,

@@ -7,12 +7,12 @@ use crate::coding::crc::{append_crc16, crc16_mask};
 
 /// Paper E's resource block, which divides every bandwidth.
 pub const SUB_BAND_SUBCARRIERS: usize = 25;
-pub const MOST_SUB_BANDS: usize = 48;
+pub const MAX_SUB_BANDS: usize = 48;
 /// Each report tells of so many subframes, so that most reports may be lost.
 pub const HISTORY_SUBFRAMES: usize = 32;
 /// A report in another format would begin with another byte.
 const TAG: usize = 0xf1;
-const QUALITY_BITS: usize = 5;
+const CQI_BITS: usize = 5;
 /// Steps of 1 dB from here span the thresholds of every MCS.
 const LOWEST_SNR_DB: f64 = -7.0;
 const WORD_ACKS: usize = 11;
@@ -29,11 +29,11 @@ pub enum Outcome {
 
 /// A sub-band's SNR, quantized.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Quality(u8);
+pub struct Cqi(u8);
 
-impl Quality {
+impl Cqi {
     pub fn of(snr_db: f64) -> Self {
-        Self(((snr_db - LOWEST_SNR_DB).round() as u8).min((1 << QUALITY_BITS) - 1))
+        Self(((snr_db - LOWEST_SNR_DB).round() as u8).min((1 << CQI_BITS) - 1))
     }
 
     pub fn snr_db(self) -> f64 {
@@ -52,7 +52,7 @@ pub struct Report {
     /// Two bits for each subframe, with the newest in the lowest.
     pub outcomes: u64,
     pub sub_bands: usize,
-    pub qualities: [Quality; MOST_SUB_BANDS],
+    pub cqis: [Cqi; MAX_SUB_BANDS],
 }
 
 impl Report {
@@ -73,8 +73,8 @@ impl Report {
         write_flag(bits, self.has_file);
         bits.push_field(self.outcomes, 2 * HISTORY_SUBFRAMES);
         write_field(bits, self.sub_bands, 6);
-        for quality in &self.qualities[..self.sub_bands] {
-            write_field(bits, quality.0.into(), QUALITY_BITS);
+        for quality in &self.cqis[..self.sub_bands] {
+            write_field(bits, quality.0.into(), CQI_BITS);
         }
         bits.pad_to(bits.len().next_multiple_of(8));
         append_crc16(bits, 0);
@@ -84,7 +84,7 @@ impl Report {
 
     /// `None` unless `bytes` are exactly one report. `bits` is scratch.
     pub fn read(bytes: &[u8], bits: &mut Bits) -> Option<Self> {
-        if !(Self::bytes(1)..=Self::bytes(MOST_SUB_BANDS)).contains(&bytes.len()) {
+        if !(Self::bytes(1)..=Self::bytes(MAX_SUB_BANDS)).contains(&bytes.len()) {
             return None;
         }
         bits.clear();
@@ -101,10 +101,10 @@ impl Report {
             has_file: reader.flag()?,
             outcomes: reader.wide_field(2 * HISTORY_SUBFRAMES)?,
             sub_bands: reader.field(6).filter(|&count| Self::bytes(count) == bytes.len())?,
-            qualities: [Quality::default(); _],
+            cqis: [Cqi::default(); _],
         };
-        for quality in report.qualities.get_mut(..report.sub_bands)? {
-            *quality = Quality(reader.field(QUALITY_BITS)? as u8);
+        for quality in report.cqis.get_mut(..report.sub_bands)? {
+            *quality = Cqi(reader.field(CQI_BITS)? as u8);
         }
         Some(report)
     }
@@ -112,7 +112,7 @@ impl Report {
     /// The length of one with so many sub-bands.
     pub fn bytes(sub_bands: usize) -> usize {
         const FIXED_BITS: usize = 8 + 9 + 16 + 15 + 1 + 2 * HISTORY_SUBFRAMES + 6 + 16;
-        (FIXED_BITS + QUALITY_BITS * sub_bands).div_ceil(8)
+        (FIXED_BITS + CQI_BITS * sub_bands).div_ceil(8)
     }
 }
 
@@ -144,8 +144,8 @@ mod tests {
     use super::*;
 
     fn report() -> Report {
-        let mut qualities = [Quality::default(); _];
-        qualities[..3].copy_from_slice(&[-20.0, 10.4, 40.0].map(Quality::of));
+        let mut cqis = [Cqi::default(); _];
+        cqis[..3].copy_from_slice(&[-20.0, 10.4, 40.0].map(Cqi::of));
         Report {
             cell_id: 257,
             user_id: 3,
@@ -153,7 +153,7 @@ mod tests {
             has_file: true,
             outcomes: 0b11_01_10_11,
             sub_bands: 3,
-            qualities,
+            cqis,
         }
     }
 

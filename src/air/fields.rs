@@ -1,7 +1,7 @@
 //! The fields of control messages. Whatever the bits, reading fails cleanly with `None`.
 
 use crate::coding::bits::Bits;
-use crate::grid::{MOST_FIELDS, Resource};
+use crate::grid::{MAX_FIELDS, Resource};
 
 /// The bits that tell `choices` values apart.
 pub fn width_for(choices: usize) -> usize {
@@ -81,8 +81,8 @@ impl<'a> Reader<'a> {
     pub fn resource(&mut self, kinds: &[&'static str]) -> Option<Resource> {
         let limit = usize::from(u16::MAX);
         let kind = kinds.get(self.field(width_for(kinds.len()))?)?;
-        let mut fields = [(0, 0); MOST_FIELDS];
-        let fields = &mut fields[..=self.number(MOST_FIELDS - 1)?];
+        let mut fields = [(0, 0); MAX_FIELDS];
+        let fields = &mut fields[..=self.number(MAX_FIELDS - 1)?];
         for field in fields.iter_mut() {
             let first = self.number(limit)?;
             *field = (first, first + self.number(limit - first)?);

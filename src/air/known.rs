@@ -2,28 +2,28 @@
 //! the master block itself.
 
 use super::SubframeTime;
-use super::master::{Master, MasterCodec};
+use super::mib::{Mib, MibCodec};
 use super::scrambling::{Sequence, known_qpsk};
 use super::sync::{PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss};
 use crate::dsp::scatter::{gather, scatter};
 use crate::dsp::{Complex32, ZERO};
-use crate::grid::{Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS, SUBFRAMES_PER_FRAME};
+use crate::grid::{Layout, MIB_SUBCARRIERS, PREAMBLE_SYMBOLS, SUBFRAMES_PER_FRAME};
 
 pub struct KnownSymbols {
-    master: Master,
+    mib: Mib,
     layout: Layout,
-    codec: MasterCodec,
+    codec: MibCodec,
     /// For each subframe, the value in each of [`Layout::pilots`].
     pilots: Vec<Vec<Complex32>>,
     /// Subframe 0 of frame `first_frame`.
     first: Vec<Complex32>,
     first_frame: Option<usize>,
-    master_block: Vec<Complex32>,
+    mib_bins: Vec<Complex32>,
 }
 
 impl KnownSymbols {
-    pub fn new(master: Master) -> Self {
-        let cell = master.cell();
+    pub fn new(mib: Mib) -> Self {
+        let cell = mib.cell();
         let layout = Layout::new(&cell);
         let sequence = |subframe: usize| known_qpsk(Sequence::PILOTS.gold(cell.id, subframe, 0));
         let pilots: Vec<Vec<_>> = (0..SUBFRAMES_PER_FRAME)
@@ -43,9 +43,9 @@ impl KnownSymbols {
             .copy_from_slice(&sss(cell.id, false).map(Complex32::from));
         preamble[width + start..][..SYNC_SUBCARRIERS]
             .copy_from_slice(&pss(PSS_ROOTS[usize::from(cell.id % 3)]));
-        let codec = MasterCodec::new(cell.id, cell.cp);
-        let master_block = vec![ZERO; codec.block_bins()];
-        Self { master, layout, codec, pilots, first, first_frame: None, master_block }
+        let codec = MibCodec::new(cell.id, cell.cp);
+        let mib_bins = vec![ZERO; codec.block_bins()];
+        Self { mib, layout, codec, pilots, first, first_frame: None, mib_bins }
     }
 
     pub fn layout(&self) -> &Layout {
@@ -55,10 +55,10 @@ impl KnownSymbols {
     /// Subframe 0 of a frame, with zeros where the content is unknown.
     pub fn first_subframe(&mut self, frame: usize) -> &[Complex32] {
         if self.first_frame.replace(frame) != Some(frame) {
-            self.codec.write(&self.master, frame, &mut self.master_block);
-            let symbols = self.first.chunks_exact_mut(self.master.bandwidth.subcarriers());
-            for (symbol, block) in symbols.zip(self.master_block.chunks_exact(MASTER_SUBCARRIERS)) {
-                symbol[self.layout.master_subcarriers.clone()].copy_from_slice(block);
+            self.codec.write(&self.mib, frame, &mut self.mib_bins);
+            let symbols = self.first.chunks_exact_mut(self.mib.bandwidth.subcarriers());
+            for (symbol, block) in symbols.zip(self.mib_bins.chunks_exact(MIB_SUBCARRIERS)) {
+                symbol[self.layout.mib_subcarriers.clone()].copy_from_slice(block);
             }
             gather(&self.first, &self.layout.pilots, &mut self.pilots[0]);
         }

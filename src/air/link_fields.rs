@@ -25,7 +25,7 @@ pub enum LinkFields {
 
 impl LinkFields {
     /// With these, the short fields are as long as the paper's.
-    pub const MOST_PROCESS_BITS: usize = 9;
+    pub const MAX_PROCESS_BITS: usize = 9;
 
     pub fn bits(self) -> usize {
         let mcs_bits = match self {
@@ -54,7 +54,7 @@ impl LinkFields {
         if let Some(process_bits) = self.process_bits() {
             write_field(bits, harq.process.into(), process_bits);
             write_field(bits, harq.attempt.into(), ATTEMPT_BITS);
-            write_flag(bits, harq.toggle);
+            write_flag(bits, harq.ndi);
         }
     }
 
@@ -73,7 +73,7 @@ impl LinkFields {
             Some(process_bits) => Harq {
                 process: reader.field(process_bits)? as u16,
                 attempt: reader.field(ATTEMPT_BITS)? as u8,
-                toggle: reader.flag()?,
+                ndi: reader.flag()?,
             },
         };
         Some(Grant { user_id, mcs, harq })
@@ -87,10 +87,10 @@ mod tests {
     #[test]
     fn short_fields_have_the_documented_bits() {
         let fields =
-            LinkFields::Short { has_mcs: true, process_bits: Some(LinkFields::MOST_PROCESS_BITS) };
+            LinkFields::Short { has_mcs: true, process_bits: Some(LinkFields::MAX_PROCESS_BITS) };
         assert_eq!((fields.bits(), LinkFields::Paper.bits()), (17, 17));
         let own: Mcs = "16qam-1/3".parse().unwrap();
-        let harq = Harq { process: 257, attempt: 2, toggle: true };
+        let harq = Harq { process: 257, attempt: 2, ndi: true };
         for (mcs, step) in [("16qam-1/2".parse().unwrap(), 7), (own, 15)] {
             let grant = Grant { user_id: 9, mcs, harq };
             let mut bits = Bits::default();

@@ -86,7 +86,7 @@ impl Mcs {
     }
 
     /// The fewest bins that hold the smallest block at the highest rate.
-    pub(crate) fn fewest_bins(self) -> usize {
+    pub(crate) fn min_bins(self) -> usize {
         (SMALLEST_BLOCK_BITS * RATE_UNITS / RATES.end()).div_ceil(self.modulation.bits())
     }
 
@@ -94,7 +94,7 @@ impl Mcs {
     /// except in subframe 0 (`first`), where a user can sit out.
     pub(crate) fn transport_size(self, bins: usize, first: bool) -> Option<TransportSize> {
         let smallest = TransportSize::at_most(SMALLEST_BLOCK_BITS);
-        self.exact_size(bins).or(smallest.filter(|_| !first && bins >= self.fewest_bins()))
+        self.exact_size(bins).or(smallest.filter(|_| !first && bins >= self.min_bins()))
     }
 
     /// The room after the header byte, in the block that is sent in `bins` outside subframe 0.

@@ -8,8 +8,8 @@ pub mod feedback;
 pub mod fields;
 mod known;
 mod link_fields;
-pub mod master;
 mod mcs;
+pub mod mib;
 pub mod payload;
 mod registry;
 mod scheme;
@@ -43,6 +43,6 @@ impl AirFormat {
     pub const ALL: [Self; 2] = [Self::One, Self::Two];
 }
 
-pub const MOST_USERS: usize = 255;
+pub const MAX_USERS: usize = 255;
 /// Of a schedule or a mapping, in subframes.
 pub const LONGEST_PERIOD: usize = 2000;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::AirScheme;
 use super::broadcast::{Broadcast, BroadcastBins};
-use super::master::Master;
+use super::mib::Mib;
 use crate::error::{Error, Result, suggest};
 use crate::grid::{Layout, Pilots};
 
@@ -79,12 +79,12 @@ impl Schemes {
 
     /// The channel that a cell's system information is heard on. That of a scheme which we lack
     /// is read too, in order to say which it is.
-    pub fn broadcast(&self, master: &Master) -> Result<Broadcast> {
-        let layout = Layout::new(&master.cell());
-        match self.by_code(master.scheme_code) {
-            Some(scheme) => Broadcast::of(&**scheme, master, &layout),
-            None if master.pilots == Pilots::Tdm => {
-                Ok(Broadcast::new(master, BroadcastBins::usual(master, &layout)))
+    pub fn broadcast(&self, mib: &Mib) -> Result<Broadcast> {
+        let layout = Layout::new(&mib.cell());
+        match self.by_code(mib.scheme_code) {
+            Some(scheme) => Broadcast::of(&**scheme, mib, &layout),
+            None if mib.pilots == Pilots::Tdm => {
+                Ok(Broadcast::new(mib, BroadcastBins::usual(mib, &layout)))
             }
             None => Err(later_scheme()),
         }

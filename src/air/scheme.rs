@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::broadcast::{BroadcastBins, most_reference_segments};
+use super::broadcast::{BroadcastBins, max_reference_segments};
 use super::fields::Reader;
-use super::master::{Extension, Master};
+use super::mib::{Extension, Mib};
 use super::signalling::{CompactFormat, FixedAllocation, Format};
 use super::{AirFormat, Allocation, Design, LONGEST_PERIOD, SystemInfo};
 use crate::dsp::random::Random;
@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::grid::{Canvas, Cell, Layout, Pilots, Request, Resource, SchemeOption, merge_ranges};
 
 /// Each unit takes a few bits in every subframe's grants.
-const MOST_DEFAULT_UNITS: usize = 12;
+const MAX_DEFAULT_UNITS: usize = 12;
 
 /// A way to share a subframe's data bins among users.
 ///
@@ -67,22 +67,22 @@ pub trait AirScheme: Scheme {
     }
 
     /// Where the system information lies. A scheme without a code cannot move it.
-    fn broadcast_bins(&self, master: &Master, layout: &Layout) -> Result<BroadcastBins> {
-        Ok(BroadcastBins::usual(master, layout))
+    fn broadcast_bins(&self, mib: &Mib, layout: &Layout) -> Result<BroadcastBins> {
+        Ok(BroadcastBins::usual(mib, layout))
     }
 
-    fn most_broadcast_segments(&self, layout: &Layout) -> usize {
-        most_reference_segments(layout)
+    fn max_broadcast_segments(&self, layout: &Layout) -> usize {
+        max_reference_segments(layout)
     }
 
     /// What the master block must carry for the system information to be found.
-    fn master_extension(&self, _cell: &Cell) -> Result<Option<Extension>> {
+    fn mib_extension(&self, _cell: &Cell) -> Result<Option<Extension>> {
         Ok(None)
     }
 
     /// The cell as far as the master block describes it.
-    fn cell_of(&self, master: &Master) -> Cell {
-        master.cell()
+    fn cell_of(&self, mib: &Mib) -> Cell {
+        mib.cell()
     }
 
     /// The ids that the broadcast channel pages in turn.
@@ -130,7 +130,7 @@ pub trait AirScheme: Scheme {
     fn default_pool(&self, cell: &Cell) -> Result<Vec<Resource>> {
         let all = self.free_resources(cell, &[])?;
         let count: usize = all.iter().map(|all| all.field(0).len()).sum();
-        let size = count.div_ceil(MOST_DEFAULT_UNITS).max(1);
+        let size = count.div_ceil(MAX_DEFAULT_UNITS).max(1);
         let units = all.iter().flat_map(|all| {
             let indices = all.field(0);
             indices

@@ -14,8 +14,8 @@ pub struct Sequence(pub u32);
 impl Sequence {
     pub const PILOTS: Self = Self(0);
     pub const PREAMBLE: Self = Self(1);
-    pub const MASTER_PILOTS: Self = Self(2);
-    pub const MASTER: Self = Self(3);
+    pub const MIB_PILOTS: Self = Self(2);
+    pub const MIB: Self = Self(3);
     pub const BROADCAST: Self = Self(4);
     pub const COMPACT: Self = Self(12);
 

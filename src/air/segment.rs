@@ -13,7 +13,7 @@ pub const HEADER_BYTES: usize = 4;
 /// Of a segment's own header.
 pub const USUAL_OVERHEAD_BYTES: usize = 4;
 /// Holds the header, a segment's three numbers at their longest, and one byte of its message.
-pub const LEAST_BODY_BYTES: usize = HEADER_BYTES + (2 + 3 + 1) + 1;
+pub const MIN_BODY_BYTES: usize = HEADER_BYTES + (2 + 3 + 1) + 1;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum MessageKind {

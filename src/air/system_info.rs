@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::fields::{Reader, width_for, write_field, write_flag, write_number};
-use super::master::{Master, NAMED_SCHEME};
+use super::mib::{Mib, NAMED_SCHEME};
 use super::registry::later_scheme;
 use super::signalling::{CompactFormat, Format};
-use super::{AirFormat, AirScheme, Harq, LinkFields, MOST_USERS, Mcs, Schemes, SubframeTime};
+use super::{AirFormat, AirScheme, Grant, Harq, LinkFields, MAX_USERS, Mcs, Schemes, SubframeTime};
 use crate::coding::bits::Bits;
 use crate::error::{Error, Result};
 use crate::grid::{Cell, OptionValue, SchemeOption};
@@ -59,6 +59,12 @@ impl SystemInfo {
         self.users.iter().position(|user| user.0 == id)
     }
 
+    /// The same for the user of a grant. Schedules and schedulers make grants only for the cell's
+    /// own users, and a receiver takes each id from this list.
+    pub fn index_of(&self, grant: &Grant) -> usize {
+        self.user_index(grant.user_id).expect("every grant is for one of the cell's users")
+    }
+
     /// Whether the subframe is left without data, as a block in it would lack repeats.
     pub fn is_cut_short(&self, time: SubframeTime) -> bool {
         self.fixed && Harq::is_cut_short(time, self.transmissions)
@@ -106,10 +112,10 @@ impl SystemInfo {
     }
 
     /// Bits after the last field are ignored, which leaves room for additions.
-    pub fn read(bits: &Bits, master: &Master, schemes: &Schemes) -> Result<Self> {
+    pub fn read(bits: &Bits, mib: &Mib, schemes: &Schemes) -> Result<Self> {
         let malformed = || Error::input("the cell's system information is malformed");
         let mut reader = Reader::new(bits);
-        let scheme = if master.scheme_code == NAMED_SCHEME {
+        let scheme = if mib.scheme_code == NAMED_SCHEME {
             let length = reader.field(5).ok_or_else(malformed)?;
             let name: Option<String> =
                 (0..length).map(|_| Some(char::from(reader.field(7)? as u8))).collect();
@@ -121,32 +127,28 @@ impl SystemInfo {
                 ))
             })?
         } else {
-            schemes.by_code(master.scheme_code).ok_or_else(later_scheme)?.clone()
+            schemes.by_code(mib.scheme_code).ok_or_else(later_scheme)?.clone()
         };
-        let mut info = Self::read_fields(&mut reader, master, scheme).ok_or_else(malformed)?;
+        let mut info = Self::read_fields(&mut reader, mib, scheme).ok_or_else(malformed)?;
         let mut heard = || Ok(reader.wide_field(DIGEST_BITS).ok_or_else(malformed)? as u32);
         info.scheme.check_digest(&info.cell, &mut heard)?;
         info.digest = info.scheme.digest(&info.cell)?;
         Ok(info)
     }
 
-    fn read_fields(
-        reader: &mut Reader,
-        master: &Master,
-        scheme: Arc<dyn AirScheme>,
-    ) -> Option<Self> {
-        let mut cell = scheme.cell_of(master);
+    fn read_fields(reader: &mut Reader, mib: &Mib, scheme: Arc<dyn AirScheme>) -> Option<Self> {
+        let mut cell = scheme.cell_of(mib);
         for option in scheme.options().iter().filter(|option| option.broadcast) {
             if reader.flag()? {
                 cell.options.set(option.key, read_option(reader, option)?);
             }
         }
 
-        let transmissions = reader.number(Harq::MOST_TRANSMISSIONS - 1)? + 1;
+        let transmissions = reader.number(Harq::MAX_TRANSMISSIONS - 1)? + 1;
         let fixed = reader.flag()?;
-        let is_second = master.format == AirFormat::Two;
+        let is_second = mib.format == AirFormat::Two;
         let process_bits = if is_second {
-            reader.number(LinkFields::MOST_PROCESS_BITS + 1)?.checked_sub(1)
+            reader.number(LinkFields::MAX_PROCESS_BITS + 1)?.checked_sub(1)
         } else {
             None
         };
@@ -154,7 +156,7 @@ impl SystemInfo {
         let mut users = Vec::new();
         let mut next_id = 0;
         let mut mcs = Mcs::default();
-        for _ in 0..reader.number(MOST_USERS)? {
+        for _ in 0..reader.number(MAX_USERS)? {
             let id = if reader.flag()? { reader.field(16)? as u16 } else { next_id };
             if (is_second || scheme.broadcasts_mcs()) && reader.flag()? {
                 mcs = Mcs::read(reader)?;

@@ -9,6 +9,11 @@ pub const FRAME_NUMBER_BITS: usize = 10;
 pub struct SubframeTime(u16);
 
 impl SubframeTime {
+    /// The time of a transmission's subframe that has `count` others before it.
+    pub fn after(count: u64) -> Self {
+        Self::default().plus(count as i64)
+    }
+
     pub const CYCLE: usize = SUBFRAMES_PER_FRAME << FRAME_NUMBER_BITS;
 
     pub fn new(frame: usize, subframe: usize) -> Self {

@@ -12,7 +12,7 @@ use crate::config::{Document, examples};
 use crate::error::{Error, Result};
 use crate::results::ExperimentReport;
 use crate::schemes::adopt;
-use crate::sim::{self, Checkpoint, MOST_THREADS, RunOptions};
+use crate::sim::{self, Checkpoint, MAX_THREADS, RunOptions};
 use crate::stop::RunHandle;
 
 /// What `gridwave sim` runs. Its keys are listed in `docs/experiments.md`.
@@ -116,9 +116,9 @@ impl Experiment {
 
     /// By default as many as there are cores.
     pub fn threads(&mut self, threads: usize) -> Result<&mut Self> {
-        if !(1..=MOST_THREADS).contains(&threads) {
+        if !(1..=MAX_THREADS).contains(&threads) {
             return Err(Error::config(format!(
-                "an experiment runs on 1 to {MOST_THREADS} threads, not {threads}"
+                "an experiment runs on 1 to {MAX_THREADS} threads, not {threads}"
             )));
         }
         self.threads = Some(threads);

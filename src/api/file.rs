@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use super::Subframe;
 use crate::diagnosis;
 use crate::error::Result;
-use crate::link::Intake;
+use crate::link::Demultiplexer;
 use crate::link::file::{Delivery, Destination, FileOutcome, Outlet, Reassembler};
 use crate::results::{FileReport, RxReport};
 use crate::stage::lock;
@@ -32,7 +32,7 @@ use crate::stage::lock;
 /// ```
 pub struct FileAssembler {
     user_id: u16,
-    intake: Intake,
+    demultiplexer: Demultiplexer,
     in_order: Bytes,
     /// Those that have left `in_order`, taken or dropped.
     passed_bytes: u64,
@@ -71,7 +71,7 @@ impl FileAssembler {
         let reassembler = Reassembler::new("the payload".to_owned(), destination, limit_bytes);
         Self {
             user_id,
-            intake: Intake::new(reassembler, None),
+            demultiplexer: Demultiplexer::new(reassembler, None),
             in_order,
             passed_bytes: 0,
             first_taken: None,
@@ -85,20 +85,20 @@ impl FileAssembler {
             subframe.blocks().filter(|block| block.is_good() && block.user_id() == self.user_id)
         {
             if self.failure.is_ok() {
-                self.failure = self.intake.push(block.bytes());
+                self.failure = self.demultiplexer.push(block.bytes());
             }
         }
     }
 
     /// Whether every byte has arrived.
     pub fn is_complete(&self) -> bool {
-        self.intake.files().is_complete()
+        self.demultiplexer.files().is_complete()
     }
 
     /// The bytes that have come in order since the last call.
     pub fn take_bytes(&mut self) -> Vec<u8> {
         let mut bytes = std::mem::take(&mut *lock(&self.in_order.0));
-        let stray = self.intake.files().stray_bytes().saturating_sub(self.passed_bytes);
+        let stray = self.demultiplexer.files().stray_bytes().saturating_sub(self.passed_bytes);
         self.passed_bytes += bytes.len() as u64;
         bytes.drain(..stray as usize);
         if !bytes.is_empty() {
@@ -132,7 +132,7 @@ impl FileAssembler {
 
     fn close(&mut self) -> Result<(Delivery, FileReport)> {
         self.failure.clone()?;
-        let delivery = self.intake.finish()?;
+        let delivery = self.demultiplexer.finish()?;
         let mut file = delivery.main.as_ref().map(FileReport::new).unwrap_or_default();
         file.complete &= self.first_taken.is_none_or(|first| first >= delivery.stray_bytes);
         Ok((delivery, file))

@@ -13,6 +13,7 @@ pub mod ofdm;
 mod parts;
 pub mod qam;
 mod receiver;
+mod terminal;
 mod transmitter;
 pub mod turbo;
 mod views;
@@ -23,6 +24,7 @@ pub use channel::{Channel, ChannelConfig, Fading};
 pub use experiment::Experiment;
 pub use file::FileAssembler;
 pub use receiver::{Block, Receiver, ReceiverConfig, Subframe};
+pub use terminal::Terminal;
 pub use transmitter::Transmitter;
 
 use toml::{Table, Value};

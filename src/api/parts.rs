@@ -34,10 +34,15 @@ impl Flowgraph {
     /// # Ok::<(), gridwave::Error>(())
     /// ```
     pub fn transmitter(&self) -> Result<Transmitter> {
-        self.part(|Settings { cell, tx, .. }| {
-            let bandwidth = cell.design.cell.bandwidth;
-            let rate_hz = tx.samples.rate_hz.unwrap_or(bandwidth.rate_hz());
-            Transmitter::build(&cell.design, rate_hz, tx.shaping(bandwidth, rate_hz, false)?)
+        self.part(|settings| Transmitter::build(&Settings { scheduler: None, ..settings }))
+    }
+
+    /// The same under its `[scheduler]`, which picks each subframe's grants from the users' queues
+    /// and from the reports that it [hears](Transmitter::hear_report). See [`Terminal`](crate::Terminal).
+    pub fn scheduled_transmitter(&self) -> Result<Transmitter> {
+        self.part(|settings| match settings.scheduler {
+            Some(_) => Transmitter::build(&settings),
+            None => Err(Error::config("the cell has no scheduler; add a [scheduler] table")),
         })
     }
 

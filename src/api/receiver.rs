@@ -227,12 +227,12 @@ impl<'a> Subframe<'a> {
 
     /// The channel's gain on each subcarrier, from this subframe's pilots, on a scale of its own.
     pub fn channel(&self) -> &'a [Complex32] {
-        &self.0.snapshot
+        &self.0.channel_estimate
     }
 
     /// Each bin's signal-to-noise ratio, not in dB, symbol by symbol.
     pub fn bin_snrs(&self) -> &'a [f32] {
-        &self.0.weights
+        &self.0.sinrs
     }
 
     /// Each bin's noise and interference over that of the quiet bins, not in dB, symbol by symbol.

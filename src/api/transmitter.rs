@@ -3,17 +3,24 @@
 use std::collections::VecDeque;
 use std::io::Read;
 
+use crossbeam_channel::{Sender, unbounded};
+
 use super::{CellConfig, settings, with};
-use crate::air::Design;
+use crate::air::segment::LONGEST_MESSAGE;
+use crate::coding::bits::Bits;
+use crate::config::Settings;
 use crate::diagnosis;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
+use crate::grid::SUBFRAME_S;
+use crate::link::DirectTransmitter;
+use crate::link::feedback::Feedback;
 use crate::link::file::FileSource;
+use crate::link::messages::{MessageSender, Service};
 use crate::results::{TxReport, Warning};
-use crate::tx::{DirectTransmitter, Shaping};
 
 /// Makes a cell's samples on demand, with no thread and no end. Users are sent the test pattern
-/// until they are given a file.
+/// until they are given a file or a packet.
 ///
 /// ```
 /// use gridwave::{Bandwidth, CellConfig, Complex32, Transmitter};
@@ -42,11 +49,16 @@ pub struct Transmitter {
     /// How many those are at the end of the first frame with no file left to send.
     ends_at: Option<u64>,
     /// One for each user.
-    queues: Vec<FileQueue>,
+    queues: Vec<UserQueue>,
+    /// How long a packet may wait.
+    queue_subframes: u64,
 }
 
 #[derive(Default)]
-struct FileQueue {
+struct UserQueue {
+    /// It is made for the user's first packet.
+    packets: Option<Sender<Vec<u8>>>,
+    /// The files that have not been begun.
     waiting: VecDeque<FileSource>,
     /// The bytes of the files before the one that is being sent.
     sent_bytes: u64,
@@ -55,26 +67,26 @@ struct FileQueue {
 impl Transmitter {
     /// At the bandwidth's own rate, unfiltered.
     pub fn new(config: &CellConfig) -> Result<Self> {
-        let design = config.design()?;
-        Self::build(&design, design.cell.bandwidth.rate_hz(), None)
+        Self::build(&settings(config.table(), &config.schemes()?)?)
     }
 
     /// As for a radio: filtered, at any rate that holds the cell, and `offset_hz` above the centre.
     pub fn shaped(config: &CellConfig, rate_hz: f64, offset_hz: f64) -> Result<Self> {
         let tx = with(with(toml::Table::new(), "rate", rate_hz), "offset", offset_hz);
-        let design = settings(with(config.table(), "tx", tx), &config.schemes()?)?.cell.design;
-        Self::build(
-            &design,
-            rate_hz,
-            Some(Shaping::new(design.cell.bandwidth, rate_hz, offset_hz)?),
-        )
+        let tx = with(tx, "shape", true);
+        Self::build(&settings(with(config.table(), "tx", tx), &config.schemes()?)?)
     }
 
-    pub(super) fn build(design: &Design, rate_hz: f64, shaping: Option<Shaping>) -> Result<Self> {
-        let mut direct = DirectTransmitter::new(design, shaping)?;
-        let warnings = diagnosis::of_formats(direct.source.check_blocks()?);
+    pub(super) fn build(Settings { cell, scheduler, tx, .. }: &Settings) -> Result<Self> {
+        let design = &cell.design;
+        let bandwidth = design.cell.bandwidth;
+        let rate_hz = tx.samples.rate_hz.unwrap_or(bandwidth.rate_hz());
+        let shaping = tx.shaping(bandwidth, rate_hz, false)?;
+        let mut direct = DirectTransmitter::new(design, scheduler.as_ref(), shaping)?;
+        let warnings = diagnosis::of_formats(direct.sender.check_blocks()?);
         Ok(Self {
-            queues: design.users.iter().map(|_| FileQueue::default()).collect(),
+            queues: design.users.iter().map(|_| UserQueue::default()).collect(),
+            queue_subframes: (tx.queue_s / SUBFRAME_S).round() as u64,
             direct,
             rate_hz,
             warnings,
@@ -92,8 +104,12 @@ impl Transmitter {
 
     /// Sends a file to the user with this id: from the next subframe on, or after its earlier files.
     pub fn send_file(&mut self, user_id: u16, file: impl Read + Send + 'static) -> Result<()> {
-        let user = self.direct.source.downlink().info.user_index(user_id);
-        let user = user.ok_or_else(|| Error::config(format!("the cell has no user {user_id}")))?;
+        let user = self.index_of(user_id)?;
+        if self.is_scheduled() || self.queues[user].packets.is_some() {
+            return Err(Error::config(format!(
+                "user {user_id} is scheduled or is sent packets, and so takes no file; send it in packets"
+            )));
+        }
         let file = FileSource::once("the payload".to_owned(), Box::new(file));
         self.queues[user].waiting.push_back(file);
         self.begin_waiting_files();
@@ -101,14 +117,56 @@ impl Transmitter {
         Ok(())
     }
 
+    /// Queues a packet of up to 65 535 bytes for the user with this id. It arrives whole or not at
+    /// all. One that has waited for `tx.queue` seconds of signal is dropped, and counted in the report.
+    pub fn send_packet(&mut self, user_id: u16, packet: &[u8]) -> Result<()> {
+        let user = self.index_of(user_id)?;
+        if packet.len() > LONGEST_MESSAGE {
+            return Err(Error::input(format!(
+                "a packet has at most {LONGEST_MESSAGE} bytes, and this one {}",
+                packet.len()
+            )));
+        }
+        if self.direct.sender.payload(user).progress().is_some() {
+            return Err(Error::config(format!(
+                "user {user_id} is sent files, and so takes no packet"
+            )));
+        }
+        let is_acknowledged = self.is_scheduled();
+        let queue = self.queues[user].packets.get_or_insert_with(|| {
+            let (queue, source) = unbounded();
+            let service = Service::Packets { queue: self.queue_subframes };
+            let payload = MessageSender::new(Box::new(source), service, is_acknowledged, 0);
+            *self.direct.sender.payload(user) = Box::new(payload);
+            queue
+        });
+        let _is_always_received = queue.send(packet.to_vec());
+        Ok(())
+    }
+
+    /// Gives the scheduler a [`Terminal`](crate::Terminal)'s report. Returns false if it was of no
+    /// use: damaged, about another transmission, or for a transmitter without a scheduler.
+    pub fn hear_report(&mut self, report: &[u8]) -> bool {
+        self.direct.sender.hear(Feedback::read(report, &mut Bits::default()))
+    }
+
+    fn is_scheduled(&self) -> bool {
+        self.direct.sender.scheduler().is_some()
+    }
+
+    fn index_of(&self, user_id: u16) -> Result<usize> {
+        let user = self.direct.sender.downlink().info.user_index(user_id);
+        user.ok_or_else(|| Error::config(format!("the cell has no user {user_id}")))
+    }
+
     fn begin_waiting_files(&mut self) {
-        let source = &mut self.direct.source;
+        let sender = &mut self.direct.sender;
         for (user, queue) in self.queues.iter_mut().enumerate() {
-            let progress = source.payload(user).progress();
+            let progress = sender.payload(user).progress();
             let is_free = progress.is_none_or(|progress| progress.complete);
             if let Some(file) = queue.waiting.pop_front_if(|_| is_free) {
                 queue.sent_bytes += progress.map_or(0, |progress| progress.bytes);
-                source.set_payload(user, Box::new(file));
+                *sender.payload(user) = Box::new(file);
             }
         }
     }
@@ -140,8 +198,8 @@ impl Transmitter {
             self.direct.next(&mut self.samples)?;
             self.taken = 0;
             self.begin_waiting_files();
-            let source = &self.direct.source;
-            if source.time().is_first() && source.totals().all(|user| user.complete != Some(false))
+            let sender = &self.direct.sender;
+            if sender.time().is_first() && sender.totals().all(|user| user.complete != Some(false))
             {
                 self.ends_at.get_or_insert(self.given + self.samples.len() as u64);
             }
@@ -155,7 +213,7 @@ impl Transmitter {
 
     /// What has been sent so far.
     pub fn report(&self) -> TxReport {
-        let mut report = TxReport::new(&self.direct.source, self.rate_hz);
+        let mut report = self.direct.sender.report(self.rate_hz, self.is_scheduled());
         report.warnings.clone_from(&self.warnings);
         for (user, queue) in report.users.iter_mut().zip(&self.queues) {
             user.bytes += queue.sent_bytes;

@@ -28,8 +28,8 @@ use crate::dsp::qam::{Modulation, SOFT_LIMIT};
 use crate::error::{Error, Result};
 
 /// Far above LTE's largest transport block, and small enough for every count.
-const MOST_PAYLOAD_BYTES: usize = 1 << 17;
-const MOST_CODED_BITS: usize = 1 << 24;
+const MAX_PAYLOAD_BYTES: usize = 1 << 17;
+const MAX_CODED_BITS: usize = 1 << 24;
 
 /// The shape of one transmission of a transport block.
 #[derive(Debug, Clone, Copy)]
@@ -39,7 +39,7 @@ impl Format {
     /// The payload must split into equal code blocks with no filler bits, as all of LTE's sizes
     /// do. `coded_bits` is a whole number of the modulation's symbols.
     pub fn new(payload_bytes: usize, coded_bits: usize, modulation: Modulation) -> Result<Self> {
-        let size = TransportSize::holding_at_most(payload_bytes.min(MOST_PAYLOAD_BYTES))
+        let size = TransportSize::holding_at_most(payload_bytes.min(MAX_PAYLOAD_BYTES))
             .unwrap_or_default();
         if size.payload_bytes() != payload_bytes {
             return Err(Error::config(format!(
@@ -49,10 +49,10 @@ impl Format {
         }
         let bits_per_symbol = modulation.bits();
         if !coded_bits.is_multiple_of(bits_per_symbol)
-            || !(payload_bytes..=MOST_CODED_BITS).contains(&coded_bits)
+            || !(payload_bytes..=MAX_CODED_BITS).contains(&coded_bits)
         {
             return Err(Error::config(format!(
-                "{coded_bits} coded bits will not do; give a multiple of {bits_per_symbol} from {payload_bytes} to {MOST_CODED_BITS}"
+                "{coded_bits} coded bits will not do; give a multiple of {bits_per_symbol} from {payload_bytes} to {MAX_CODED_BITS}"
             )));
         }
         Ok(Self(Transmission {
@@ -65,8 +65,8 @@ impl Format {
 
     /// The block that a transmitter sends in so many bins.
     pub fn for_bins(mcs: Mcs, bins: usize) -> Result<Self> {
-        let too_few = || Error::config(format!("{mcs} needs at least {} bins", mcs.fewest_bins()));
-        let size = mcs.transport_size(bins.min(MOST_CODED_BITS), false).ok_or_else(too_few)?;
+        let too_few = || Error::config(format!("{mcs} needs at least {} bins", mcs.min_bins()));
+        let size = mcs.transport_size(bins.min(MAX_CODED_BITS), false).ok_or_else(too_few)?;
         Self::new(size.payload_bytes(), bins.saturating_mul(mcs.modulation.bits()), mcs.modulation)
     }
 

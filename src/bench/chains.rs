@@ -10,6 +10,7 @@ use crate::dsp::Complex32;
 use crate::error::{Error, ErrorKind, Result};
 use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME};
 use crate::io::capture::SampleFormat;
+use crate::link::DirectTransmitter;
 use crate::pipeline::{Chain, StageTimes, Threads};
 use crate::rx::{
     self, ReceiverSetup, ReceiverStages, RxSubframe, SearchSettings, SharedFindings, Tally,
@@ -18,7 +19,7 @@ use crate::rx::{
 use crate::schemes::default_scheme;
 use crate::stage::Stage;
 use crate::stop::RunHandle;
-use crate::tx::{self, DirectTransmitter};
+use crate::tx;
 
 /// The receiver locks, and its filters settle.
 const WARM_UP_FRAMES: usize = 10;
@@ -164,7 +165,7 @@ impl Signal {
         let rate_hz = tx.samples.rate_hz.unwrap_or(bandwidth.rate_hz());
         let shaping = tx.shaping(bandwidth, rate_hz, false)?;
         Ok(Self {
-            transmitter: DirectTransmitter::new(&cell.design, shaping)?,
+            transmitter: DirectTransmitter::new(&cell.design, None, shaping)?,
             channel: channel
                 .map(|channel| Channel::new(&channel, bandwidth, rate_hz))
                 .transpose()?,
@@ -281,10 +282,10 @@ pub fn stage_times(case: &Case, frames: usize) -> Result<StageTimes> {
     let handle = RunHandle::default();
     let mut left = 0..frames * SUBFRAMES_PER_FRAME;
     let mut more = move || left.next().is_some();
-    let cell = signal.transmitter.source.downlink().info.cell.clone();
+    let cell = signal.transmitter.sender.downlink().info.cell.clone();
     let rate_hz = signal.rate_hz;
     if !case.receives {
-        let mut source = signal.transmitter.source;
+        let mut source = signal.transmitter.sender;
         let subframes = Chain::from_source("bit source", 1, move |subframe| {
             source.next(subframe).map(|()| more())
         });

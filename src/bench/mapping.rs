@@ -13,10 +13,10 @@ use crate::dsp::Complex32;
 use crate::dsp::random::Random;
 use crate::error::Result;
 use crate::grid::{Bandwidth, Mapper, PARTS, Plan, SUBFRAMES_PER_FRAME};
-use crate::tx::BitSource;
+use crate::link::LinkSender;
 
 pub const OPERATIONS: [&str; 3] = ["plan", "map", "demap"];
-const MOST_USERS: usize = 16;
+const MAX_USERS: usize = 16;
 
 pub struct JobSet {
     pub scheme: &'static str,
@@ -132,7 +132,7 @@ impl Walk {
 impl JobSet {
     /// The cell as it would be sent.
     pub fn as_scheduled(design: &Design) -> Result<Self> {
-        BitSource::new(design)?.check_blocks()?;
+        LinkSender::new(design, None)?.check_blocks()?;
         Self::new(design, Walk::new(design, true)?)
     }
 
@@ -155,10 +155,8 @@ impl JobSet {
             design.users = (0..).zip(shares).map(user).collect();
             Walk::new(&design, false).map(|walk| (design, walk))
         };
-        let (design, mut planner) = (2..=MOST_USERS)
-            .rev()
-            .find_map(|users| with(users).ok())
-            .map_or_else(|| with(1), Ok)?;
+        let (design, mut planner) =
+            (2..=MAX_USERS).rev().find_map(|users| with(users).ok()).map_or_else(|| with(1), Ok)?;
         let users = design.users.len() as u16;
         for turn in 1..users {
             let mut step = planner.steps[0].clone();

@@ -20,7 +20,7 @@ const FRONT_TO_BACK_DB: f64 = 20.0;
 /// 46 dBm in the 9 MHz that a 10 MHz cell occupies, over −174 dBm/Hz and a noise figure of 9 dB.
 /// Other bandwidths keep this density.
 const POWER_OVER_NOISE_DB: f64 = 46.0 - (-174.0 + 69.54 + 9.0);
-const LEAST_DISTANCE_M: f64 = 35.0;
+const MIN_DISTANCE_M: f64 = 35.0;
 const LIGHT_M_PER_S: f64 = 299_792_458.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -80,7 +80,7 @@ impl Layout {
                     .min_by(|a, b| a.norm_sqr().total_cmp(&b.norm_sqr()));
                 nearest.unwrap_or(direct) * self.site_spacing_m
             });
-            if offsets_m.iter().all(|offset| offset.norm() >= LEAST_DISTANCE_M) {
+            if offsets_m.iter().all(|offset| offset.norm() >= MIN_DISTANCE_M) {
                 break offsets_m;
             }
         };

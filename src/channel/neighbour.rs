@@ -7,14 +7,15 @@ use crate::dsp::random::Random;
 use crate::dsp::{Complex32, ZERO, narrow, phasor};
 use crate::error::Result;
 use crate::grid::{FRAME_S, Resource};
+use crate::link::DirectTransmitter;
 use crate::schemes::series;
-use crate::tx::{DirectTransmitter, Shaping};
+use crate::tx::Shaping;
 use crate::units::power_from_db;
 
 /// A base station's carrier is within 0.05 ppm (TS 36.104 6.5.1), which is this at 2 GHz.
-const MOST_OFFSET_HZ: f64 = 100.0;
+const MAX_OFFSET_HZ: f64 = 100.0;
 /// That of a site 600 m further away.
-const MOST_DELAY_S: f64 = 2e-6;
+const MAX_DELAY_S: f64 = 2e-6;
 /// A cell whose frames come up to so much later begins with silence, which is cheaper to make.
 const SHORT_DELAY_S: f64 = 20e-6;
 /// A scheduled cell draws its units anew after so many subframes.
@@ -40,7 +41,7 @@ pub struct NeighbourSettings {
 
 /// Of one base station from another.
 pub fn draw_offset_hz(random: &mut Random) -> f64 {
-    MOST_OFFSET_HZ * (2.0 * random.uniform() - 1.0)
+    MAX_OFFSET_HZ * (2.0 * random.uniform() - 1.0)
 }
 
 impl NeighbourSettings {
@@ -71,13 +72,12 @@ struct Churn {
     random: Random,
     ranks: Vec<usize>,
     held: Allocation,
-    allocation: Allocation,
 }
 
 impl Churn {
-    fn new(transmitter: &mut DirectTransmitter, load: f64, random: Random) -> Self {
-        let (downlink, step) = transmitter.source.planning();
-        let (user_id, mcs) = downlink.info.users[0];
+    fn new(transmitter: &DirectTransmitter, load: f64, random: Random) -> Self {
+        let step = transmitter.sender.first_step();
+        let (user_id, mcs) = transmitter.sender.downlink().info.users[0];
         Self {
             units: step.requests.iter().map(|request| request.resource).collect(),
             load,
@@ -85,7 +85,6 @@ impl Churn {
             random,
             ranks: (0..step.requests.len()).collect(),
             held: Allocation::default(),
-            allocation: Allocation::default(),
         }
     }
 
@@ -94,8 +93,7 @@ impl Churn {
         transmitter: &mut DirectTransmitter,
         samples: &mut Vec<Complex32>,
     ) -> Result<()> {
-        let source = &mut transmitter.source;
-        if source.subframes().is_multiple_of(HOLD_SUBFRAMES) {
+        if transmitter.sender.subframes().is_multiple_of(HOLD_SUBFRAMES) {
             self.random.shuffle(&mut self.ranks);
             let count = (self.load * self.units.len() as f64 + self.random.uniform()) as usize;
             self.held.clear();
@@ -104,9 +102,7 @@ impl Churn {
                 self.held.add(self.grant, unit);
             }
         }
-        self.allocation.copy_from(&self.held);
-        source.downlink().settle(source.time(), &mut self.allocation);
-        source.next_with(&self.allocation, &mut transmitter.subframe)?;
+        transmitter.sender.next_with(&self.held, &mut transmitter.subframe)?;
         transmitter.modulate(samples)
     }
 }
@@ -143,15 +139,15 @@ impl Neighbour {
         let shaping = (rate_hz != bandwidth.rate_hz())
             .then(|| Shaping::new(bandwidth, rate_hz, 0.0))
             .transpose()?;
-        let mut transmitter = DirectTransmitter::new(&design, shaping).map_err(blame)?;
+        let transmitter = DirectTransmitter::new(&design, None, shaping).map_err(blame)?;
         let load = settings.load.unwrap_or(1.0);
-        let drawn_delay_s = MOST_DELAY_S * random.uniform();
+        let drawn_delay_s = MAX_DELAY_S * random.uniform();
         let drawn_offset_hz = draw_offset_hz(&mut random);
         let phase = phasor(random.uniform());
         let delay_s = channel.delay_s + settings.delay_s.unwrap_or(drawn_delay_s);
         let silence_s = if (0.0..SHORT_DELAY_S).contains(&delay_s) { delay_s } else { 0.0 };
         Ok(Self {
-            churn: design.scheduling.map(|_| Churn::new(&mut transmitter, load, cell_random)),
+            churn: design.scheduling.map(|_| Churn::new(&transmitter, load, cell_random)),
             transmitter,
             multipath: (!channel.paths.is_empty())
                 .then(|| Multipath::new(&channel.paths, channel.doppler_hz, 0.0, rate_hz, random)),

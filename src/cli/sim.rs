@@ -15,10 +15,10 @@ use crate::io::files::text::read_text;
 use crate::io::files::{OutputGuard, OutputPath, is_standard_output, open_input};
 use crate::report::sim_output;
 use crate::results::ExperimentReport;
-use crate::sim::{self, Checkpoint, Experiment, MOST_THREADS, Medium, RunOptions};
+use crate::sim::{self, Checkpoint, Experiment, MAX_THREADS, Medium, RunOptions};
 use crate::stop::RunHandle;
 
-const MOST_RESULTS_BYTES: u64 = 16 << 20;
+const MAX_RESULTS_BYTES: u64 = 16 << 20;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -49,7 +49,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N")]
     seed: Option<String>,
     /// [default: all cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MOST_THREADS as i64))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MAX_THREADS as i64))]
     threads: Option<u16>,
     /// Run every N-th point, from the I-th on (I is 1 to N)
     #[arg(long, value_name = "I/N")]
@@ -117,7 +117,7 @@ pub fn run(
             Ok((
                 name.clone(),
                 ExperimentReport::parse(
-                    &read_text(open_input(path, &handle)?, &name, MOST_RESULTS_BYTES)?,
+                    &read_text(open_input(path, &handle)?, &name, MAX_RESULTS_BYTES)?,
                     &name,
                 )?,
             ))

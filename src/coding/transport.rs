@@ -5,7 +5,7 @@ use super::bits::Bits;
 use super::crc::{CRC24_BYTES, CRC24A, CRC24B, append_crc24};
 use super::turbo::{self, BlockSize, CircularBuffer, Effort, LARGEST_BLOCK_BITS, Outcome, Soft};
 
-pub const MOST_ITERATIONS: usize = 8;
+pub const MAX_ITERATIONS: usize = 8;
 /// A code block that stalls within so many half iterations is far from decoding.
 const HOPELESS_HALVES: usize = 7;
 
@@ -162,7 +162,7 @@ pub struct TransportDecoder {
 
 impl Default for TransportDecoder {
     fn default() -> Self {
-        Self { iterations: MOST_ITERATIONS, turbo: turbo::Decoder::default(), scratch: Vec::new() }
+        Self { iterations: MAX_ITERATIONS, turbo: turbo::Decoder::default(), scratch: Vec::new() }
     }
 }
 
@@ -205,7 +205,7 @@ impl TransportDecoder {
         let circular = CircularBuffer::of(size.block);
         let crc = if size.blocks > 1 { &CRC24B } else { &CRC24A };
         let len = circular.buffer_len();
-        let is_hurried = self.iterations < MOST_ITERATIONS;
+        let is_hurried = self.iterations < MAX_ITERATIONS;
         let mut verdict = Verdict::Good;
         // Once one code block is lost, decoding the others only serves the count of bit errors.
         let mut guesses = false;
@@ -251,7 +251,7 @@ impl TransportDecoder {
 pub enum Verdict {
     Good,
     Bad,
-    /// It failed with fewer than [`MOST_ITERATIONS`].
+    /// It failed with fewer than [`MAX_ITERATIONS`].
     CutShort,
 }
 

@@ -6,7 +6,7 @@ use crate::dsp::simd::vectorized;
 
 const LANES: usize = 32;
 /// Constraint length 9.
-const MOST_VECTORS: usize = 8;
+const MAX_VECTORS: usize = 8;
 const IMPOSSIBLE: i16 = -8000;
 
 /// A state holds the latest input bits, the newest in the lowest place.
@@ -39,7 +39,7 @@ impl Viterbi {
     pub fn search(&mut self, soft: &[i16], terminated: bool, mut report: impl FnMut(usize, bool)) {
         let vectors = self.states / 2 / LANES;
         self.choices.resize(soft.len() / self.outputs * vectors, [0; 2]);
-        let mut metrics = [[if terminated { IMPOSSIBLE } else { 0 }; LANES]; MOST_VECTORS];
+        let mut metrics = [[if terminated { IMPOSSIBLE } else { 0 }; LANES]; MAX_VECTORS];
         metrics[0][0] = 0;
         vectorized!(s => match vectors {
             1 => self.advance::<_, 1>(s, soft, &mut metrics),
@@ -62,9 +62,9 @@ impl Viterbi {
         &mut self,
         s: S,
         soft: &[i16],
-        metrics: &mut [[i16; LANES]; MOST_VECTORS],
+        metrics: &mut [[i16; LANES]; MAX_VECTORS],
     ) {
-        let mut old = [i16x32::splat(s, 0); MOST_VECTORS];
+        let mut old = [i16x32::splat(s, 0); MAX_VECTORS];
         for (old, metrics) in old.iter_mut().zip(metrics.iter()) {
             *old = i16x32::load_array_ref(s, metrics);
         }

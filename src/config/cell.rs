@@ -72,7 +72,7 @@ pub fn read(top: &Section, schemes: &mut Schemes, loader: &SchemeFiles) -> Resul
     }
 
     let transmissions = 1 + section
-        .integer("repeats", 0..=Harq::MOST_TRANSMISSIONS as u64 - 1)?
+        .integer("repeats", 0..=Harq::MAX_TRANSMISSIONS as u64 - 1)?
         .unwrap_or(0) as usize;
     Ok(CellSettings {
         design: Design { cell, scheme, users, transmissions, scheduling: None, own_acks: false },

@@ -48,14 +48,14 @@ const ALTERNATIVES: [[&str; 2]; 2] = [["doppler_hz", "speed_kmh"], ["model", "ec
 const LIGHT_KMH: f64 = 1.079_252_848_8e9;
 const DEFAULT_CARRIER_HZ: f64 = 2e9;
 const DEFAULT_DOPPLER_HZ: f64 = 5.0;
-const MOST_DOPPLER_HZ: f64 = 2000.0;
-const MOST_NEIGHBOURS: usize = 18;
+const MAX_DOPPLER_HZ: f64 = 2000.0;
+const MAX_NEIGHBOURS: usize = 18;
 /// TR 25.814 A.2.1.1.
 const LAYOUT_MODEL: &str = "tu6";
 const LAYOUT_SPEED_KMH: f64 = 3.0;
 const USUAL_REAL_NEIGHBOURS: u64 = 3;
-const MOST_ECHOES: usize = 32;
-const MOST_INTERFERERS: usize = 32;
+const MAX_ECHOES: usize = 32;
+const MAX_INTERFERERS: usize = 32;
 const DEFAULT_STEP_S: f64 = 0.025;
 /// What each kind of interferer has unless it is given. Bursts are clicks as from a motor, and a
 /// hopper's packets are Bluetooth's.
@@ -117,10 +117,10 @@ fn read_paths(section: &Section) -> Result<(Vec<Path>, Option<f64>)> {
     };
     let model = section.choice("model", &MODELS)?.unwrap_or(usual);
     let echoes = section.sections("echoes")?;
-    if echoes.len() > MOST_ECHOES || (!echoes.is_empty() && !model.is_empty()) {
+    if echoes.len() > MAX_ECHOES || (!echoes.is_empty() && !model.is_empty()) {
         return section.refuse(
             "echoes",
-            format!("give a fading `model` or up to {MOST_ECHOES} `echoes`, not both"),
+            format!("give a fading `model` or up to {MAX_ECHOES} `echoes`, not both"),
         );
     }
     let mut paths = model.to_vec();
@@ -139,9 +139,9 @@ fn read_paths(section: &Section) -> Result<(Vec<Path>, Option<f64>)> {
     }
     let carrier_hz = section.hz("carrier_hz", 1e6..=100e9)?.unwrap_or(DEFAULT_CARRIER_HZ);
     let from_speed = section
-        .number("speed_kmh", 0.0..=(MOST_DOPPLER_HZ * LIGHT_KMH / carrier_hz).floor())?
+        .number("speed_kmh", 0.0..=(MAX_DOPPLER_HZ * LIGHT_KMH / carrier_hz).floor())?
         .map(|kmh| carrier_hz * kmh / LIGHT_KMH);
-    let doppler_hz = match (section.hz("doppler_hz", 0.0..=MOST_DOPPLER_HZ)?, from_speed) {
+    let doppler_hz = match (section.hz("doppler_hz", 0.0..=MAX_DOPPLER_HZ)?, from_speed) {
         (Some(_), Some(_)) => {
             return section.refuse("speed_kmh", "give `doppler_hz` or `speed_kmh`, not both");
         }
@@ -171,7 +171,7 @@ fn read_network(section: &Section) -> Result<Option<Network>> {
         layout,
         load: section.number("load", 0.01..=1.0)?.unwrap_or(1.0),
         real_neighbours: section
-            .integer("real_neighbours", 0..=MOST_NEIGHBOURS as u64)?
+            .integer("real_neighbours", 0..=MAX_NEIGHBOURS as u64)?
             .unwrap_or(USUAL_REAL_NEIGHBOURS) as usize,
     }))
 }
@@ -231,10 +231,10 @@ fn read_neighbours(section: &Section, own_cell: &Design) -> Result<Vec<Neighbour
             })
         });
     let mut neighbours: Vec<NeighbourSettings> =
-        neighbours.take(MOST_NEIGHBOURS + 1).collect::<Result<_>>()?;
-    if neighbours.len() > MOST_NEIGHBOURS {
+        neighbours.take(MAX_NEIGHBOURS + 1).collect::<Result<_>>()?;
+    if neighbours.len() > MAX_NEIGHBOURS {
         return section
-            .refuse("neighbour", format!("a channel has at most {MOST_NEIGHBOURS} neighbours"));
+            .refuse("neighbour", format!("a channel has at most {MAX_NEIGHBOURS} neighbours"));
     }
     if let Some(sir_db) = section.number("sir_db", -40.0..=60.0)? {
         if neighbours.is_empty() {
@@ -253,9 +253,9 @@ fn read_neighbours(section: &Section, own_cell: &Design) -> Result<Vec<Neighbour
 
 fn read_interferers(section: &Section, own_cell: &Design) -> Result<Vec<InterfererSettings>> {
     let sections = section.sections("interferer")?;
-    if sections.len() > MOST_INTERFERERS {
+    if sections.len() > MAX_INTERFERERS {
         return section
-            .refuse("interferer", format!("a channel has at most {MOST_INTERFERERS} interferers"));
+            .refuse("interferer", format!("a channel has at most {MAX_INTERFERERS} interferers"));
     }
     sections.into_iter().map(|section| read_interferer(section, own_cell)).collect()
 }

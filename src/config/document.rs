@@ -11,8 +11,8 @@ use crate::io::files::text::read_text;
 use crate::io::files::{OutputGuard, open_input};
 use crate::stop::RunHandle;
 
-const MOST_BYTES: u64 = 1 << 20;
-const MOST_KEY_DEPTH: usize = 8;
+const MAX_BYTES: u64 = 1 << 20;
+const MAX_KEY_DEPTH: usize = 8;
 
 #[derive(Clone, Default)]
 pub struct Document {
@@ -29,7 +29,7 @@ pub struct Document {
 impl Document {
     pub fn from_file(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
-        let text = read_text(open_input(path, &RunHandle::default())?, &name, MOST_BYTES)?;
+        let text = read_text(open_input(path, &RunHandle::default())?, &name, MAX_BYTES)?;
         Ok(Self { file: Some(path.to_owned()), ..Self::parse(&text, &name)? })
     }
 
@@ -69,7 +69,7 @@ impl Document {
     /// Sets a dotted key. A number in it indexes a list, as in `user.0.mcs`.
     pub fn set(&mut self, key: &str, value: Value) -> Result<()> {
         let parts: Vec<&str> = key.split('.').map(str::trim).collect();
-        if parts.len() > MOST_KEY_DEPTH || parts.contains(&"") {
+        if parts.len() > MAX_KEY_DEPTH || parts.contains(&"") {
             return Err(Error::config(format!(
                 "`{key}` is not a key; write it like cell.bandwidth or user.0.mcs"
             )));

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::port::read_samples_name;
 use super::socket::{self, SocketSettings};
-use super::{Feedback, Port, Section, expected, radio};
+use super::{FeedbackRoute, Port, Section, expected, radio};
 use crate::air::Schemes;
 use crate::error::{Error, Result};
 use crate::grid::{Bandwidth, CELL_ID_COUNT, FRAME_S};
@@ -48,7 +48,7 @@ fn rnti(value: &toml::Value) -> Result<u16> {
 pub struct TxSettings {
     /// The first user's payload.
     pub input: Option<Port>,
-    pub feedback: Option<Feedback>,
+    pub feedback: Option<FeedbackRoute>,
     /// How long a packet may wait.
     pub queue_s: f64,
     /// How long a file may go without an acknowledgement.
@@ -104,7 +104,7 @@ impl TxSettings {
         let socket = socket::read(&section, "output", true)?;
         Ok(Self {
             input: Port::read(&section, "input")?,
-            feedback: Feedback::read(&section)?,
+            feedback: FeedbackRoute::read(&section)?,
             queue_s: section.number("queue", 0.001..=60.0)?.unwrap_or(DEFAULT_QUEUE_S),
             patience_s: section.number("patience", 0.1..=1e9)?.unwrap_or(DEFAULT_PATIENCE_S),
             output: read_samples_name(&section, "output")?,
@@ -162,7 +162,7 @@ pub struct RxSettings {
     /// The LTE identity whose data is decoded.
     pub rnti: Option<u16>,
     pub output: Option<Port>,
-    pub feedback: Option<Feedback>,
+    pub feedback: Option<FeedbackRoute>,
     /// Gets every file of every user.
     pub output_dir: Option<PathBuf>,
     pub max_bytes: u64,
@@ -222,7 +222,7 @@ impl RxSettings {
         let socket = socket::read(&section, "input", false)?;
         let settings = Self {
             input: read_samples_name(&section, "input")?,
-            feedback: Feedback::read(&section)?,
+            feedback: FeedbackRoute::read(&section)?,
             samples: read_description(&section)?,
             channel: section.integer("channel", 0..=255)?.map(|channel| channel as usize),
             start_s: section.number("start", 0.0..=*DURATIONS_S.end())?.unwrap_or(0.0),
@@ -331,7 +331,7 @@ impl RxSettings {
                 .unwrap_or(SearchSettings::DEFAULT_CFO_RANGE_HZ)
                 .min(rate_hz / 2.0),
             cell_id: self.cell_id,
-            foreign: Some(&LteCells),
+            lte: Some(&LteCells),
             ..SearchSettings::new(rate_hz)
         })
     }

@@ -17,7 +17,7 @@ pub use cell::{CellSettings, bandwidth};
 pub use channel::read_for_users as user_channels;
 pub use document::Document;
 pub use ends::{RxSettings, TxSettings};
-pub use port::{Feedback, Port};
+pub use port::{FeedbackRoute, Port};
 pub use section::{Section, as_number, as_text, expected};
 
 use crate::air::Schemes;
@@ -148,7 +148,7 @@ impl Settings {
 
     /// Whether the transmitter's cell carries the receiver's reports.
     pub fn carries_reports(&self) -> bool {
-        self.rx.as_ref().is_some_and(|rx| rx.feedback == Some(Feedback::Air))
+        self.rx.as_ref().is_some_and(|rx| rx.feedback == Some(FeedbackRoute::Air))
     }
 
     /// Whether the transmitter answers to the world, and so keeps real time with short queues.

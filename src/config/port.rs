@@ -39,13 +39,13 @@ pub fn read_samples_name(section: &Section, key: &str) -> Result<Option<PathBuf>
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Feedback {
+pub enum FeedbackRoute {
     Udp(SocketAddr),
     /// In the cell that the other end sends.
     Air,
 }
 
-impl Feedback {
+impl FeedbackRoute {
     pub fn read(section: &Section) -> Result<Option<Self>> {
         section.read("feedback", |value| match as_text(value)? {
             "air" => Ok(Self::Air),

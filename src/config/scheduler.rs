@@ -2,7 +2,7 @@
 
 use super::{Section, as_text};
 use crate::air::feedback::HISTORY_SUBFRAMES;
-use crate::air::{Design, Harq, Holding, MOST_USERS};
+use crate::air::{Design, Harq, Holding, MAX_USERS};
 use crate::error::Result;
 use crate::grid::parse_resources;
 use crate::link::scheduler::{Policy, SchedulerSettings};
@@ -38,7 +38,7 @@ pub fn read(
     let (section, key) = place("link_adaptation");
     let link_adaptation = section.flag(key)?;
     let (section, key) = place("transmissions");
-    let transmissions = section.integer(key, 1..=Harq::MOST_TRANSMISSIONS as u64)?;
+    let transmissions = section.integer(key, 1..=Harq::MAX_TRANSMISSIONS as u64)?;
     let delay = sim.map(|sim| sim.integer("feedback_delay", DELAYS_SUBFRAMES)).transpose()?;
     let period =
         sim.map(|sim| sim.integer("feedback_period", 1..=HISTORY_SUBFRAMES as u64)).transpose()?;
@@ -53,7 +53,7 @@ pub fn read(
         transmissions: transmissions.unwrap_or(1) as usize,
         feedback_period: period.flatten().unwrap_or(1) as usize,
         load: own.number("load", 0.01..=1.0)?.unwrap_or(1.0),
-        most_users: own.integer("grants", 1..=MOST_USERS as u64)?.map(|count| count as usize),
+        max_users: own.integer("grants", 1..=MAX_USERS as u64)?.map(|count| count as usize),
         feedback_delay: delay.map(|delay| delay.unwrap_or(USUAL_DELAY_SUBFRAMES) as usize),
     };
     let reasons = [

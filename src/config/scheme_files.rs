@@ -13,7 +13,7 @@ use crate::stage::lock;
 use crate::stop::RunHandle;
 
 /// Holds a table of 20 subframes at 20 MHz, indented as JSON tools do it.
-const MOST_BYTES: u64 = 64 << 20;
+const MAX_BYTES: u64 = 64 << 20;
 
 /// Reads each file once, however many points of an experiment name it. It may be a pipe.
 #[derive(Clone, Default)]
@@ -32,7 +32,7 @@ impl SchemeFiles {
         if !loaded.contains_key(&path) {
             let name = path.display().to_string();
             let scheme = open_input(&path, &RunHandle::default())
-                .and_then(|input| read_text(input, &name, MOST_BYTES))
+                .and_then(|input| read_text(input, &name, MAX_BYTES))
                 .and_then(|text| scheme.with_file(&text, &name))
                 .map_err(|error| error.moved_to(section.key(key)))?;
             loaded.insert(path.clone(), scheme);

@@ -7,15 +7,15 @@ const LISTED_HOLES: usize = 12;
 /// A folder's further incomplete files are only counted.
 const LISTED_FILES: usize = 8;
 
-/// For a single output, or for none. With `is_shelved` a folder has the files that it lacks.
-pub fn of_delivery(id: u16, delivery: &Delivery, is_shelved: bool) -> Vec<Warning> {
+/// For a single output, or for none. With `has_folder` a folder has the files that it lacks.
+pub fn of_delivery(id: u16, delivery: &Delivery, has_folder: bool) -> Vec<Warning> {
     let mut warnings = Vec::from_iter(
         delivery.main.iter().filter_map(|file| of_file(&format!("user {id}'s file"), file)),
     );
     let Delivery { count, whole_count, stray_bytes, .. } = *delivery;
     if stray_bytes > 0 {
         warnings.push(Warning::new("several_files", format!("the first {stray_bytes} bytes of user {id}'s output are from an earlier transmission, and a pipe cannot take them back; cut them off, or write to a file")));
-    } else if count > 1 && !is_shelved {
+    } else if count > 1 && !has_folder {
         let kept = if whole_count > 0 { "first whole" } else { "largest" };
         warnings.push(Warning::new("several_files", format!("user {id} was sent {count} files, of which {whole_count} arrived whole; --output keeps the {kept} one, and --output-dir all of them")));
     }

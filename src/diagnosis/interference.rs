@@ -18,7 +18,7 @@ const STEADY_DUTY: f64 = 0.9;
 const EDGE_SHARE: f64 = 0.05;
 /// Excised stretches nearer than this many subcarriers are one signal.
 const JOINED_SUBCARRIERS: usize = 4;
-const MOST_NAMED: usize = 3;
+const MAX_NAMED: usize = 3;
 /// Of the bins.
 const NOTABLE_HITS: f64 = 0.01;
 
@@ -93,17 +93,17 @@ fn carriers(tally: &Tally) -> Vec<String> {
             format!("a signal {} wide at {}, {above_db:+.0} dB to the cell", show_roughly(high_hz - low_hz), show_offset(centre_hz))
         });
     }
-    if named.len() > MOST_NAMED {
-        let more = named.drain(MOST_NAMED..).count();
+    if named.len() > MAX_NAMED {
+        let more = named.drain(MAX_NAMED..).count();
         named.push(format!("{more} weaker ones"));
     }
     named
 }
 
-fn bursts(tally: &Tally, least_events: u64) -> Vec<String> {
+fn bursts(tally: &Tally, min_events: u64) -> Vec<String> {
     let bursts = tally.interference.bursts;
     let subframes = tally.subframes.max(1) as f64;
-    let impulses = (bursts.impulses >= least_events).then(|| {
+    let impulses = (bursts.impulses >= min_events).then(|| {
         let length_us = 1e6 * SUBFRAME_S * bursts.blanked_subframes / bursts.impulses as f64;
         format!(
             "{} impulse(s) of about {length_us:.1} µs, which cover {} of the time",
@@ -111,7 +111,7 @@ fn bursts(tally: &Tally, least_events: u64) -> Vec<String> {
             percent(bursts.blanked_subframes / subframes)
         )
     });
-    let loud = (bursts.loud_count >= least_events.max(2)).then(|| {
+    let loud = (bursts.loud_count >= min_events.max(2)).then(|| {
         format!(
             "bursts louder than the cell, on {} of its bins",
             percent(bursts.loud_subframes / subframes)

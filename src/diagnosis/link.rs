@@ -1,7 +1,7 @@
 //! What went wrong with feedback, packets, or a file that was sent.
 
+use crate::link::Receipt;
 use crate::results::{RxUser, TxReport, TxUser, Warning};
-use crate::tx::Receipt;
 
 pub fn of_sent_file(user: &TxUser, receipt: Option<Receipt>, was_stopped: bool) -> Option<Warning> {
     let TxUser { id, bytes, .. } = user;

@@ -23,7 +23,7 @@ pub fn of_lte(
     let search = &input.search;
     let cfo_hz = if input.was_swept { 0.0 } else { found.cfo_from(search.offset_hz) };
     let mut warnings = of_tuning(found.inverted, cfo_hz, search);
-    let mhz = cell.master.bandwidth_mhz;
+    let mhz = cell.mib.bandwidth_mhz;
     if is_set_too_narrow {
         let message =
             format!("the cell is wider than the radio was set for; give --bandwidth {mhz}");
@@ -51,14 +51,14 @@ pub fn of_lte(
 }
 
 fn of_width(cell: Cell, offset_hz: f64, rate_hz: f64) -> Warning {
-    let least_hz = cell.least_rate_hz(offset_hz);
+    let min_hz = cell.min_rate_hz(offset_hz);
     let unit_hz = Bandwidth::Mhz1_25.rate_hz();
     let message = format!(
         "{} holds only the middle of this {} MHz cell, which gives its master block and no more. The whole cell needs a rate of {} or more, such as {}; its usual one is {}",
         show_rate(rate_hz),
-        cell.master.bandwidth_mhz,
-        show_rate((least_hz / 1e5).ceil() * 1e5),
-        show_rate((least_hz / unit_hz).ceil() * unit_hz),
+        cell.mib.bandwidth_mhz,
+        show_rate((min_hz / 1e5).ceil() * 1e5),
+        show_rate((min_hz / unit_hz).ceil() * unit_hz),
         show_rate(cell.usual_raster().rate_hz()),
     );
     Warning::new("narrow_capture", message)

@@ -106,13 +106,13 @@ pub fn of_bare_preamble(id: u16) -> Warning {
 pub fn other_cell(found: &Found, search: &SearchSettings) -> Warning {
     let id = found.cell_id;
     match found.identity {
-        Identity::Lte(_) if !search.follows_foreign => Warning::new(
+        Identity::Lte(_) if !search.follows_lte => Warning::new(
             "lte_cell",
             format!(
                 "cell {id} is real LTE, which carries no gridwave payload; `gridwave lte` decodes it"
             ),
         ),
-        Identity::Gridwave { .. } if search.follows_foreign => Warning::new(
+        Identity::Gridwave { .. } if search.follows_lte => Warning::new(
             "gridwave_cell",
             format!("cell {id} is gridwave's own signal and not LTE; `gridwave rx` decodes it"),
         ),

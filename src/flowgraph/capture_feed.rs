@@ -5,7 +5,7 @@ use crate::grid::is_same_rate;
 use crate::io::zmq::Messages;
 use std::path::{Path, PathBuf};
 
-use super::retune::Follower;
+use super::retune::RetuneFollower;
 use crate::config::RxSettings;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
@@ -38,7 +38,7 @@ pub struct CaptureFeed {
     centre_hz: Option<f64>,
     /// How far `--frequency` is above what the capture says.
     correction_hz: f64,
-    follower: Option<Follower>,
+    follower: Option<RetuneFollower>,
 }
 
 impl CaptureFeed {
@@ -208,14 +208,16 @@ impl CaptureFeed {
     ) -> Result<Option<f64>> {
         let Some(centre_hz) = self.centre_hz.filter(|_| self.is_retuned()) else { return Ok(None) };
         let format = self.format;
-        let follower = Follower::new(search, may_sweep, centre_hz, self.segment_head()?, format);
+        let follower =
+            RetuneFollower::new(search, may_sweep, centre_hz, self.segment_head()?, format);
         let home_hz = self.follower.insert(follower).home_hz();
         Ok((home_hz != search.centre_hz).then_some(home_hz))
     }
 
     fn segment_head(&mut self) -> Result<&[u8]> {
         let end = self.retunes().next().map_or(u64::MAX, |(sample, _)| sample);
-        let samples = (end - self.position).min((Follower::LOOK_AHEAD_S * self.rate_hz) as u64);
+        let samples =
+            (end - self.position).min((RetuneFollower::LOOK_AHEAD_S * self.rate_hz) as u64);
         let bytes = samples as usize * self.format.sample_bytes();
         self.reader.skip(self.format, 0)?;
         self.reader.peek(bytes).map(|head| &head[..bytes.min(head.len())])
@@ -239,7 +241,7 @@ impl CaptureFeed {
 
     pub fn rewind(&mut self, handle: &RunHandle) -> Result<()> {
         self.reader = CaptureReader::open(&self.path, self.request, handle)?;
-        self.follower.iter_mut().for_each(Follower::restart);
+        self.follower.iter_mut().for_each(RetuneFollower::restart);
         self.go_to_start()
     }
 
@@ -341,7 +343,7 @@ fn settle(
     let found = loop {
         let head = reader.peek(trial_bytes)?;
         let search_at = |rate_hz| rx.search(rate_hz).ok().filter(|_| !handle.is_stopped());
-        let found = probe::find_reading(head, known.format, rate_hz, probe::MOST_FRAMES, search_at);
+        let found = probe::find_reading(head, known.format, rate_hz, probe::MAX_FRAMES, search_at);
         if found.is_some() || head.len() < trial_bytes {
             break found;
         }

@@ -12,10 +12,10 @@ use crate::grid::SUBFRAME_S;
 use crate::io::files::{
     Input, OutputGuard, PipeReader, PipeWatch, is_standard_stream, open_input, redirected_file,
 };
+use crate::link::LinkSender;
 use crate::link::file::FileSource;
 use crate::link::messages::{MessageSender, MessageSource, Service};
 use crate::stop::RunHandle;
-use crate::tx::BitSource;
 
 #[derive(Default)]
 pub struct Inputs {
@@ -29,7 +29,7 @@ pub struct Inputs {
 
 /// How payloads travel.
 #[derive(Clone, Copy)]
-pub struct Carriage {
+pub struct Transport {
     /// Whether files go as messages too, as blocks may change their size.
     pub has_segments: bool,
     pub is_acknowledged: bool,
@@ -51,9 +51,9 @@ pub fn are_live(settings: &Settings, plugs: &Plugs) -> bool {
 
 /// Gives each user its own, if it has one.
 pub(super) fn connect(
-    source: &mut BitSource,
+    sender: &mut LinkSender,
     settings: &Settings,
-    carriage: Carriage,
+    transport: Transport,
     plugs: &mut Plugs,
     handle: &RunHandle,
     guard: &mut OutputGuard,
@@ -67,7 +67,7 @@ pub(super) fn connect(
     let first_number =
         if settings.is_interactive() { RandomState::new().hash_one(()) as u32 } else { 0 };
     let as_messages = |messages: Box<dyn MessageSource>, service: Service| {
-        Box::new(MessageSender::new(messages, service, carriage.is_acknowledged, first_number))
+        Box::new(MessageSender::new(messages, service, transport.is_acknowledged, first_number))
     };
     for (user, port) in settings.inputs().into_iter().enumerate() {
         let (name, input) = match (plugs.payload.take(), port) {
@@ -83,7 +83,7 @@ pub(super) fn connect(
                     .at_key("tx.repeat"));
                 }
                 let service = Service::Packets { queue: subframes(settings.tx.queue_s) };
-                source.set_payload(user, as_messages(plugs.interfaces.input(address)?, service));
+                *sender.payload(user) = as_messages(plugs.interfaces.input(address)?, service);
                 continue;
             }
             (None, Some(Port::File(path))) => {
@@ -115,12 +115,11 @@ pub(super) fn connect(
             }
         };
         let patience = (!settings.tx.repeat).then(|| subframes(settings.tx.patience_s));
-        match carriage.has_segments {
-            true => {
-                source.set_payload(user, as_messages(Box::new(payload), Service::File { patience }))
-            }
-            false => source.set_payload(user, Box::new(payload)),
-        }
+        *sender.payload(user) = if transport.has_segments {
+            as_messages(Box::new(payload), Service::File { patience })
+        } else {
+            Box::new(payload)
+        };
     }
     Ok(inputs)
 }

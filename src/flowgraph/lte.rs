@@ -45,7 +45,7 @@ impl<'a> LteReceiver<'a> {
     }
 
     pub fn run(mut self) -> Result<LteReport> {
-        self.source.search.follows_foreign = true;
+        self.source.search.follows_lte = true;
         self.source.follow_retunes(self.settings, self.handle)?;
         let samples = self.outputs.tap(self.source.chain(), self.handle);
         let outcome = self.receive(samples).and_then(|()| {

@@ -108,16 +108,16 @@ impl LteOutputs {
         let Some(stream) = &mut self.pcap else { return Ok(()) };
         let start_s = subframe.start_s();
         if stream.writer.is_none() {
-            let payload = &cell.master.mib.to_be_bytes()[1..];
-            let master = Packet {
+            let payload = &cell.mib.bits.to_be_bytes()[1..];
+            let mib = Packet {
                 start_s,
-                frame: cell.master.frame,
+                frame: cell.mib.frame,
                 subframe: 0,
                 addressee: Addressee::Everyone,
                 rnti: 0,
                 payload,
             };
-            stream.write(&[pcap::header(), master.bytes(cell)].concat())?;
+            stream.write(&[pcap::header(), mib.bytes(cell)].concat())?;
         }
         for block in good {
             let packet = Packet {

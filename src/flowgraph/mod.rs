@@ -1,8 +1,9 @@
 //! From a configuration to a running pipeline and its report.
 
-mod answers;
 mod capture_feed;
-mod exchange;
+mod feedback_queue;
+mod feedback_receiver;
+mod feedback_sender;
 mod inputs;
 mod live;
 mod lte;
@@ -10,7 +11,6 @@ mod lte_outputs;
 mod observers;
 mod outlet;
 mod pace;
-mod parting;
 mod payloads;
 #[cfg(test)]
 mod properties;
@@ -19,8 +19,8 @@ mod recorder;
 mod retune;
 mod run;
 mod scan;
+mod shutdown;
 mod source;
-mod steering;
 mod transmit;
 
 pub use live::{LiveView, Reception, Snapshot};
@@ -49,7 +49,7 @@ use crate::sim::collisions::CollisionOptions;
 use crate::stage::{Named, Stage};
 use crate::stop::RunHandle;
 use crate::tx::AckSource;
-use exchange::Exchange;
+use feedback_queue::FeedbackQueue;
 use lte::LteReceiver;
 use lte_outputs::LteOutputs;
 use source::Plugged;
@@ -71,7 +71,7 @@ struct Plugs {
     has_stages: bool,
     acks: Option<AckSource>,
     live: Option<Arc<LiveView>>,
-    exchange: Exchange,
+    feedback_queue: FeedbackQueue,
     interfaces: Interfaces,
 }
 

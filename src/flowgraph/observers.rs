@@ -127,7 +127,7 @@ impl Observers {
         self.annotations.iter_mut().for_each(|(_, _, annotations)| annotations.add(subframe));
         self.csv.iter_mut().try_for_each(|csv| csv.add(subframe))?;
         self.channel_npy.iter_mut().try_for_each(|array| {
-            array.add(&[cell.subcarriers()], subframe.snapshot.iter().copied())
+            array.add(&[cell.subcarriers()], subframe.channel_estimate.iter().copied())
         })?;
         let equalized = || (0..cell.bins() as u16).map(|bin| subframe.equalized(bin));
         self.symbols_npy

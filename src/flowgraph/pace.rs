@@ -3,16 +3,17 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::exchange::Exchange;
+use super::feedback_queue::FeedbackQueue;
+use super::feedback_receiver::FeedbackReceiver;
 use super::inputs::Inputs;
 use super::live::LiveView;
-use super::steering::Steering;
 use crate::error::Result;
 use crate::grid::{FRAME_S, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::io::files::PipeWatch;
+use crate::link::{LinkSender, Receipt, UserTotals};
 use crate::results::TxReport;
 use crate::stop::RunHandle;
-use crate::tx::{BitSource, Receipt, TxSubframe, UserTotals};
+use crate::tx::TxSubframe;
 
 /// In each frame, a pipe that has kept up so far is waited for this long. So a program that
 /// writes a file at once gives the same samples as the file itself.
@@ -22,7 +23,7 @@ const FRAMES_TO_LOCK: u64 = 10;
 /// These push the last data through a receiver that has locked.
 const FLUSHING_FRAMES: u64 = 2;
 /// A paced output that is held up for longer does not try to catch up.
-const MOST_LAG: Duration = Duration::from_millis(250);
+const MAX_LAG: Duration = Duration::from_millis(250);
 /// The pipeline's queues take fewer subframes than this before the output has begun to read.
 const STARTING_SUBFRAMES: u64 = 200;
 
@@ -47,11 +48,11 @@ pub enum Tempo {
 }
 
 pub struct Pacer {
-    pub source: BitSource,
+    pub sender: LinkSender,
     /// How often a paced output was held up.
     pub stalls: u64,
-    pub steering: Option<Steering>,
-    pub exchange: Exchange,
+    pub feedback: Option<FeedbackReceiver>,
+    pub feedback_queue: FeedbackQueue,
     pub view: Option<Arc<LiveView>>,
     inputs: Inputs,
     length: Length,
@@ -67,7 +68,7 @@ pub struct Pacer {
 
 impl Pacer {
     pub fn new(
-        source: BitSource,
+        sender: LinkSender,
         inputs: Inputs,
         length: Length,
         tempo: Tempo,
@@ -80,10 +81,10 @@ impl Pacer {
         };
         inputs.pipes.iter().for_each(|(_, pipe)| pipe.set_patience(patience));
         Self {
-            source,
+            sender,
             stalls: 0,
-            steering: None,
-            exchange: Exchange::default(),
+            feedback: None,
+            feedback_queue: FeedbackQueue::default(),
             view: None,
             inputs,
             length,
@@ -97,7 +98,7 @@ impl Pacer {
 
     /// Returns false at the end. A transmission is always whole frames.
     pub fn next(&mut self, subframe: &mut TxSubframe) -> Result<bool> {
-        if self.source.time().is_first() {
+        if self.sender.time().is_first() {
             self.view.iter().for_each(|view| view.count_sent(self.frames(), || self.report(0.0)));
             let has_ended = self.has_ended();
             if !has_ended && self.tempo == Tempo::Stream {
@@ -110,43 +111,41 @@ impl Pacer {
         if self.tempo == Tempo::Clock {
             self.wait_for_clock();
         }
+        if let Some(feedback) = &mut self.feedback {
+            feedback.pass_to(&mut self.sender)?;
+        }
         // Stopping fails a read that is waiting on a pipe.
-        let outcome = match &mut self.steering {
-            Some(steering) => steering.next(&mut self.source, subframe),
-            None => self.source.next(subframe),
-        };
-        outcome
+        self.sender
+            .next(subframe)
             .map(|()| true)
             .or_else(|error| if self.handle.is_stopped() { Ok(false) } else { Err(error) })
     }
 
     pub fn report(&self, rate_hz: f64) -> TxReport {
-        let mut report = TxReport::new(&self.source, rate_hz);
-        self.steering.iter().for_each(|steering| steering.add_to(&mut report, &self.source));
-        report
+        self.sender.report(rate_hz, self.feedback.is_some())
     }
 
     fn frames(&self) -> u64 {
-        self.source.subframes() / SUBFRAMES_PER_FRAME as u64
+        self.sender.subframes() / SUBFRAMES_PER_FRAME as u64
     }
 
     /// Also notes the progress.
     fn has_ended(&self) -> bool {
         let done_s = self.frames() as f64 * FRAME_S;
-        let files = || self.source.totals().filter(|totals| totals.complete.is_some());
+        let files = || self.sender.totals().filter(|totals| totals.complete.is_some());
         let are_done = files().all(|totals| is_done(&totals));
         let has_packets = self
-            .source
+            .sender
             .totals()
             .any(|totals| totals.queue.is_some_and(|queue| queue.packets.is_some()));
         let is_acknowledged = files().any(|totals| totals.receipt.is_some());
-        self.exchange.set_sending(has_packets || (is_acknowledged && !are_done));
+        self.feedback_queue.set_sending(has_packets || (is_acknowledged && !are_done));
         let (has_ended, total_s) = match self.length {
             Length::Frames(frames) => (self.frames() >= frames, Some(frames as f64 * FRAME_S)),
             Length::Files => {
                 let sent = files().map(|totals| totals.bytes).sum::<u64>().max(1);
                 let total_s = self.inputs.bytes.map(|bytes| done_s * bytes as f64 / sent as f64);
-                (are_done && !self.exchange.is_receiving(), total_s)
+                (are_done && !self.feedback_queue.is_receiving(), total_s)
             }
             Length::Endless => (false, None),
         };
@@ -157,7 +156,7 @@ impl Pacer {
     /// Once all that was read has reached a receiver, nothing is sent until more comes.
     fn wait_for_input(&mut self) {
         let open =
-            || self.source.totals().filter(|totals| totals.complete.is_some() && !is_done(totals));
+            || self.sender.totals().filter(|totals| totals.complete.is_some() && !is_done(totals));
         let activity = (open().map(|totals| totals.blocks).sum(), open().count());
         let is_quiet = activity == self.activity && open().all(|totals| totals.is_idle);
         self.quiet_frames = if is_quiet { self.quiet_frames + 1 } else { 0 };
@@ -166,7 +165,7 @@ impl Pacer {
         let has_only_pipes = self.inputs.pipes.len() == self.inputs.count;
         if is_flushed || (self.frames() == 0 && has_only_pipes) {
             let is_open = |user: usize| {
-                self.source.totals().nth(user).is_some_and(|totals| totals.complete == Some(false))
+                self.sender.totals().nth(user).is_some_and(|totals| totals.complete == Some(false))
             };
             let pipes = self.inputs.pipes.iter().filter(|(user, _)| is_open(*user));
             PipeWatch::wait_for_any(pipes.map(|(_, pipe)| pipe), &self.handle);
@@ -178,8 +177,8 @@ impl Pacer {
         let now = Instant::now();
         let due = self.due.unwrap_or(now);
         std::thread::sleep(due.saturating_duration_since(now));
-        let has_stalled = now.saturating_duration_since(due) > MOST_LAG;
-        self.stalls += u64::from(has_stalled && self.source.subframes() > STARTING_SUBFRAMES);
+        let has_stalled = now.saturating_duration_since(due) > MAX_LAG;
+        self.stalls += u64::from(has_stalled && self.sender.subframes() > STARTING_SUBFRAMES);
         self.due = Some(if has_stalled { now } else { due } + Duration::from_secs_f64(SUBFRAME_S));
     }
 }

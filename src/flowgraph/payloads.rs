@@ -10,9 +10,9 @@ use crate::error::Result;
 use crate::io::files::{OutputGuard, OutputPath, PayloadFolder};
 use crate::io::packets::PacketAddress;
 use crate::link::file::{Delivery, Destination, Outlet, Reassembler};
-use crate::link::{Intake, PacketSink};
+use crate::link::{Demultiplexer, LinkReceiver, PacketSink};
 use crate::results::{RxReport, Warning};
-use crate::rx::{RxBlock, RxSubframe, Tally};
+use crate::rx::{RxSubframe, Tally};
 
 enum Target {
     Path(OutputPath),
@@ -26,16 +26,17 @@ struct Wanted {
     /// `None` for the cell's first user, until that is known.
     user: Option<u16>,
     target: Target,
-    /// From the user's first good block on.
-    intake: Option<Intake>,
+    /// Its index in the link, from the user's first block with data on.
+    output: Option<usize>,
 }
 
 pub struct Payloads<'a> {
     settings: &'a RxSettings,
+    pub link: LinkReceiver,
     wanted: Vec<Wanted>,
     folder: Option<PayloadFolder>,
-    /// For the folder, or else for the bookkeeping of users without an output.
-    others: BTreeMap<u16, Intake>,
+    /// The link's outputs for the folder, or else for the bookkeeping of users without an output.
+    others: BTreeMap<u16, usize>,
     /// Whether somebody may be waiting for each byte.
     is_live: bool,
 }
@@ -67,49 +68,52 @@ impl<'a> Payloads<'a> {
             None => settings.output.as_ref().map(&mut open).transpose()?,
         };
         let mut wanted =
-            Vec::from_iter(main.map(|target| Wanted { user: settings.user, target, intake: None }));
+            Vec::from_iter(main.map(|target| Wanted { user: settings.user, target, output: None }));
         for (user, files) in all.cell.design.users.iter().zip(&all.cell.files) {
             if let Some(port) = &files.output {
-                wanted.push(Wanted { user: Some(user.id), target: open(port)?, intake: None });
+                wanted.push(Wanted { user: Some(user.id), target: open(port)?, output: None });
             }
         }
         let folder = settings.output_dir.as_ref().map(|path| PayloadFolder::new(path, guard));
-        Ok(Self { settings, wanted, folder, others: BTreeMap::new(), is_live })
+        Ok(Self {
+            settings,
+            link: LinkReceiver::default(),
+            wanted,
+            folder,
+            others: BTreeMap::new(),
+            is_live,
+        })
     }
 
     pub fn take(&mut self, subframe: &RxSubframe, tally: &Tally) -> Result<()> {
         if let Some(discontinuity) = tally.discontinuity {
-            let outputs = self.wanted.iter_mut().filter_map(|wanted| wanted.intake.as_mut());
-            outputs
-                .chain(self.others.values_mut())
-                .for_each(|intake| intake.break_off(discontinuity));
+            self.link.break_off(discontinuity);
         }
         let first_user =
             subframe.info.as_ref().and_then(|info| info.users.first()).map(|user| user.0);
         self.wanted.iter_mut().for_each(|wanted| wanted.user = wanted.user.or(first_user));
+        LinkReceiver::users_with_data(subframe).try_for_each(|id| self.open_outputs(id))?;
+        self.link.push(subframe)
+    }
+
+    /// No file is made until there is something to write.
+    fn open_outputs(&mut self, id: u16) -> Result<()> {
         let limit_bytes = self.settings.max_bytes;
-        let has_data = |block: &&RxBlock| block.good && Intake::has_data(&block.payload);
-        for block in subframe.blocks.iter().filter(has_data) {
-            let id = block.grant.user_id;
-            let mut has_output = false;
-            for wanted in self.wanted.iter_mut().filter(|wanted| wanted.user == Some(id)) {
-                has_output = true;
-                wanted.open(self.is_live, limit_bytes)?.push(&block.payload)?;
+        let mut is_wanted = false;
+        for wanted in self.wanted.iter_mut().filter(|wanted| wanted.user == Some(id)) {
+            is_wanted = true;
+            if wanted.output.is_none() {
+                let output = wanted.target.open(self.is_live, limit_bytes)?;
+                wanted.output = Some(self.link.add_output(id, output));
             }
-            if !has_output || self.folder.is_some() {
-                let new = || match &self.folder {
-                    Some(folder) => Reassembler::new(
-                        folder.name(),
-                        Destination::Shelf(folder.shelf(id)),
-                        limit_bytes,
-                    ),
-                    None => Reassembler::new(String::new(), Destination::Nowhere, limit_bytes),
-                };
-                self.others
-                    .entry(id)
-                    .or_insert_with(|| Intake::new(new(), None))
-                    .push(&block.payload)?;
-            }
+        }
+        if (!is_wanted || self.folder.is_some()) && !self.others.contains_key(&id) {
+            let (name, destination) = match &self.folder {
+                Some(folder) => (folder.name(), Destination::OutputFolder(folder.user_folder(id))),
+                None => (String::new(), Destination::Nowhere),
+            };
+            let files = Reassembler::new(name, destination, limit_bytes);
+            self.others.insert(id, self.link.add_output(id, Demultiplexer::new(files, None)));
         }
         Ok(())
     }
@@ -127,16 +131,6 @@ impl<'a> Payloads<'a> {
             || named.any(|user| user == id)
     }
 
-    /// Whether the file that the user is being sent has arrived whole.
-    pub fn has_file(&self, id: u16) -> bool {
-        let outputs = self
-            .wanted
-            .iter()
-            .filter(|wanted| wanted.user == Some(id))
-            .filter_map(|wanted| wanted.intake.as_ref());
-        outputs.chain(self.others.get(&id)).any(|intake| intake.files().has_current_file())
-    }
-
     pub fn is_empty(&self) -> bool {
         self.folder.is_none() && self.wanted.is_empty()
     }
@@ -151,12 +145,8 @@ impl<'a> Payloads<'a> {
         let is_whole =
             |file: &Reassembler| file.is_complete() && (file.is_looped() || !looped_only);
         self.all_wanted(|wanted| {
-            wanted
-                .intake
-                .as_ref()
-                .filter(|_| !wanted.takes_packets())
-                .map(Intake::files)
-                .is_some_and(is_whole)
+            let output = wanted.output.filter(|_| !wanted.takes_packets());
+            output.is_some_and(|output| is_whole(self.link.output(output).files()))
         })
     }
 
@@ -168,15 +158,15 @@ impl<'a> Payloads<'a> {
     pub fn finish(&mut self) -> (Deliveries, Result<()>) {
         let mut deliveries = Deliveries::default();
         let mut outcome = Ok(());
-        for wanted in &mut self.wanted {
-            if let Some((id, file)) = wanted.user.zip(wanted.intake.as_mut()) {
-                outcome = outcome
-                    .and(file.finish().map(|delivery| deliveries.outputs.push((id, delivery))));
-            }
+        let mut finish = |output: usize| {
+            let finished = self.link.output_mut(output).finish();
+            finished.map_err(|error| outcome = outcome.clone().and(Err(error))).ok()
+        };
+        for (id, output) in self.wanted.iter().filter_map(|wanted| wanted.user.zip(wanted.output)) {
+            deliveries.outputs.extend(finish(output).map(|delivery| (id, delivery)));
         }
-        for (&id, file) in &mut self.others {
-            outcome = outcome
-                .and(file.finish().map(|delivery| _ = deliveries.others.insert(id, delivery)));
+        for (&id, &output) in &self.others {
+            deliveries.others.extend(finish(output).map(|delivery| (id, delivery)));
         }
         (deliveries, outcome)
     }
@@ -235,8 +225,8 @@ impl<'a> Payloads<'a> {
     }
 }
 
-impl Wanted {
-    fn open(&mut self, is_live: bool, limit_bytes: u64) -> Result<&mut Intake> {
+impl Target {
+    fn open(&mut self, is_live: bool, limit_bytes: u64) -> Result<Demultiplexer> {
         let stream = |writer| {
             Destination::Stream(Box::new(if is_live {
                 Outlet::live(writer)
@@ -244,12 +234,8 @@ impl Wanted {
                 Outlet::patient(writer)
             }))
         };
-        let intake = match &mut self.intake {
-            Some(intake) => return Ok(intake),
-            vacant => vacant,
-        };
         let mut packet_sink = None;
-        let (name, destination) = match &mut self.target {
+        let (name, destination) = match self {
             Target::Path(path) if path.is_stream() => (path.name(), stream(path.create()?)),
             Target::Path(path) => (path.name(), Destination::File(path.create_file()?)),
             Target::Packets(address, sink) => {
@@ -260,10 +246,11 @@ impl Wanted {
                 ("the payload".to_owned(), sink.take().map_or(Destination::Nowhere, stream))
             }
         };
-        Ok(intake
-            .insert(Intake::new(Reassembler::new(name, destination, limit_bytes), packet_sink)))
+        Ok(Demultiplexer::new(Reassembler::new(name, destination, limit_bytes), packet_sink))
     }
+}
 
+impl Wanted {
     fn takes_packets(&self) -> bool {
         matches!(self.target, Target::Packets(..))
     }

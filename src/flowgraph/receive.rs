@@ -1,9 +1,9 @@
 //! Runs a flowgraph's receiver.
 
-use super::answers::Answers;
+use super::feedback_sender::FeedbackSender;
 use super::observers::Observers;
-use super::parting::Parting;
 use super::payloads::{Deliveries, Payloads};
+use super::shutdown::Shutdown;
 use super::source::Source;
 use super::{Inspector, Plugs, Samples};
 use crate::air::Schemes;
@@ -24,10 +24,10 @@ pub struct Receiver<'a> {
     handle: RunHandle,
     payloads: Payloads<'a>,
     tally: Tally,
-    answers: Answers,
+    feedback: FeedbackSender,
     /// If the transmitter beside it carries its reports.
     holds_transmitter: bool,
-    parting: Parting,
+    shutdown: Shutdown,
     observers: Observers,
     inspector: Option<Inspector>,
     /// False if the samples pass through a program's own stages, which cannot run twice.
@@ -49,14 +49,14 @@ impl<'a> Receiver<'a> {
         let observers = Observers::new(settings, &mut source, plugs.live.take(), guard)?;
         let payloads = Payloads::new(all, settings, is_live, plugs, guard)?;
         let holds_transmitter = all.carries_reports() && !payloads.is_empty();
-        plugs.exchange.set_receiving(holds_transmitter);
-        let answers = Answers::new(all, settings, is_loopback, &plugs.exchange)?;
+        plugs.feedback_queue.set_receiving(holds_transmitter);
+        let feedback = FeedbackSender::new(all, settings, is_loopback, &plugs.feedback_queue)?;
         Ok(Self {
             observers,
             inspector: plugs.inspector.take(),
             payloads,
-            parting: Parting::new(answers.are_sent(), &plugs.exchange, handle),
-            answers,
+            shutdown: Shutdown::new(feedback.sends_reports(), &plugs.feedback_queue, handle),
+            feedback,
             holds_transmitter,
 
             settings,
@@ -77,12 +77,20 @@ impl<'a> Receiver<'a> {
         let mut findings = SharedFindings::default();
         let handle = self.handle.clone();
         let only_user = self.settings.user.filter(|_| self.settings.only);
-        let haste = self.source.radio.as_ref().map(|radio| radio.haste.clone()).unwrap_or_default();
+        let iteration_budget = self
+            .source
+            .radio
+            .as_ref()
+            .map(|radio| radio.iteration_budget.clone())
+            .unwrap_or_default();
         let stages = |search: SearchSettings, findings: &SharedFindings| {
             let setup = ReceiverSetup::new(search, schemes.clone());
-            rx::stages(ReceiverSetup { only_user, haste: haste.clone(), ..setup }, findings)
+            rx::stages(
+                ReceiverSetup { only_user, iteration_budget: iteration_budget.clone(), ..setup },
+                findings,
+            )
         };
-        let samples = self.parting.tap(samples, self.source.search.rate_hz);
+        let samples = self.shutdown.tap(samples, self.source.search.rate_hz);
         let chain =
             self.observers.tap(samples, &handle).through(stages(self.source.search, &findings));
         let mut outcome =
@@ -127,12 +135,12 @@ impl<'a> Receiver<'a> {
             self.handle.stop();
         }
         self.payloads.take(subframe, &self.tally)?;
-        self.answers.see(subframe, &self.payloads);
+        self.feedback.see(subframe, &self.payloads);
         let looped_only = self.source.radio.is_none() && !self.holds_transmitter;
         if (self.source.is_endless || self.holds_transmitter)
             && self.payloads.are_whole(looped_only)
         {
-            self.parting.begin();
+            self.shutdown.begin();
         }
         if self.is_unheeded() {
             self.handle.stop();
@@ -154,7 +162,7 @@ impl<'a> Receiver<'a> {
         let mut report = RxReport::new(tally);
         report.users.retain(|user| !self.settings.only || self.settings.user == Some(user.id));
         report.input = self.source.report.clone();
-        report.feedback = self.answers.report();
+        report.feedback = self.feedback.report();
         report.input.duration_s = rounded(findings.samples as f64 / self.source.search.rate_hz, 6);
         report.warnings = self.source.all_warnings();
         report.radio = self.source.radio.as_deref().map(RadioReport::new);

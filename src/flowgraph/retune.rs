@@ -8,7 +8,7 @@ use crate::rx::SearchSettings;
 use crate::rx::search::Found;
 
 /// A search of a segment's whole band takes a good part of a second.
-const MOST_SWEEPS: usize = 32;
+const MAX_SWEEPS: usize = 32;
 /// The radio's DC offset is the mean over this long.
 const DC_MEMORY_S: f64 = FRAME_S;
 
@@ -24,7 +24,7 @@ struct Belief {
     sweeps_left: usize,
 }
 
-pub struct Follower {
+pub struct RetuneFollower {
     search: SearchSettings,
     first: Belief,
     now: Belief,
@@ -74,7 +74,7 @@ impl Belief {
     }
 }
 
-impl Follower {
+impl RetuneFollower {
     /// Holds two preambles.
     pub const LOOK_AHEAD_S: f64 = 2.2 * FRAME_S;
 
@@ -86,7 +86,7 @@ impl Follower {
         head: &[u8],
         format: SampleFormat,
     ) -> Self {
-        let sweeps_left = if may_sweep { MOST_SWEEPS } else { 0 };
+        let sweeps_left = if may_sweep { MAX_SWEEPS } else { 0 };
         let mut first = Belief {
             cell_hz: centre_hz + search.centre_hz,
             is_inverted: false,

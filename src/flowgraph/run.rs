@@ -165,7 +165,7 @@ pub(super) fn run(
             return Ok(Report { rx: Some(stopped_early()), tx: None });
         }
     }
-    parts.plugs.exchange.set_receiving(opens_late && settings.carries_reports());
+    parts.plugs.feedback_queue.set_receiving(opens_late && settings.carries_reports());
     let transmitter = (shape == Shape::Duplex).then(|| parts.transmitter(shape)).transpose()?;
     let listener = source.map(|source| parts.listener(rx, source)).transpose()?;
     let receiving_threads = match settings.threads {

@@ -22,7 +22,7 @@ const RADIO_PATIENCE_S: f64 = 2.0;
 const WHOLE_BAND_S: f64 = 0.06;
 /// Two bands have the same cell if its id and, to this much, its frequency agree.
 const SAME_ACROSS_BANDS_HZ: f64 = 60e3;
-const MOST_STEPS: f64 = 10_000.0;
+const MAX_STEPS: f64 = 10_000.0;
 
 /// A cell, and the centre of the samples that it was heard in, if that is known.
 type Sighting = (HeardCell, Option<f64>);
@@ -214,9 +214,9 @@ fn step_across(
         if radio.frequency_hz + reach_hz >= to_hz || handle.is_stopped() {
             return Ok(source);
         }
-        if (to_hz - radio.frequency_hz) / (2.0 * reach_hz) > MOST_STEPS {
+        if (to_hz - radio.frequency_hz) / (2.0 * reach_hz) > MAX_STEPS {
             return Err(Error::config(format!(
-                "that takes over {MOST_STEPS} steps; give a narrower range or a higher --rate"
+                "that takes over {MAX_STEPS} steps; give a narrower range or a higher --rate"
             ))
             .at_key("rx.to"));
         }
@@ -252,12 +252,12 @@ fn describe(
         ..ScannedCell::default()
     };
     match cell.first.identity {
-        Identity::Gridwave { master, frame } => ScannedCell {
-            bandwidth_mhz: Some(master.bandwidth.mhz()),
+        Identity::Gridwave { mib, frame } => ScannedCell {
+            bandwidth_mhz: Some(mib.bandwidth.mhz()),
             frame_number: Some(frame as u16),
             scheme: Some(
                 Schemes::default()
-                    .by_code(master.scheme_code)
+                    .by_code(mib.scheme_code)
                     .map_or("unknown", |scheme| scheme.name())
                     .to_owned(),
             ),
@@ -270,7 +270,7 @@ fn describe(
             antenna_ports: Some(lte.antenna_ports as u8),
             resource_blocks: Some(lte.resource_blocks as u8),
             duplex: Some(lte.duplex.name().to_owned()),
-            mib: Some(format!("{:06x}", lte.mib)),
+            mib: Some(format!("{:06x}", lte.bits)),
             ..common
         },
         Identity::OtherVersion(_) | Identity::Unknown => common,

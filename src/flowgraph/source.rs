@@ -42,7 +42,7 @@ struct Feed {
     origin: Origin,
     rate_hz: f64,
     samples: u64,
-    most_samples: u64,
+    max_samples: u64,
     total_s: Option<f64>,
     handle: RunHandle,
 }
@@ -51,7 +51,7 @@ impl Feed {
     fn read(&mut self, samples: &mut Vec<Complex32>) -> Result<bool> {
         // A radio stops by itself, and first hands over what it has queued.
         let stopped = self.handle.is_stopped() && !matches!(self.origin, Origin::Radio(_));
-        if stopped || self.samples >= self.most_samples {
+        if stopped || self.samples >= self.max_samples {
             return Ok(false);
         }
         let outcome = match &mut self.origin {
@@ -64,7 +64,7 @@ impl Feed {
             }
             Origin::Loopback => Ok(false),
         };
-        samples.truncate((self.most_samples - self.samples).try_into().unwrap_or(usize::MAX));
+        samples.truncate((self.max_samples - self.samples).try_into().unwrap_or(usize::MAX));
         self.samples += samples.len() as u64;
         self.handle.set_progress(self.samples as f64 / self.rate_hz, self.total_s);
         // Stopping fails a read that is waiting on a pipe.
@@ -98,12 +98,12 @@ impl Source {
     ) -> Result<Self> {
         let rate_hz = report.sample_rate_hz;
         let search = rx.search(report.sample_rate_hz)?;
-        let most_samples =
+        let max_samples =
             rx.duration_s.map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
         let is_endless = total_s.is_none();
         let total_s = [total_s, rx.duration_s].into_iter().flatten().reduce(f64::min);
         let feed =
-            Feed { origin, rate_hz, samples: 0, most_samples, total_s, handle: handle.clone() };
+            Feed { origin, rate_hz, samples: 0, max_samples, total_s, handle: handle.clone() };
         report.offset_hz = search.offset_hz;
         Ok(Self {
             feed: Arc::new(Mutex::new(feed)),
@@ -240,7 +240,7 @@ impl Source {
         let skipped = self.with_capture(CaptureFeed::leave_band).transpose()?.flatten();
         let feed = &mut *lock(&self.feed);
         feed.samples = feed.samples.saturating_add(skipped.unwrap_or(0));
-        Ok(skipped.is_some() && feed.samples < feed.most_samples)
+        Ok(skipped.is_some() && feed.samples < feed.max_samples)
     }
 
     /// Whether it is a radio whose rate we chose, for a cell of fewer subcarriers.

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::inputs::Carriage;
+use super::feedback_receiver::FeedbackReceiver;
+use super::inputs::Transport;
 use super::outlet::SampleOutlet;
 use super::pace::{Length, Pacer, Tempo};
-use super::steering::Steering;
 use super::{Plugs, Samples, inputs};
 use crate::channel::Channel;
 use crate::config::Settings;
@@ -17,11 +17,12 @@ use crate::io::files::OutputGuard;
 use crate::io::radio::{Radios, Status};
 use crate::io::zmq::SinkStatus;
 use crate::link::feedback::ReportCarrier;
+use crate::link::{LinkSender, Prbs};
 use crate::pipeline::Chain;
 use crate::results::{RadioReport, TxReport, Warning};
 use crate::stage::{Named, lock};
 use crate::stop::RunHandle;
-use crate::tx::{self, AckSource, BitSource, Prbs};
+use crate::tx::{self, AckSource};
 
 /// What a run with neither a file nor a length sends.
 const DEFAULT_FRAMES: u64 = 10;
@@ -47,33 +48,33 @@ impl Transmitter {
     ) -> Result<(Self, Samples)> {
         let tx = &settings.tx;
         let mut design = settings.cell.design.clone();
-        let exchange = plugs.exchange.clone();
-        let slot = exchange.slot.clone();
+        let feedback_queue = plugs.feedback_queue.clone();
+        let slot = feedback_queue.slot.clone();
         let real_acks: AckSource =
             Box::new(move |_, channel| if channel == 0 { slot.word().0 } else { 0 });
         let acks = plugs.acks.take().or(settings.carries_reports().then_some(real_acks));
         design.own_acks = acks.is_some();
         let cell = &design.cell;
-        let mut source = BitSource::new(&design)?;
-        source.set_acks(acks);
-        let steering = Steering::new(settings, is_loopback, &mut source, &exchange, handle)?;
-        let carriage = Carriage {
-            has_segments: steering.is_some() || settings.carries_reports(),
-            is_acknowledged: steering.as_ref().is_some_and(|steering| steering.listens),
+        let mut sender = LinkSender::new(&design, settings.scheduler.as_ref())?;
+        sender.set_acks(acks);
+        let feedback = FeedbackReceiver::new(settings, is_loopback, &feedback_queue, handle)?;
+        let transport = Transport {
+            has_segments: settings.scheduler.is_some() || settings.carries_reports(),
+            is_acknowledged: feedback.is_some(),
         };
-        let inputs = inputs::connect(&mut source, settings, carriage, plugs, handle, guard)?;
+        let inputs = inputs::connect(&mut sender, settings, transport, plugs, handle, guard)?;
         if settings.carries_reports() {
-            let own = std::mem::replace(source.payload(0), Box::new(Prbs));
-            source.set_payload(0, Box::new(ReportCarrier::new(own, exchange.slot.clone())));
+            let own = std::mem::replace(sender.payload(0), Box::new(Prbs));
+            *sender.payload(0) = Box::new(ReportCarrier::new(own, feedback_queue.slot.clone()));
         }
-        let warnings = diagnosis::of_formats(source.check_blocks()?);
+        let warnings = diagnosis::of_formats(sender.check_blocks()?);
         let outlet = SampleOutlet::open(settings, plugs.sink.take(), radios, handle, guard)?;
         let rate_hz = outlet.rate_hz;
         let shaping = tx.shaping(cell.bandwidth, rate_hz, outlet.radio.is_some())?;
         let length = length(settings, inputs.count > 0, &outlet)?;
-        let mut pacer = Pacer::new(source, inputs, length, outlet.tempo(tx.realtime), handle);
-        pacer.steering = steering;
-        pacer.exchange = exchange;
+        let mut pacer = Pacer::new(sender, inputs, length, outlet.tempo(tx.realtime), handle);
+        pacer.feedback = feedback;
+        pacer.feedback_queue = feedback_queue;
         pacer.view = plugs.live.clone();
         let pacer = Arc::new(Mutex::new(pacer));
         let shared = pacer.clone();
@@ -110,7 +111,7 @@ impl Transmitter {
         self.sink.iter().try_for_each(|sink| lock(sink).finish())?;
         let pacer = lock(&self.pacer);
         let report = pacer.report(self.rate_hz);
-        let receipts = pacer.source.totals().map(|totals| totals.receipt);
+        let receipts = pacer.sender.totals().map(|totals| totals.receipt);
         for (user, receipt) in report.users.iter().zip(receipts) {
             self.warnings.extend(diagnosis::of_sent_file(user, receipt, self.handle.is_stopped()));
         }

@@ -4,14 +4,16 @@ use std::io::{self, Read};
 use std::sync::LazyLock;
 
 use super::input::{Input, bits_of, bytes_of, piece, settings};
-use crate::air::feedback::{AckWord, Quality, Report, SUB_BAND_SUBCARRIERS};
+use crate::air::feedback::{AckWord, Cqi, Report, SUB_BAND_SUBCARRIERS};
 use crate::air::{Design, SubframeTime};
 use crate::coding::bits::Bits;
 use crate::coding::crc::{CRC16_BITS, append_crc16};
+use crate::link::LinkSender;
+use crate::link::feedback::Feedback;
 use crate::link::file::FileSource;
 use crate::link::messages::{MessageSender, Service};
-use crate::link::scheduler::{Scheduler, SchedulerSettings};
-use crate::tx::{BitSource, TxSubframe};
+use crate::link::scheduler::SchedulerSettings;
+use crate::tx::TxSubframe;
 
 /// They are narrow, as most of the time goes into making subframes.
 const SCHEDULED_CELLS: [&str; 5] = [
@@ -56,7 +58,7 @@ fn read_report(bytes: &[u8]) -> Option<Report> {
 pub fn check(input: &[u8]) {
     let mut input = Input(input);
     let (design, settings) = &SCHEDULED[input.byte() % SCHEDULED.len()];
-    let mut source = BitSource::new(design).unwrap();
+    let mut sender = LinkSender::new(design, Some(settings)).unwrap();
     let services = [
         None,
         Some(Service::File { patience: Some(PATIENCE_SUBFRAMES) }),
@@ -64,33 +66,32 @@ pub fn check(input: &[u8]) {
     ];
     if let Some(service) = input.pick(&services) {
         let file = FileSource::once(String::new(), Box::new(io::repeat(1).take(SENT_FILE_BYTES)));
-        source.set_payload(0, Box::new(MessageSender::new(Box::new(file), service, true, 0)));
+        *sender.payload(0) = Box::new(MessageSender::new(Box::new(file), service, true, 0));
     }
-    let mut scheduler = Scheduler::new(settings, &mut source).unwrap();
     let mut subframe = TxSubframe::default();
     let mut new_blocks = 0;
     while let Some(piece) = input.piece() {
         if let &[count] = piece {
-            for _ in 0..u64::from(count).min(MAX_SUBFRAMES - source.subframes()) {
-                scheduler.next(&mut source, &mut subframe).unwrap();
+            for _ in 0..u64::from(count).min(MAX_SUBFRAMES - sender.subframes()) {
+                sender.next(&mut subframe).unwrap();
                 for block in subframe.blocks.iter() {
                     assert!(usize::from(block.grant.harq.attempt) < settings.transmissions);
                     new_blocks += u64::from(block.grant.harq.attempt == 0);
                 }
             }
         } else if let Ok(word) = piece.try_into() {
-            scheduler.hear_word(AckWord(u16::from_be_bytes(word)), &mut source);
+            sender.hear(Feedback::Acks(AckWord(u16::from_be_bytes(word))));
         } else if let Some(report) = read_report(piece) {
             // As an age, the time stays plausible when what comes before it changes.
             let age = report.newest.count() as i64;
-            let report = Report { newest: source.time().plus(-age), ..report };
+            let report = Report { newest: sender.time().plus(-age), ..report };
             let is_ours = report.cell_id == design.cell.id
                 && design.users.iter().any(|user| user.id == report.user_id);
-            assert!(!scheduler.hear(&report, &mut source) || (is_ours && age > 0));
+            assert!(!sender.hear(Feedback::of_report(report)) || (is_ours && age > 0));
         }
     }
-    let ended =
-        scheduler.counts().map(|(_, counts)| counts.acknowledged_blocks + counts.failed_blocks);
+    let counts = (0..design.users.len()).map(|user| sender.scheduler().unwrap().counts(user));
+    let ended = counts.map(|counts| counts.acknowledged_blocks + counts.failed_blocks);
     assert!(ended.sum::<u64>() <= new_blocks);
 }
 
@@ -109,7 +110,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
                 has_file: false,
                 outcomes,
                 sub_bands: design.cell.subcarriers() / SUB_BAND_SUBCARRIERS,
-                qualities: std::array::from_fn(|band| Quality::of((5 * round + band) as f64)),
+                cqis: std::array::from_fn(|band| Cqi::of((5 * round + band) as f64)),
             };
             let mut bytes = Vec::new();
             report.write(&mut Bits::default(), &mut bytes);

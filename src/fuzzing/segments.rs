@@ -8,7 +8,7 @@ use crate::air::segment::{
     Header, LONGEST_MESSAGE, MessageKind, Segment, SegmentWriter, Segments, WINDOW_MESSAGES,
 };
 use crate::link::file::{Destination, Outlet, Reassembler};
-use crate::link::{Intake, PacketSink};
+use crate::link::{Demultiplexer, PacketSink};
 
 const FILE_LIMITS: [u64; 2] = [20_000, 300];
 
@@ -54,13 +54,13 @@ pub fn check(input: &[u8]) {
     let limit_bytes = input.pick(&FILE_LIMITS);
     let packet_sink = input.flag().then(|| Box::new(Packets) as Box<dyn PacketSink>);
     let files = Reassembler::new(String::new(), destination, limit_bytes);
-    let mut intake = Intake::new(files, packet_sink);
+    let mut demultiplexer = Demultiplexer::new(files, packet_sink);
     while let Some(block) = input.piece() {
         check_segments(block);
-        intake.push(block).unwrap();
+        demultiplexer.push(block).unwrap();
     }
-    let delivery = intake.finish().unwrap();
-    drop(intake);
+    let delivery = demultiplexer.finish().unwrap();
+    drop(demultiplexer);
     let written = output.metadata().unwrap().len();
     assert!(written <= limit_bytes + delivery.stray_bytes, "{written} {delivery:?}");
     assert!(delivery.whole_count <= delivery.count);

@@ -2,7 +2,7 @@
 
 use super::input::{Input, bits_of, bytes_of, piece, settings};
 use crate::air::broadcast::SEGMENT_BITS;
-use crate::air::master::{Decoded, MOST_SEGMENTS, Master, MasterCodec, NAMED_SCHEME};
+use crate::air::mib::{Decoded, MAX_SEGMENTS, Mib, MibCodec, NAMED_SCHEME};
 use crate::air::scrambling::{self, Sequence};
 use crate::air::signalling::{ControlReport, ControlUse, Received};
 use crate::air::{AirFormat, Allocation, Downlink, Schemes, SubframeTime, SystemInfo};
@@ -11,7 +11,8 @@ use crate::coding::convolutional::{Code, Codec};
 use crate::coding::crc::{CRC16_BITS, append_crc16};
 use crate::dsp::{Complex32, ZERO};
 use crate::grid::{Bandwidth, CELL_ID_COUNT, CyclicPrefix, Pilots};
-use crate::tx::{BitSource, TxSubframe};
+use crate::link::LinkSender;
+use crate::tx::TxSubframe;
 
 const EXTENSION_ENTRIES: u16 = 1 << 11;
 /// Every control channel's scrambling sequence has a lower number.
@@ -26,7 +27,7 @@ static HONEST_GRIDS: [std::sync::OnceLock<Vec<Vec<Complex32>>>; CELLS.len()] =
 
 fn honest_grids(cell: usize) -> &'static [Vec<Complex32>] {
     HONEST_GRIDS[cell].get_or_init(|| {
-        let mut source = BitSource::new(&settings(CELLS[cell]).cell.design).unwrap();
+        let mut source = LinkSender::new(&settings(CELLS[cell]).cell.design, None).unwrap();
         let next = |_| {
             let mut subframe = TxSubframe::default();
             source.next(&mut subframe).unwrap();
@@ -37,23 +38,23 @@ fn honest_grids(cell: usize) -> &'static [Vec<Complex32>] {
 }
 
 /// Any that the air can carry, after it has passed through its code.
-fn read_master(input: &mut Input) -> Master {
-    let master = Master {
+fn read_mib(input: &mut Input) -> Mib {
+    let mib = Mib {
         cell_id: input.word() % CELL_ID_COUNT,
         cp: input.pick(&CyclicPrefix::NAMES).1,
         format: input.pick(&AirFormat::ALL),
         bandwidth: input.pick(&Bandwidth::ALL),
         pilots: input.pick(&Pilots::NAMES).1,
         scheme_code: input.byte() % (NAMED_SCHEME + 1),
-        segments: 1 + input.byte() % MOST_SEGMENTS,
+        segments: 1 + input.byte() % MAX_SEGMENTS,
         wide_broadcast: input.flag(),
         extension: input.flag().then(|| std::array::from_fn(|_| input.word() % EXTENSION_ENTRIES)),
     };
-    let mut codec = MasterCodec::new(master.cell_id, master.cp);
+    let mut codec = MibCodec::new(mib.cell_id, mib.cp);
     let mut block = vec![ZERO; codec.block_bins()];
-    codec.write(&master, 0, &mut block);
-    assert_eq!(codec.read(&block), Some(Decoded::Known { master, frame: 0 }));
-    master
+    codec.write(&mib, 0, &mut block);
+    assert_eq!(codec.read(&block), Some(Decoded::Known { mib, frame: 0 }));
+    mib
 }
 
 /// Puts any bits, with a good CRC, on one of the control channels in `uses`.
@@ -89,27 +90,27 @@ fn forge(
 pub fn check(input: &[u8]) {
     let mut input = Input(input);
     let honest = honest_grids(input.byte() % CELLS.len());
-    let master = read_master(&mut input);
+    let mib = read_mib(&mut input);
     let count = input.byte() % (MAX_FORGERIES + 1);
     let forgeries: Vec<_> = std::iter::from_fn(|| input.piece()).take(count).collect();
-    let mut bits = bits_of(input.take(master.segments * SEGMENT_BITS / 8));
-    bits.pad_to(master.segments * SEGMENT_BITS);
+    let mut bits = bits_of(input.take(mib.segments * SEGMENT_BITS / 8));
+    bits.pad_to(mib.segments * SEGMENT_BITS);
     let schemes = Schemes::default();
-    let Ok(mut broadcast) = schemes.broadcast(&master) else { return };
+    let Ok(mut broadcast) = schemes.broadcast(&mib) else { return };
     let grid_at = |subframe: usize| {
         let mut grid = honest[subframe].clone();
-        grid.resize(master.cell().bins(), ZERO);
+        grid.resize(mib.cell().bins(), ZERO);
         grid
     };
     for subframe in HEARD_SUBFRAMES {
         broadcast.accumulate(SubframeTime::new(0, subframe), &grid_at(subframe));
     }
-    let Ok(info) = SystemInfo::read(&bits, &master, &schemes) else { return };
-    let Ok(mut downlink) = Downlink::new(master, info) else { return };
+    let Ok(info) = SystemInfo::read(&bits, &mib, &schemes) else { return };
+    let Ok(mut downlink) = Downlink::new(mib, info) else { return };
     let written = downlink.info.write();
-    let rewritten = Master { format: downlink.info.air_format(), ..master };
+    let rewritten = Mib { format: downlink.info.air_format(), ..mib };
     assert_eq!(SystemInfo::read(&written, &rewritten, &schemes).unwrap().write(), written);
-    let weights = vec![1.0; master.cell().bins()];
+    let sinrs = vec![1.0; mib.cell().bins()];
     let mut allocation = Allocation::default();
     for subframe in HEARD_SUBFRAMES {
         let time = SubframeTime::new(0, subframe);
@@ -118,9 +119,9 @@ pub fn check(input: &[u8]) {
         for forgery in std::iter::once(None).chain(forgeries.iter().map(Some)) {
             if let Some(forgery) = forgery {
                 let uses = downlink.signalling.uses(&allocation, time.is_first());
-                forge(forgery, &uses, master.cell_id, time, &mut grid);
+                forge(forgery, &uses, mib.cell_id, time, &mut grid);
             }
-            let received = Received { matched: &grid, weights: &weights };
+            let received = Received { matched: &grid, sinrs: &sinrs };
             let report = &mut ControlReport::default();
             downlink.signalling.receive(time, received, &mut allocation, report);
         }
@@ -173,20 +174,20 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     for (cell, toml) in (0..).zip(CELLS) {
         let (downlink, steps) = settings(toml).cell.design.build().unwrap();
-        let master = downlink.master;
+        let mib = downlink.mib;
         let mut front = vec![cell];
-        front.extend(master.cell_id.to_be_bytes());
+        front.extend(mib.cell_id.to_be_bytes());
         front.extend([
-            master.cp as u8,
-            (master.format == AirFormat::Two).into(),
-            master.bandwidth as u8,
-            master.pilots as u8,
-            master.scheme_code as u8,
-            master.segments as u8 - 1,
-            master.wide_broadcast.into(),
-            master.extension.is_some().into(),
+            mib.cp as u8,
+            (mib.format == AirFormat::Two).into(),
+            mib.bandwidth as u8,
+            mib.pilots as u8,
+            mib.scheme_code as u8,
+            mib.segments as u8 - 1,
+            mib.wide_broadcast.into(),
+            mib.extension.is_some().into(),
         ]);
-        front.extend(master.extension.iter().flatten().flat_map(|entry| entry.to_be_bytes()));
+        front.extend(mib.extension.iter().flatten().flat_map(|entry| entry.to_be_bytes()));
         let info = bytes_of(downlink.info.write());
         seeds.push([&front[..], &[0], &info].concat());
         for (index, used) in (0..).zip(downlink.signalling.uses(&steps[0], false)) {

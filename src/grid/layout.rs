@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Bin, Cell, PilotPattern};
 
-pub const MASTER_SUBCARRIERS: usize = 72;
+pub const MIB_SUBCARRIERS: usize = 72;
 pub const PREAMBLE_SYMBOLS: usize = 2;
 
 /// A cell's bins, sorted by what they are for.
@@ -18,14 +18,13 @@ pub struct Layout {
     pub data: Vec<Bin>,
     /// Whether the preamble or the master block takes each bin in subframe 0.
     taken_in_first: Vec<bool>,
-    pub master_subcarriers: Range<usize>,
+    pub mib_subcarriers: Range<usize>,
 }
 
 impl Layout {
     pub fn new(cell: &Cell) -> Self {
         let width = cell.subcarriers();
-        let master_subcarriers =
-            width / 2 - MASTER_SUBCARRIERS / 2..width / 2 + MASTER_SUBCARRIERS / 2;
+        let mib_subcarriers = width / 2 - MIB_SUBCARRIERS / 2..width / 2 + MIB_SUBCARRIERS / 2;
         let mut pilots = Vec::new();
         let mut reference_control = Vec::new();
         let mut data = Vec::new();
@@ -42,9 +41,9 @@ impl Layout {
             };
             list.push(bin as Bin);
             let in_preamble = symbol + PREAMBLE_SYMBOLS >= cell.symbols();
-            taken_in_first.push(in_preamble || master_subcarriers.contains(&subcarrier));
+            taken_in_first.push(in_preamble || mib_subcarriers.contains(&subcarrier));
         }
-        Self { pilots, reference_control, data, taken_in_first, master_subcarriers }
+        Self { pilots, reference_control, data, taken_in_first, mib_subcarriers }
     }
 
     pub fn pilot_pattern(&self, cell: &Cell) -> PilotPattern {

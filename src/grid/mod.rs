@@ -15,13 +15,13 @@ mod virtual_blocks;
 
 pub use canvas::{Canvas, FREE};
 pub use cell::Cell;
-pub use layout::{Layout, MASTER_SUBCARRIERS, PREAMBLE_SYMBOLS};
+pub use layout::{Layout, MIB_SUBCARRIERS, PREAMBLE_SYMBOLS};
 pub use mapper::Mapper;
 pub use numerology::*;
 pub use options::{OptionValue, Options, SchemeOption};
 pub use pilots::{PilotPattern, PilotSpan, Pilots, TILE_SUBCARRIERS};
 pub use plan::{PARTS, Plan};
-pub use resource::{MOST_FIELDS, Request, Resource, merge_ranges, parse_resources, show_resources};
+pub use resource::{MAX_FIELDS, Request, Resource, merge_ranges, parse_resources, show_resources};
 pub use virtual_blocks::{DistributedBlocks, block_group};
 
 /// A place in a subframe: symbol · occupied subcarriers + subcarrier.

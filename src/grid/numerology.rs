@@ -9,8 +9,8 @@ pub const SUBFRAME_S: f64 = 0.5e-3;
 pub const SUBFRAMES_PER_FRAME: usize = 20;
 pub const FRAME_S: f64 = 10e-3;
 pub const CELL_ID_COUNT: u16 = 504;
-pub const MOST_SYMBOLS: usize = 7;
-pub const MOST_SUBCARRIERS: usize = 1200;
+pub const MAX_SYMBOLS: usize = 7;
+pub const MAX_SUBCARRIERS: usize = 1200;
 
 /// A cell's width. Subcarriers are 15 kHz apart at each.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -108,7 +108,7 @@ impl CyclicPrefix {
 
     /// The symbols in a subframe.
     pub(crate) fn symbols(self) -> usize {
-        MOST_SYMBOLS - self as usize
+        MAX_SYMBOLS - self as usize
     }
 
     pub(crate) fn samples(self, bandwidth: Bandwidth, symbol: usize) -> usize {

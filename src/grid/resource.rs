@@ -5,7 +5,7 @@ use std::ops::{Range, RangeInclusive};
 
 use crate::error::{Error, Result, suggest};
 
-pub const MOST_FIELDS: usize = 3;
+pub const MAX_FIELDS: usize = 3;
 
 /// A kind followed by up to three fields, each a number or a range.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -13,7 +13,7 @@ pub struct Resource {
     kind: &'static str,
     field_count: u8,
     /// First and last.
-    fields: [(u16, u16); MOST_FIELDS],
+    fields: [(u16, u16); MAX_FIELDS],
 }
 
 impl Resource {
@@ -23,7 +23,7 @@ impl Resource {
         kind: &'static str,
         fields: [RangeInclusive<u16>; FIELDS],
     ) -> Self {
-        const { assert!(FIELDS >= 1 && FIELDS <= MOST_FIELDS, "a resource has 1 to 3 fields") };
+        const { assert!(FIELDS >= 1 && FIELDS <= MAX_FIELDS, "a resource has 1 to 3 fields") };
         let bounds = fields.map(|field| (usize::from(*field.start()), usize::from(*field.end())));
         Self::from_bounds(kind, &bounds)
     }
@@ -31,7 +31,7 @@ impl Resource {
     /// `fields` holds the first and last index of each field. Fields beyond the third are dropped.
     pub(crate) fn from_bounds(kind: &'static str, fields: &[(usize, usize)]) -> Self {
         let mut resource =
-            Self { kind, field_count: fields.len().min(MOST_FIELDS) as u8, fields: [(0, 0); _] };
+            Self { kind, field_count: fields.len().min(MAX_FIELDS) as u8, fields: [(0, 0); _] };
         for (field, &(first, last)) in resource.fields.iter_mut().zip(fields) {
             *field = (first as u16, last as u16);
         }
@@ -130,7 +130,7 @@ pub fn parse_resources(text: &str, scheme: &str, kinds: &[&'static str]) -> Resu
             Some((index(first)?, index(last)?)).filter(|(first, last)| first <= last)
         };
         match parts.map(field).collect::<Option<Vec<_>>>() {
-            Some(fields) if (1..=MOST_FIELDS).contains(&fields.len()) => {
+            Some(fields) if (1..=MAX_FIELDS).contains(&fields.len()) => {
                 Ok(Resource::from_bounds(kind, &fields))
             }
             _ => Err(Error::config(format!(

@@ -1,6 +1,6 @@
 //! A cell as its preamble and its master block describe it.
 
-use crate::grid::{Bandwidth, CyclicPrefix, MASTER_SUBCARRIERS, Raster, is_same_rate};
+use crate::grid::{Bandwidth, CyclicPrefix, MIB_SUBCARRIERS, Raster, is_same_rate};
 use crate::rx::search::{Duplex, Found, Identity, LteCell};
 
 pub const BLOCK_SUBCARRIERS: usize = 12;
@@ -14,17 +14,17 @@ const PHICH_SIXTHS: [usize; 4] = [1, 3, 6, 12];
 pub struct Cell {
     pub id: u16,
     pub cp: CyclicPrefix,
-    pub master: LteCell,
+    pub mib: LteCell,
 }
 
 impl Cell {
     pub fn of(found: &Found) -> Option<Self> {
-        let Identity::Lte(master) = found.identity else { return None };
-        Some(Self { id: found.cell_id, cp: found.cp, master })
+        let Identity::Lte(mib) = found.identity else { return None };
+        Some(Self { id: found.cell_id, cp: found.cp, mib })
     }
 
     pub fn blocks(self) -> usize {
-        self.master.resource_blocks
+        self.mib.resource_blocks
     }
 
     pub fn subcarriers(self) -> usize {
@@ -32,28 +32,28 @@ impl Cell {
     }
 
     pub fn ports(self) -> usize {
-        self.master.antenna_ports
+        self.mib.antenna_ports
     }
 
     pub fn is_tdd(self) -> bool {
-        self.master.duplex == Duplex::Tdd
+        self.mib.duplex == Duplex::Tdd
     }
 
     /// The master block's fourth bit.
     pub fn has_extended_phich(self) -> bool {
-        self.master.mib >> 20 & 1 == 1
+        self.mib.bits >> 20 & 1 == 1
     }
 
     /// By its next two.
     pub fn phich_groups(self) -> usize {
-        let sixths = PHICH_SIXTHS[self.master.mib as usize >> 18 & 3];
+        let sixths = PHICH_SIXTHS[self.mib.bits as usize >> 18 & 3];
         (sixths * self.blocks()).div_ceil(6 * 8)
     }
 
     /// Whether it differs from `other` only in the frame's number.
     pub fn is_like(self, other: Self) -> bool {
         let lasting =
-            |cell: Self| (cell.id, cell.cp, cell.is_tdd(), cell.ports(), cell.master.mib >> 18);
+            |cell: Self| (cell.id, cell.cp, cell.is_tdd(), cell.ports(), cell.mib.bits >> 18);
         lasting(self) == lasting(other)
     }
 
@@ -64,14 +64,14 @@ impl Cell {
     }
 
     /// The least at which a capture holds the cell, if that lies so far from its centre.
-    pub fn least_rate_hz(self, offset_hz: f64) -> f64 {
+    pub fn min_rate_hz(self, offset_hz: f64) -> f64 {
         2.0 * (self.usual_raster().half_width_hz() + offset_hz.abs())
     }
 
     /// As much as a capture holds: the whole cell, or else the six blocks in its middle.
     pub fn raster_in(self, rate_hz: f64, offset_hz: f64) -> Raster {
-        if rate_hz < self.least_rate_hz(offset_hz) {
-            return Raster { multiple: 1, subcarriers: MASTER_SUBCARRIERS, cp: self.cp };
+        if rate_hz < self.min_rate_hz(offset_hz) {
+            return Raster { multiple: 1, subcarriers: MIB_SUBCARRIERS, cp: self.cp };
         }
         let usual = self.usual_raster();
         // A smaller FFT at the capture's own rate spares the resampler.
@@ -82,13 +82,13 @@ impl Cell {
 
 #[cfg(test)]
 pub fn example(blocks: usize, duplex: Duplex) -> Cell {
-    let master = LteCell {
+    let mib = LteCell {
         duplex,
         resource_blocks: blocks,
         bandwidth_mhz: 0.0,
         antenna_ports: 1,
         frame: 0,
-        mib: 0,
+        bits: 0,
     };
-    Cell { id: 0, cp: CyclicPrefix::Short, master }
+    Cell { id: 0, cp: CyclicPrefix::Short, mib }
 }

@@ -19,10 +19,10 @@ const OWN_SPACE: [(usize, usize); 4] = [(8, 2), (4, 2), (2, 6), (1, 6)];
 const HASH_FACTOR: usize = 39_827;
 const HASH_MODULUS: usize = 65_537;
 /// An element is passed over if it surely has less than this share of the nominal power.
-const LEAST_POWER_SHARE: f32 = 0.1;
+const MIN_POWER_SHARE: f32 = 0.1;
 const SIGMAS: f32 = 3.0;
 /// With the soft bits, where none is punctured. The best codeword for noise agrees by about 0.75.
-const LEAST_AGREEMENT: f32 = 0.78;
+const MIN_AGREEMENT: f32 = 0.78;
 /// Another CFI is tried too while its log-likelihood is within this of the best.
 const CFI_MARGIN: f32 = 6.0;
 
@@ -139,16 +139,16 @@ impl Control {
         {
             self.symbols.append(ports, |port| slot.port(port), group);
         }
-        let Symbols { matched, weights } = &self.symbols;
+        let Symbols { matched, sinrs } = &self.symbols;
         let bits = element * ELEMENT_BITS..(element + 1) * ELEMENT_BITS;
         for (bit, &value) in bits.zip(bytemuck::cast_slice::<_, f32>(matched)) {
             self.soft[bit] =
                 if self.flips[bit / 64] >> (bit % 64) & 1 == 1 { -value } else { value };
         }
         // A bin of weight w and power p has the energy p·w² + w.
-        let excess = vector::energy(matched) - weights.iter().sum::<f32>();
-        let squares: f32 = weights.iter().map(|weight| weight * weight).sum();
-        let least = LEAST_POWER_SHARE * nominal_power(ports) * squares - SIGMAS * squares.sqrt();
+        let excess = vector::energy(matched) - sinrs.iter().sum::<f32>();
+        let squares: f32 = sinrs.iter().map(|sinr| sinr * sinr).sum();
+        let least = MIN_POWER_SHARE * nominal_power(ports) * squares - SIGMAS * squares.sqrt();
         *self.in_use[element].insert(excess > least)
     }
 
@@ -163,7 +163,7 @@ impl Control {
         );
         let is_good = codec.decode(&self.sums, &mut self.message)
             && crc16_mask(&self.message) == rnti
-            && codec.agreement(&self.sums, &self.message) >= LEAST_AGREEMENT;
+            && codec.agreement(&self.sums, &self.message) >= MIN_AGREEMENT;
         is_good.then(|| format.parse(&self.message, self.cell, rnti)).flatten()
     }
 }

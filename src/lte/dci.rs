@@ -34,7 +34,7 @@ pub struct Grant {
     pub sizing: Sizing,
     pub process: usize,
     /// The new data indicator, which changes with each new block of a process.
-    pub toggle: bool,
+    pub ndi: bool,
     /// Format 1C leaves it to the subframe's time.
     pub redundancy_version: Option<u8>,
 }
@@ -59,9 +59,9 @@ impl Fields<'_> {
         let mcs = self.take(MCS_BITS);
         let (modulation, sizing) = block_size::of_mcs(mcs);
         let process = self.take(process_bits(cell));
-        let toggle = self.flag();
+        let ndi = self.flag();
         let redundancy_version = Some(self.take(2) as u8);
-        (Grant { rnti, allocation, modulation, sizing, process, toggle, redundancy_version }, mcs)
+        (Grant { rnti, allocation, modulation, sizing, process, ndi, redundancy_version }, mcs)
     }
 }
 
@@ -95,7 +95,7 @@ impl Format {
     /// Without the CRC. The uplink is taken to be as wide, so format 0 is never the longer.
     pub fn bits(self, cell: Cell) -> usize {
         let blocks = cell.blocks();
-        // With the toggle, the redundancy version, power control, and TDD's assignment index.
+        // With the NDI, the redundancy version, power control, and TDD's assignment index.
         let tail = MCS_BITS + process_bits(cell) + 5 + 2 * usize::from(cell.is_tdd());
         let mut bits = match self {
             Self::One => {
@@ -142,13 +142,13 @@ fn parse_one_a(mut fields: Fields, cell: Cell, rnti: u16) -> Option<Grant> {
     fields.flag().then_some(())?;
     let is_distributed = fields.flag();
     let has_gap_bit = is_distributed && has_second_gap(cell);
-    // A user's gap takes the RIV's first bit, and that of system information the toggle's place.
+    // A user's gap takes the RIV's first bit, and that of system information the NDI's place.
     let gap_leads = has_gap_bit && rnti != SI_RNTI;
     let leading_gap = gap_leads && fields.flag();
     let run = run_of(fields.take(riv_bits(cell.blocks()) - usize::from(gap_leads)), cell.blocks())?;
     let (mut grant, mcs) = fields.transmission(cell, rnti, Allocation::localized(run.clone()));
     if is_distributed {
-        let second_gap = if rnti == SI_RNTI { has_gap_bit && grant.toggle } else { leading_gap };
+        let second_gap = if rnti == SI_RNTI { has_gap_bit && grant.ndi } else { leading_gap };
         grant.allocation = Allocation::distributed(run, mapping(cell, second_gap))?;
     }
     if rnti == SI_RNTI {
@@ -169,7 +169,7 @@ fn parse_one_c(mut fields: Fields, cell: Cell, rnti: u16) -> Option<Grant> {
         modulation: Modulation::Qpsk,
         sizing: Sizing::Fixed(block_size::compact(fields.take(MCS_BITS))?),
         process: 0,
-        toggle: false,
+        ndi: false,
         redundancy_version: None,
     })
 }

@@ -20,9 +20,9 @@ use crate::stage::{Emit, Recycled, Stage, entry_at};
 /// TS 36.321 5.3.1: the order of the redundancy versions of system information.
 const VERSIONS: [u8; 4] = [0, 2, 3, 1];
 /// A block is sent again no sooner than its NACK, four subframes later (TS 36.213 10.2).
-const LEAST_REPEAT_S: f64 = 3.5e-3;
+const MIN_REPEAT_S: f64 = 3.5e-3;
 /// And is given up long before this.
-const MOST_REPEAT_S: f64 = 0.2;
+const MAX_REPEAT_S: f64 = 0.2;
 /// The repeats of a message other than SIB1 lie in one window, of at most 40 ms (TS 36.331 5.2.3).
 const WINDOW_S: f64 = 0.04;
 /// Of a block, for the pictures.
@@ -93,14 +93,14 @@ impl Stage for Decoder {
         let lock = slot.lock_number();
         let time = slot.time;
         let is_second = time.subframe() % 2 == 1;
-        let cell = slot.foreign.and_then(|slot| Cell::of(&slot.lock.found));
+        let cell = slot.lte.and_then(|slot| Cell::of(&slot.lock.found));
         std::mem::swap(slot, &mut self.subframe.slots[usize::from(is_second)]);
         let first = std::mem::replace(&mut self.waiting, (!is_second).then_some((lock, time)));
         let is_paired =
             first.is_some_and(|first| first.0 == lock && first.1.subframe() + 1 == time.subframe());
         let Some(cell) = cell.filter(|_| is_paired) else { return Ok(()) };
         self.subframe.blocks.clear();
-        if self.subframe.slots[0].snapshot.len() == cell.subcarriers() {
+        if self.subframe.slots[0].channel_estimate.len() == cell.subcarriers() {
             self.cell.take_if(|known| !known.cell.is_like(cell));
             let decoder = self.cell.get_or_insert_with(|| CellDecoder::new(cell));
             decoder.decode(&mut self.subframe, self.rnti);
@@ -168,7 +168,7 @@ impl CellDecoder {
     ) -> Option<(Region, [Option<Grant>; 2])> {
         let number = slot.time.subframe() / 2;
         for cfi in self.control.read_cfis(slot) {
-            for factor in 0..=tdd::MOST_PHICH_FACTOR {
+            for factor in 0..=tdd::MAX_PHICH_FACTOR {
                 let agrees = |shape: &Shape| shape.phich_factor == factor;
                 let region = Region::new(self.cell, number, cfi, factor);
                 let Some(region) = region.filter(|_| self.shapes.iter().any(agrees)) else {
@@ -187,7 +187,7 @@ impl CellDecoder {
 
     fn decode_block(&mut self, subframe: &mut Subframe, region: Region, grant: &Grant) {
         let start_s = subframe.start_s();
-        let is_cut = subframe.slots.iter().filter_map(|slot| slot.foreign).any(|slot| slot.is_cut);
+        let is_cut = subframe.slots.iter().filter_map(|slot| slot.lte).any(|slot| slot.is_cut);
         // TS 36.331 5.2.1.2.
         let is_sib1 = subframe.number() == 5 && subframe.frame().is_multiple_of(2);
         let versions = match (&grant.redundancy_version, is_sib1) {
@@ -198,12 +198,12 @@ impl CellDecoder {
         };
         let Self { cell, shapes, channel, combiner, .. } = self;
         let (process, repeats_s) = match (grant.rnti, is_sib1) {
-            (SI_RNTI, true) => (&mut self.broadcasts[0], 0.0..MOST_REPEAT_S),
+            (SI_RNTI, true) => (&mut self.broadcasts[0], 0.0..MAX_REPEAT_S),
             (SI_RNTI, false) => (&mut self.broadcasts[1], 0.0..WINDOW_S),
-            _ => (entry_at(&mut self.processes, grant.process), LEAST_REPEAT_S..MOST_REPEAT_S),
+            _ => (entry_at(&mut self.processes, grant.process), MIN_REPEAT_S..MAX_REPEAT_S),
         };
         let follows = repeats_s.contains(&(start_s - process.start_s))
-            && (grant.rnti == SI_RNTI || grant.toggle == process.toggle);
+            && (grant.rnti == SI_RNTI || grant.ndi == process.ndi);
         let earlier_size = process.size.filter(|_| follows);
         let readings = shapes.iter().flat_map(|&shape| {
             let size = size_of(grant, shape, earlier_size);
@@ -235,7 +235,7 @@ impl CellDecoder {
         let may_repeat = earlier_size == Some(reading.size);
         let is_decoded =
             combiner.decode(process, may_repeat, transmission, &channel.soft, &mut block.payload);
-        // Test transmitters never change the toggle, so another payload is another block.
+        // Test transmitters never change the NDI, so another payload is another block.
         let is_repeat = grant.rnti != SI_RNTI
             && may_repeat
             && (!is_decoded || process.payload.is_empty() || process.payload == block.payload);
@@ -244,7 +244,7 @@ impl CellDecoder {
         block.is_new = !is_repeat && (is_decoded || !is_cut);
         block.good = is_decoded && (block.is_new || process.payload.is_empty());
         channel.symbols.sample(SAMPLED_SYMBOLS, &mut block.sample);
-        process.toggle = grant.toggle;
+        process.ndi = grant.ndi;
         process.start_s = start_s;
         if block.good {
             process.payload.clone_from(&block.payload);

@@ -10,7 +10,7 @@ use crate::grid::Bin;
 #[derive(Default)]
 pub struct Symbols {
     pub matched: Vec<Complex32>,
-    pub weights: Vec<f32>,
+    pub sinrs: Vec<f32>,
 }
 
 /// The power that each port gives a symbol, over a pilot's, if the cell does not boost it.
@@ -21,15 +21,14 @@ pub fn nominal_power(ports: usize) -> f32 {
 impl Symbols {
     pub fn clear(&mut self) {
         self.matched.clear();
-        self.weights.clear();
+        self.sinrs.clear();
     }
 
     /// Replaces `out` with at most `count` of them, as they were sent.
     pub fn sample(&self, count: usize, out: &mut Vec<Complex32>) {
-        let symbols =
-            self.matched.iter().zip(&self.weights).step_by(self.matched.len() / count + 1);
+        let symbols = self.matched.iter().zip(&self.sinrs).step_by(self.matched.len() / count + 1);
         out.clear();
-        out.extend(symbols.map(|(matched, weight)| matched / weight.max(f32::MIN_POSITIVE)));
+        out.extend(symbols.map(|(matched, sinr)| matched / sinr.max(f32::MIN_POSITIVE)));
     }
 
     /// Appends what `bins` carry. They rise, and `port` gives the grid as matched to each of the
@@ -37,17 +36,17 @@ impl Symbols {
     pub fn append<'a>(&mut self, ports: usize, port: impl Fn(usize) -> Received<'a>, bins: &[Bin]) {
         let start = self.matched.len();
         self.matched.resize(start + bins.len(), ZERO);
-        self.weights.resize(start + bins.len(), 0.0);
+        self.sinrs.resize(start + bins.len(), 0.0);
         let matched = &mut self.matched[start..];
-        let weights = &mut self.weights[start..];
+        let sinrs = &mut self.sinrs[start..];
         if ports == 1 {
             gather_rising(port(0).matched, bins, matched);
-            return gather_rising(port(0).weights, bins, weights);
+            return gather_rising(port(0).sinrs, bins, sinrs);
         }
         let turns =
             [0, 1].map(|turn| if ports == 2 { [0, 1] } else { [turn, turn + 2] }.map(&port));
-        let outputs = matched.as_chunks_mut().0.iter_mut().zip(weights.as_chunks_mut().0);
-        for (pair, (bins, (matched, weights))) in
+        let outputs = matched.as_chunks_mut().0.iter_mut().zip(sinrs.as_chunks_mut().0);
+        for (pair, (bins, (matched, sinrs))) in
             (start / 2..).zip(bins.as_chunks().0.iter().zip(outputs))
         {
             let [a, b] = &turns[pair % 2];
@@ -56,7 +55,7 @@ impl Symbols {
                 a.matched[first] + b.matched[second].conj(),
                 a.matched[second] - b.matched[first].conj(),
             ];
-            *weights = [a.weights[first] + b.weights[second], a.weights[second] + b.weights[first]];
+            *sinrs = [a.sinrs[first] + b.sinrs[second], a.sinrs[second] + b.sinrs[first]];
         }
     }
 }

@@ -3,13 +3,13 @@
 use crate::coding::transport::{SoftBuffer, Transmission, TransportDecoder, TransportSize};
 
 /// A sum of so many failures may hold something else, and is begun anew.
-const MOST_COMBINED: u32 = 8;
+const MAX_COMBINED: u32 = 8;
 
 /// What is kept of a block between its transmissions.
 #[derive(Default)]
 pub struct Process {
     pub size: Option<TransportSize>,
-    pub toggle: bool,
+    pub ndi: bool,
     /// When it was last sent.
     pub start_s: f64,
     /// Empty until it is decoded.
@@ -46,7 +46,7 @@ impl Combiner {
         payload: &mut Vec<u8>,
     ) -> bool {
         let mut good = self.decode_alone(transmission, soft, payload);
-        if may_repeat && (1..MOST_COMBINED).contains(&process.failures) {
+        if may_repeat && (1..MAX_COMBINED).contains(&process.failures) {
             good = good || self.decoder.decode(transmission, soft, &mut process.sums, payload);
         } else {
             std::mem::swap(&mut process.sums, &mut self.single);

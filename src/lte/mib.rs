@@ -9,25 +9,25 @@ use crate::coding::convolutional::{Code, Codec};
 use crate::coding::crc::{CRC16_BITS, crc16_mask};
 use crate::coding::gold::Gold;
 use crate::dsp::{Complex32, vector};
-use crate::grid::{Bin, CyclicPrefix, MASTER_SUBCARRIERS};
-use crate::rx::MOST_PORTS;
-use crate::rx::search::centre::{LEAST_COHERENCE, SMOOTHING_REACHES};
+use crate::grid::{Bin, CyclicPrefix, MIB_SUBCARRIERS};
+use crate::rx::MAX_PORTS;
+use crate::rx::search::centre::{MIN_COHERENCE, SMOOTHING_REACHES};
 use crate::rx::search::{Duplex, LteCell, Slots, centre};
 
 const MIB_BITS: usize = 24;
 /// They open the frame's second slot.
 pub const PBCH_SYMBOLS: usize = 4;
 /// With the soft bits. The best codeword for pure noise agrees by about 0.75.
-const LEAST_AGREEMENT: f32 = 0.82;
+const MIN_AGREEMENT: f32 = 0.82;
 /// The antenna ports, and the CRC mask that announces them (TS 36.212 table 5.3.1.1-1).
 const PORT_MASKS: [(usize, u16); 3] = [(1, 0), (2, 0xffff), (4, 0x5555)];
 
 /// The PBCH avoids the pilots of all four ports.
 fn pbch_bins(cell_id: u16, cp: CyclicPrefix) -> Vec<Bin> {
     let bins = (0..PBCH_SYMBOLS).flat_map(|symbol| {
-        let free = references::free_places(cell_id, cp, MOST_PORTS, symbol);
-        let subcarriers = (0..MASTER_SUBCARRIERS).filter(move |k| free[k % SPACING]);
-        subcarriers.map(move |k| (symbol * MASTER_SUBCARRIERS + k) as Bin)
+        let free = references::free_places(cell_id, cp, MAX_PORTS, symbol);
+        let subcarriers = (0..MIB_SUBCARRIERS).filter(move |k| free[k % SPACING]);
+        subcarriers.map(move |k| (symbol * MIB_SUBCARRIERS + k) as Bin)
     });
     bins.collect()
 }
@@ -38,11 +38,11 @@ fn has_pilots(received: &Slots, known: &Slots, cp: CyclicPrefix) -> bool {
     let from_early = centre::estimate(&received[..late], &known[..late], 6);
     let expected =
         known[late..].iter().flat_map(|row| row.iter().zip(from_early).map(|(x, h)| x * h));
-    centre::coherence(received[late..].as_flattened().iter().zip(expected)) >= LEAST_COHERENCE / 2.0
+    centre::coherence(received[late..].as_flattened().iter().zip(expected)) >= MIN_COHERENCE / 2.0
 }
 
 pub fn read(received: &Slots, cell_id: u16, cp: CyclicPrefix, duplex: Duplex) -> Option<LteCell> {
-    let known: [Slots; MOST_PORTS] =
+    let known: [Slots; MAX_PORTS] =
         std::array::from_fn(|port| references::centre(cell_id, cp, port));
     if !known[..2].iter().any(|known| has_pilots(received, known, cp)) {
         return None;
@@ -51,7 +51,7 @@ pub fn read(received: &Slots, cell_id: u16, cp: CyclicPrefix, duplex: Duplex) ->
     let mut codec = Codec::new(Code::TailBiting, MIB_BITS + CRC16_BITS);
     let mut symbols = Symbols::default();
     // QPSK does without them.
-    let weights = [0.0; PBCH_SYMBOLS * MASTER_SUBCARRIERS];
+    let sinrs = [0.0; PBCH_SYMBOLS * MIB_SUBCARRIERS];
     let (message, quarter, antenna_ports) = SMOOTHING_REACHES.into_iter().find_map(|reach| {
         let matched = known.each_ref().map(|known| {
             let channel = centre::estimate(received, known, reach + 2);
@@ -61,8 +61,7 @@ pub fn read(received: &Slots, cell_id: u16, cp: CyclicPrefix, duplex: Duplex) ->
             }
             rows
         });
-        let port =
-            |port: usize| Received { matched: matched[port].as_flattened(), weights: &weights };
+        let port = |port: usize| Received { matched: matched[port].as_flattened(), sinrs: &sinrs };
         PORT_MASKS.into_iter().find_map(|(ports, mask)| {
             symbols.clear();
             symbols.append(ports, port, &bins);
@@ -82,7 +81,7 @@ pub fn read(received: &Slots, cell_id: u16, cp: CyclicPrefix, duplex: Duplex) ->
         bandwidth_mhz,
         antenna_ports,
         frame: 4 * message.field(6, 8) as usize + quarter,
-        mib: message.field(0, MIB_BITS) as u32,
+        bits: message.field(0, MIB_BITS) as u32,
     })
 }
 
@@ -107,6 +106,6 @@ fn decode(
     vector::fold(&soft, start, &mut sums);
     let is_good = codec.decode(&sums, &mut message)
         && crc16_mask(&message) == mask
-        && codec.agreement(&sums, &message) >= LEAST_AGREEMENT;
+        && codec.agreement(&sums, &message) >= MIN_AGREEMENT;
     is_good.then_some(message)
 }

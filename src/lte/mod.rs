@@ -11,14 +11,15 @@ mod control_region;
 mod dci;
 mod decoder;
 mod diversity;
+mod frame_reader;
 mod harq;
 mod mib;
 mod references;
+mod report;
 pub mod rrc;
 mod shared_channel;
 mod tally;
 mod tdd;
-mod tracker;
 
 pub use cell::Cell;
 pub use dci::USER_RNTIS;
@@ -27,15 +28,15 @@ pub use tally::Tally;
 pub use tdd::DIRECTIONS;
 
 use crate::grid::CyclicPrefix;
-use crate::rx::search::{Duplex, ForeignCells, LteCell, Slots};
-use crate::rx::track::Tracking;
-use crate::rx::{ForeignLock, SearchSettings};
+use crate::rx::search::{Duplex, LteCell, LteDetector, Slots};
+use crate::rx::track::FrameReader;
+use crate::rx::{LteLock, SearchSettings};
 
 /// Makes LTE cells known to the receiver.
 #[derive(Debug)]
 pub struct LteCells;
 
-impl ForeignCells for LteCells {
+impl LteDetector for LteCells {
     fn known_symbols(&self, cell_id: u16, cp: CyclicPrefix) -> Slots {
         references::centre(cell_id, cp, 0)
     }
@@ -50,7 +51,11 @@ impl ForeignCells for LteCells {
         mib::read(received, cell_id, cp, duplex)
     }
 
-    fn tracker(&self, lock: ForeignLock, settings: &SearchSettings) -> Option<Box<dyn Tracking>> {
-        Some(Box::new(tracker::Tracker::new(lock, Cell::of(&lock.found)?, settings)))
+    fn frame_reader(
+        &self,
+        lock: LteLock,
+        settings: &SearchSettings,
+    ) -> Option<Box<dyn FrameReader>> {
+        Some(Box::new(frame_reader::LteFrameReader::new(lock, Cell::of(&lock.found)?, settings)))
     }
 }

@@ -3,13 +3,13 @@
 use crate::air::scrambling::known_qpsk;
 use crate::coding::gold::Gold;
 use crate::dsp::{Complex32, ZERO};
-use crate::grid::{CyclicPrefix, MASTER_SUBCARRIERS};
+use crate::grid::{CyclicPrefix, MIB_SUBCARRIERS};
 use crate::rx::search::Slots;
 
 /// Of one port's pilots in a symbol.
 pub const SPACING: usize = 6;
 /// The sequence is laid out for the widest cell of 110 blocks, and others take its middle.
-const MOST_SUBCARRIERS: usize = 1320;
+const MAX_SUBCARRIERS: usize = 1320;
 
 /// One port's pilots in one slot.
 #[derive(Debug, Clone, Copy)]
@@ -45,7 +45,7 @@ impl References {
         firsts.flat_map(move |(symbol, first)| {
             let seed = ((7 * (self.slot + 1) + symbol + 1) * (2 * id + 1)) << 10
                 | (2 * id + usize::from(self.cp == CyclicPrefix::Short));
-            let skipped = (MOST_SUBCARRIERS - subcarriers) / 2 / SPACING;
+            let skipped = (MAX_SUBCARRIERS - subcarriers) / 2 / SPACING;
             let values = known_qpsk(Gold::new(seed as u32)).skip(skipped);
             (first..subcarriers)
                 .step_by(SPACING)
@@ -57,10 +57,10 @@ impl References {
 
 /// One port's, around the master block.
 pub fn centre(cell_id: u16, cp: CyclicPrefix, port: usize) -> Slots {
-    let mut known = [[ZERO; MASTER_SUBCARRIERS]; _];
+    let mut known = [[ZERO; MIB_SUBCARRIERS]; _];
     for slot in 0..2 {
         let references = References { cell_id, cp, port, slot };
-        for (symbol, k, value) in references.within(cp.symbols(), MASTER_SUBCARRIERS) {
+        for (symbol, k, value) in references.within(cp.symbols(), MIB_SUBCARRIERS) {
             known[slot * cp.symbols() + symbol][k] = value;
         }
     }

@@ -12,7 +12,7 @@ use crate::coding::gold::Gold;
 use crate::dsp::qam::Modulation;
 use crate::dsp::simd::vectorized;
 use crate::dsp::vector;
-use crate::grid::{Bin, MASTER_SUBCARRIERS};
+use crate::grid::{Bin, MIB_SUBCARRIERS};
 use crate::rx::{RxSubframe, soft_bits};
 
 /// The data's power is averaged over so many bins.
@@ -22,7 +22,7 @@ const ENERGY_VARIANCE: f32 = 0.8;
 /// A power that strays by so many standard deviations has been changed.
 const CHANGE_SIGMAS: f32 = 5.0;
 /// Of the nominal power. Keeps a measure in pure noise positive.
-const LEAST_POWER_SHARE: f32 = 0.01;
+const MIN_POWER_SHARE: f32 = 0.01;
 
 /// The data's power over the pilots'. Only the user is told it, so it is measured.
 #[derive(Debug, Clone, Copy, Default)]
@@ -36,18 +36,17 @@ struct Power {
 struct Sums {
     bins: f32,
     energy: f32,
-    weights: f32,
+    sinrs: f32,
     squares: f32,
 }
 
 impl Power {
     fn with(self, sums: Sums, nominal: f32) -> Self {
-        let measured =
-            ((sums.energy - sums.weights) / sums.squares).max(LEAST_POWER_SHARE * nominal);
+        let measured = ((sums.energy - sums.sinrs) / sums.squares).max(MIN_POWER_SHARE * nominal);
         if sums.bins == 0.0 || !measured.is_finite() {
             return self;
         }
-        let snr = self.value * sums.weights / sums.bins;
+        let snr = self.value * sums.sinrs / sums.bins;
         let deviation = self.value * ((ENERGY_VARIANCE + 2.0 / snr) / sums.bins).sqrt();
         let is_steady = (measured - self.value).abs() < CHANGE_SIGMAS * deviation;
         let bins = sums.bins + if is_steady { self.bins.min(POWER_MEMORY_BINS) } else { 0.0 };
@@ -89,7 +88,7 @@ impl SharedChannel {
             self.rows.push((start..self.symbols.matched.len(), has_pilots));
         }
         self.scale(grant.modulation, nominal_power(cell.ports()));
-        soft_bits(grant.modulation, &self.symbols.matched, &self.symbols.weights, &mut self.soft);
+        soft_bits(grant.modulation, &self.symbols.matched, &self.symbols.sinrs, &mut self.soft);
         let seed = u32::from(grant.rnti) << 14 | (subframe as u32) << 9 | u32::from(cell.id);
         Gold::new(seed).descramble(&mut self.soft);
     }
@@ -110,7 +109,7 @@ impl SharedChannel {
             .zip((0..SPACING).filter(|&k| free[k]))
             .map(|(place, k)| *place = k as Bin)
             .count();
-        let centre = (width - MASTER_SUBCARRIERS) / 2..(width + MASTER_SUBCARRIERS) / 2;
+        let centre = (width - MIB_SUBCARRIERS) / 2..(width + MIB_SUBCARRIERS) / 2;
         let taken = if is_centre_taken(cell, subframe, symbol) { centre } else { 0..0 };
         self.bins.clear();
         // By halves of blocks, as the centre may end in the middle of one.
@@ -126,7 +125,7 @@ impl SharedChannel {
 
     /// Turns the SNRs at the pilots' power into those at the data's.
     fn scale(&mut self, modulation: Modulation, nominal: f32) {
-        let Symbols { matched, weights } = &mut self.symbols;
+        let Symbols { matched, sinrs } = &mut self.symbols;
         let mut powers = [nominal; 2];
         self.latest_powers = self.powers;
         // QPSK has no amplitude to decide, and a cell may send it at any power.
@@ -134,10 +133,10 @@ impl SharedChannel {
             let mut sums = [Sums::default(); 2];
             for (row, has_pilots) in &self.rows {
                 let sums = &mut sums[usize::from(*has_pilots)];
-                let [total, squares] = vector::sum_and_squares(&weights[row.clone()]);
+                let [total, squares] = vector::sum_and_squares(&sinrs[row.clone()]);
                 sums.bins += row.len() as f32;
                 sums.energy += vector::energy(&matched[row.clone()]);
-                sums.weights += total;
+                sums.sinrs += total;
                 sums.squares += squares;
             }
             self.latest_powers = [0, 1].map(|kind| self.powers[kind].with(sums[kind], nominal));
@@ -148,7 +147,7 @@ impl SharedChannel {
             let amplitude = power.sqrt();
             vectorized!(_ => {
                 matched[row.clone()].iter_mut().for_each(|symbol| *symbol *= amplitude);
-                weights[row.clone()].iter_mut().for_each(|weight| *weight *= power);
+                sinrs[row.clone()].iter_mut().for_each(|sinr| *sinr *= power);
             });
         }
     }
@@ -158,6 +157,6 @@ impl SharedChannel {
 fn is_centre_taken(cell: Cell, subframe: usize, symbol: usize) -> bool {
     let slot = cell.cp.symbols();
     let in_half_frame = subframe % 5 * 2 * slot + symbol;
-    cell.master.duplex.sync_symbols(cell.cp).contains(&in_half_frame)
+    cell.mib.duplex.sync_symbols(cell.cp).contains(&in_half_frame)
         || (subframe == 0 && (slot..slot + PBCH_SYMBOLS).contains(&symbol))
 }

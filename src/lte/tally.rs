@@ -9,7 +9,7 @@ use crate::rx::Measurement;
 use crate::rx::search::Found;
 
 /// Blocks that carry the time differ each time that they are sent.
-const MOST_MESSAGES: usize = 1000;
+const MAX_MESSAGES: usize = 1000;
 /// A slot that lies further from where its number puts it follows a gap: by so much, and by this
 /// share of the time since the last one.
 const TIMING_TOLERANCE_S: f64 = 2e-6;
@@ -65,17 +65,17 @@ impl Tally {
 
     pub fn add(&mut self, subframe: &Subframe) {
         for slot in &subframe.slots {
-            let Some(foreign) = slot.foreign else { continue };
-            self.found.get_or_insert(foreign.lock.found);
+            let Some(lte) = slot.lte else { continue };
+            self.found.get_or_insert(lte.lock.found);
             self.is_too_narrow =
-                self.cell().is_some_and(|cell| slot.snapshot.len() < cell.subcarriers());
+                self.cell().is_some_and(|cell| slot.channel_estimate.len() < cell.subcarriers());
             let measurement = slot.measurement;
             if measurement.present && measurement.burst_noise.is_none() {
                 self.follow_time(measurement, slot.time);
                 self.slots += 1.0;
                 self.signal += f64::from(measurement.signal);
                 self.noise += f64::from(measurement.noise);
-                self.first_symbol_power += f64::from(foreign.first_symbol_power);
+                self.first_symbol_power += f64::from(lte.first_symbol_power);
             }
         }
         for block in subframe.blocks.iter() {
@@ -113,7 +113,7 @@ impl Tally {
         self.sibs.extend(sibs.iter().flatten());
         self.sibs.sort_unstable();
         self.sibs.dedup();
-        if self.messages.len() < MOST_MESSAGES {
+        if self.messages.len() < MAX_MESSAGES {
             self.messages.push(Message { bytes: payload.clone(), sibs, count: 1 });
         }
     }

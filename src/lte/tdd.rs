@@ -23,7 +23,7 @@ const PHICH_FACTORS: [[usize; 10]; 7] = [
     [0, 0, 0, 0, 0, 0, 0, 0, 1, 0],
     [1, 1, 0, 0, 0, 1, 1, 0, 0, 1],
 ];
-pub const MOST_PHICH_FACTOR: usize = 2;
+pub const MAX_PHICH_FACTOR: usize = 2;
 /// Table 4.2-1: the downlink's symbols in a special subframe, under each prefix.
 const SHORT_PREFIX_SYMBOLS: [usize; 9] = [3, 9, 10, 11, 12, 3, 9, 10, 11];
 const LONG_PREFIX_SYMBOLS: [usize; 7] = [3, 8, 9, 10, 3, 8, 9];

@@ -13,7 +13,7 @@ pub enum Threads {
 /// Sharing can even out any load on the shared stages, which is worth this much more on the others.
 const SHARING_WORTH: f64 = 1.3;
 /// More than so many would only wait for the stages before them.
-const MOST_HELPERS: usize = 6;
+const MAX_HELPERS: usize = 6;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Grouping {
@@ -39,7 +39,7 @@ impl Threads {
             (1..threads.min(first + 1)).find_map(|before| {
                 let (mut starts_thread, load_before) = balance(&costs[..first], before);
                 starts_thread.resize(costs.len(), false);
-                let helpers = Some((threads - before - 1).min(MOST_HELPERS));
+                let helpers = Some((threads - before - 1).min(MAX_HELPERS));
                 (f64::from(load_before) <= SHARING_WORTH * f64::from(load))
                     .then_some(Grouping { starts_thread, helpers })
             })

@@ -7,7 +7,7 @@ use crate::rx::RxSubframe;
 use crate::units::rounded;
 
 /// Beyond this many, frames join the last annotation, which keeps the file within what we read.
-const MOST_ANNOTATIONS: usize = 10_000;
+const MAX_ANNOTATIONS: usize = 10_000;
 const GENERATOR: &str = "gridwave";
 
 struct Span {
@@ -30,7 +30,7 @@ impl Annotations {
         let frame = subframe.time.frame();
         let start_s = subframe.measurement.start_s;
         let (blocks, good) = subframe.block_counts();
-        let full = self.0.len() == MOST_ANNOTATIONS;
+        let full = self.0.len() == MAX_ANNOTATIONS;
         match self
             .0
             .last_mut()

@@ -57,7 +57,7 @@ pub struct Chart {
     pub log_x: bool,
     pub log_y: bool,
     /// The y axis spans at least this much, so that noise is not magnified.
-    pub least_y_span: f64,
+    pub min_y_span: f64,
     /// Names for x = 1, 2, 3 and so on, in place of the numbers.
     pub x_names: Vec<String>,
     pub style: Style,
@@ -99,7 +99,7 @@ impl Chart {
                 extent(points().map(|point| point.0), self.log_x, 0.02),
                 widened(
                     extent(points().map(|point| point.1).chain(bar_ends), self.log_y, 0.08),
-                    self.least_y_span,
+                    self.min_y_span,
                 ),
             ),
         };
@@ -197,8 +197,8 @@ fn logarithmic(range: Range<f64>) -> WithKeyPoints<LogCoord<f64>> {
 }
 
 /// About its middle, or upward if it starts at zero.
-fn widened(range: Range<f64>, least_span: f64) -> Range<f64> {
-    let missing = (least_span - (range.end - range.start)).max(0.0);
+fn widened(range: Range<f64>, min_span: f64) -> Range<f64> {
+    let missing = (min_span - (range.end - range.start)).max(0.0);
     let below = if range.contains(&0.0) && range.start > -1.0 { 0.0 } else { missing / 2.0 };
     range.start - below..range.end + missing - below
 }

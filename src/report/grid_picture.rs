@@ -42,7 +42,7 @@ fn user_colour(index: usize) -> Rgb {
 fn control_style(role: Role) -> (char, Rgb) {
     match role {
         Role::Preamble => ('=', [70, 70, 110]),
-        Role::Master => ('M', [120, 30, 90]),
+        Role::Mib => ('M', [120, 30, 90]),
         Role::System | Role::SystemAndPaging => ('S', [135, 135, 135]),
         Role::Indicator => ('P', [0, 115, 50]),
         Role::Grants => ('G', [200, 0, 25]),

@@ -15,8 +15,8 @@ use crate::results::{GridReport, InputReport, RxReport, Warning};
 use crate::units::db_from_power;
 
 /// Noise fills a small part of an axis or a scale of colours that spans so much.
-const LEAST_SPECTRUM_SPAN_DB: f64 = 50.0;
-const LEAST_RESPONSE_SPAN_DB: f64 = 20.0;
+const MIN_SPECTRUM_SPAN_DB: f64 = 50.0;
+const MIN_RESPONSE_SPAN_DB: f64 = 20.0;
 const WATERFALL_SPANS_DB: RangeInclusive<f64> = 40.0..=70.0;
 const INTERFERENCE_SPAN_DB: f64 = 30.0;
 
@@ -39,7 +39,7 @@ pub fn opening(
     body += &element("pre", summary);
     body += &element("h2", "The input");
     let mean = Chart {
-        least_y_span: LEAST_SPECTRUM_SPAN_DB,
+        min_y_span: MIN_SPECTRUM_SPAN_DB,
         ..Chart::single("Spectrum", "MHz from the centre", "dBFS in a bin", spectrum.mean())
     };
     body += &figure(&mean.svg());
@@ -83,7 +83,7 @@ pub fn signal_figures(trace: &Trace, between: &str) -> String {
     });
     let response = Chart {
         size: (630, 375),
-        least_y_span: LEAST_RESPONSE_SPAN_DB,
+        min_y_span: MIN_RESPONSE_SPAN_DB,
         ..Chart::single(
             "Channel response (last subframe)",
             "MHz from the cell's centre",
@@ -91,9 +91,9 @@ pub fn signal_figures(trace: &Trace, between: &str) -> String {
             gains,
         )
     };
-    let over_time = |title: &str, unit: &str, least_y_span: f64, value: fn(&Period) -> f64| {
+    let over_time = |title: &str, unit: &str, min_y_span: f64, value: fn(&Period) -> f64| {
         let points = trace.periods.iter().map(|period| (1e3 * period.time_s(), value(period)));
-        Chart { size: (375, 260), least_y_span, ..Chart::single(title, "ms", unit, points) }
+        Chart { size: (375, 260), min_y_span, ..Chart::single(title, "ms", unit, points) }
     };
     let [snr, offset, lost] = [
         over_time("SNR", "dB", 10.0, Period::snr_db),
@@ -111,7 +111,7 @@ pub fn signal_figures(trace: &Trace, between: &str) -> String {
 
 fn grid(trace: &Trace) -> Option<String> {
     let sample = trace.sample.as_ref()?;
-    let mut downlink = Downlink::new(sample.lock.master, (*sample.info).clone()).ok()?;
+    let mut downlink = Downlink::new(sample.lock.mib, (*sample.info).clone()).ok()?;
     let grid = GridReport::new(&mut downlink, &sample.allocation, sample.time).ok()?;
     Some(element("h2", "The grid, as signalled") + &figure(&grid_picture::svg(&grid)))
 }
@@ -169,7 +169,7 @@ fn interference(trace: &Trace) -> String {
         )
     };
     let chart = Chart {
-        least_y_span: LEAST_RESPONSE_SPAN_DB,
+        min_y_span: MIN_RESPONSE_SPAN_DB,
         ..Chart::single(
             "Interference, on average",
             x_label,

@@ -5,7 +5,7 @@ use crate::dsp::fft::Fft;
 use crate::units::db_from_power;
 
 pub const BINS: usize = 512;
-const MOST_ROWS: usize = 256;
+const MAX_ROWS: usize = 256;
 /// One FFT is taken in each such stretch.
 const INTERVAL_S: f64 = 0.125e-3;
 const RECENT_MEMORY: f64 = 200.0;
@@ -66,7 +66,7 @@ impl Spectrum {
         });
         self.fft.in_place(&mut self.pending);
         self.pending.rotate_left(BINS / 2);
-        if self.ffts == MOST_ROWS * self.ffts_per_row {
+        if self.ffts == MAX_ROWS * self.ffts_per_row {
             self.rows = self
                 .rows
                 .chunks(2)

@@ -10,7 +10,7 @@ use crate::lte;
 use crate::rx::{Lock, Measurement, RxSubframe};
 use crate::units::db_from_power;
 
-const MOST_PERIODS: usize = 500;
+const MAX_PERIODS: usize = 500;
 const RECENT_SUBFRAMES: f64 = 200.0;
 const KEPT_SYMBOLS: usize = 2500;
 const SYMBOLS_PER_SUBFRAME: usize = 128;
@@ -103,7 +103,7 @@ impl Trace {
             &slot.measurement,
             (count(|block| block.is_new), count(|block| block.good)),
         );
-        self.response.clone_from(&slot.snapshot);
+        self.response.clone_from(&slot.channel_estimate);
         for block in subframe.blocks.iter() {
             self.symbols.entry(block.modulation).or_default().extend(&block.sample);
         }
@@ -118,7 +118,7 @@ impl Trace {
 
     /// With the blocks that began, and those that were decoded.
     fn add_period(&mut self, measurement: &Measurement, (blocks, good): (usize, usize)) {
-        if self.periods.len() == MOST_PERIODS {
+        if self.periods.len() == MAX_PERIODS {
             self.periods = self
                 .periods
                 .as_chunks()
@@ -165,7 +165,7 @@ impl Trace {
 
     /// A subcarrier counts with the mean noise of its bins, over that of the quiet ones.
     fn add_interference(&mut self, subframe: &RxSubframe) {
-        let width = subframe.snapshot.len();
+        let width = subframe.channel_estimate.len();
         self.interference.resize_with(self.periods.len(), || vec![0.0; width]);
         let factors = &subframe.noise_factors;
         let Some(row) =
@@ -181,7 +181,7 @@ impl Trace {
     }
 
     fn add_pictures(&mut self, subframe: &RxSubframe) {
-        self.response.clone_from(&subframe.snapshot);
+        self.response.clone_from(&subframe.channel_estimate);
         for block in subframe.blocks.iter() {
             let modulation = block.grant.mcs.modulation;
             let alike =

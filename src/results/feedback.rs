@@ -1,5 +1,8 @@
 //! What a scheduler, its feedback and a user's packets report.
 
+use crate::grid::SUBFRAME_S;
+use crate::units::rounded;
+
 results! {
     /// The reports that one end sent or heard.
     struct FeedbackReport {
@@ -57,5 +60,19 @@ results! {
         lost: u64,
         /// Those that arrived, and that the output would not take.
         refused: u64,
+    }
+}
+
+impl FeedbackReport {
+    /// Counts one report.
+    pub(crate) fn count(&mut self, bits: usize) {
+        self.reports += 1;
+        self.bits += bits as u64;
+    }
+
+    /// The same counts, with their rate over so many subframes.
+    pub(crate) fn over(&self, subframes: u64) -> Self {
+        let seconds = subframes.max(1) as f64 * SUBFRAME_S;
+        Self { bits_per_s: rounded(self.bits as f64 / seconds, 0), ..*self }
     }
 }

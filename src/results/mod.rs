@@ -11,7 +11,6 @@ macro_rules! results {
 }
 
 mod bench;
-mod counts;
 mod experiment;
 mod feedback;
 mod link;

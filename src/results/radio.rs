@@ -2,8 +2,6 @@
 
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use crate::io::radio::Status;
-
 /// A radio's settings and faults.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
@@ -34,28 +32,6 @@ pub struct RadioReport {
 }
 
 impl RadioReport {
-    pub(crate) fn new(status: &Status) -> Self {
-        let counts = status.counts();
-        let unknown = [
-            ("overflows", status.hides_overflows()),
-            ("underflows", counts.hides_underflows),
-            ("lost_samples", status.hides_overflows() || counts.has_unsized_gap),
-        ];
-        Self {
-            plan: status.plan.to_string(),
-            overflows: counts.overflows,
-            underflows: counts.underflows,
-            timeouts: counts.timeouts,
-            partial_transfers: counts.partial_transfers,
-            dropped_buffers: counts.dropped_buffers,
-            hurried_blocks: status.haste.failed_blocks(),
-            lost_samples: counts.lost_samples,
-            failure: status.failure(),
-            unknown: unknown.iter().filter(|count| count.1).map(|count| count.0.into()).collect(),
-            reference_lost: counts.has_lost_reference,
-        }
-    }
-
     /// Each count by its name, if it is known.
     pub(crate) fn counts(&self) -> [(&'static str, Option<u64>); 6] {
         [

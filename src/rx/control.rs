@@ -15,7 +15,7 @@ use crate::grid::SUBFRAMES_PER_FRAME;
 use crate::stage::{Emit, Stage};
 
 /// The subframes that are held back at most: enough to combine several frames' broadcasts.
-const MOST_HELD: usize = 8 * SUBFRAMES_PER_FRAME;
+const MAX_HELD: usize = 8 * SUBFRAMES_PER_FRAME;
 
 /// What the system information told.
 struct Knowledge {
@@ -55,10 +55,10 @@ impl ControlDecoder {
     }
 
     fn begin_lock(&mut self, lock: Option<Arc<Lock>>) {
-        let broadcast = lock.as_ref().map(|lock| self.schemes.broadcast(&lock.master));
+        let broadcast = lock.as_ref().map(|lock| self.schemes.broadcast(&lock.mib));
         self.broadcast = broadcast.and_then(|outcome| self.note_obstacle(outcome));
         self.knowledge
-            .take_if(|known| lock.as_ref().is_none_or(|lock| lock.master != known.downlink.master));
+            .take_if(|known| lock.as_ref().is_none_or(|lock| lock.mib != known.downlink.mib));
         self.lock = lock;
         self.confirmed = false;
         self.bin_noise = BinNoise::default();
@@ -78,8 +78,8 @@ impl ControlDecoder {
         {
             return;
         }
-        let downlink = SystemInfo::read(&self.bits, &lock.master, &self.schemes)
-            .and_then(|info| Downlink::new(lock.master, info));
+        let downlink = SystemInfo::read(&self.bits, &lock.mib, &self.schemes)
+            .and_then(|info| Downlink::new(lock.mib, info));
         if let Some(downlink) = self.note_obstacle(downlink) {
             self.knowledge = Some(Knowledge {
                 bits: self.bits.clone(),
@@ -128,7 +128,7 @@ impl ControlDecoder {
         if let Some(known) = self.knowledge.as_mut().filter(|known| known.info.fixed) {
             // Fixed grants heard in any held subframe serve the first one too.
             for subframe in self.held.iter_mut().filter(|subframe| subframe.measurement.present) {
-                let received = Received { matched: &subframe.grid, weights: &subframe.weights };
+                let received = Received { matched: &subframe.grid, sinrs: &subframe.sinrs };
                 known.downlink.signalling.receive(
                     subframe.time,
                     received,
@@ -171,7 +171,7 @@ impl Stage for ControlDecoder {
         if self.confirmed {
             self.release(emit)?;
         } else if let Some(oldest) =
-            (self.held.len() > MOST_HELD).then(|| self.held.pop_front()).flatten()
+            (self.held.len() > MAX_HELD).then(|| self.held.pop_front()).flatten()
         {
             *subframe = oldest;
             self.decode_grants(subframe);

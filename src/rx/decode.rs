@@ -1,6 +1,6 @@
 //! Decodes each user's block, combining the transmissions of one that is sent again.
 
-use super::{Haste, RxSubframe};
+use super::{IterationBudget, RxSubframe};
 use crate::air::{Grant, SubframeTime};
 use crate::coding::transport::{SoftBuffer, TransportDecoder, TransportSize, Verdict};
 
@@ -9,7 +9,7 @@ const STALE_SUBFRAMES: usize = 200;
 /// The same under a scheduler, whose feedback may take long.
 const STALE_SCHEDULED_SUBFRAMES: usize = 2000;
 /// Bounds the soft buffers, whatever grants are heard.
-const MOST_PROCESSES: usize = 2048;
+const MAX_PROCESSES: usize = 2048;
 
 /// One user's HARQ process.
 #[derive(Default)]
@@ -25,10 +25,12 @@ struct Process {
 
 /// Decodes the blocks that are sent for the first time. Those depend on no earlier subframe, so
 /// several of these can work side by side.
-pub fn first_transmissions(haste: Haste) -> impl FnMut(&mut RxSubframe) + Send {
+pub fn first_transmissions(
+    iteration_budget: IterationBudget,
+) -> impl FnMut(&mut RxSubframe) + Send {
     let mut decoder = TransportDecoder::default();
     move |subframe| {
-        decoder.iterations = haste.iterations();
+        decoder.iterations = iteration_budget.iterations();
         let is_first_subframe = subframe.time.is_first();
         for block in subframe.blocks.iter_mut() {
             let grant = block.grant;
@@ -41,7 +43,7 @@ pub fn first_transmissions(haste: Haste) -> impl FnMut(&mut RxSubframe) + Send {
             });
             block.good = verdict == Some(Verdict::Good);
             if verdict == Some(Verdict::CutShort) {
-                haste.count_failure();
+                iteration_budget.count_failure();
             }
         }
     }
@@ -50,7 +52,7 @@ pub fn first_transmissions(haste: Haste) -> impl FnMut(&mut RxSubframe) + Send {
 /// Follows [`first_transmissions`]: keeps what has failed, and decodes what is sent again.
 #[derive(Default)]
 pub struct Combiner {
-    haste: Haste,
+    iteration_budget: IterationBudget,
     decoder: TransportDecoder,
     processes: Vec<Process>,
     /// Buffers of blocks that are done with, kept for their storage.
@@ -58,12 +60,12 @@ pub struct Combiner {
 }
 
 impl Combiner {
-    pub fn new(haste: Haste) -> Self {
-        Self { haste, ..Self::default() }
+    pub fn new(iteration_budget: IterationBudget) -> Self {
+        Self { iteration_budget, ..Self::default() }
     }
 
     pub fn combine(&mut self, subframe: &mut RxSubframe) {
-        self.decoder.iterations = self.haste.iterations();
+        self.decoder.iterations = self.iteration_budget.iterations();
         let time = subframe.time;
         let lock = subframe.lock_number();
         let is_cut_short = subframe.info.as_ref().is_some_and(|info| info.is_cut_short(time));
@@ -80,8 +82,8 @@ impl Combiner {
             let now = grant.harq;
             // A scheduler repeats only what failed, so after a good block two grants were missed.
             let continues = process.lock == lock
-                && (process.last_grant.user_id, last.process, last.toggle)
-                    == (grant.user_id, now.process, now.toggle)
+                && (process.last_grant.user_id, last.process, last.ndi)
+                    == (grant.user_id, now.process, now.ndi)
                 && last.attempt < now.attempt
                 && time.since(process.last_time) < stale
                 && !(is_scheduled && process.decoded);
@@ -124,11 +126,11 @@ impl Combiner {
         let key = |grant: Grant| (grant.user_id, grant.harq.process);
         let own = self.processes.iter().position(|process| key(process.last_grant) == key(grant));
         own.unwrap_or_else(|| {
-            if self.processes.len() < MOST_PROCESSES {
+            if self.processes.len() < MAX_PROCESSES {
                 self.processes.push(Process::default());
                 return self.processes.len() - 1;
             }
-            (0..MOST_PROCESSES)
+            (0..MAX_PROCESSES)
                 .max_by_key(|&index| time.since(self.processes[index].last_time))
                 .unwrap_or(0)
         })

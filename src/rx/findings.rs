@@ -6,7 +6,7 @@ use super::search::{Found, Identity};
 use crate::error::Error;
 
 /// Bounds the list of other cells.
-const MOST_CELLS: usize = 16;
+const MAX_CELLS: usize = 16;
 
 #[derive(Debug, Clone, Default)]
 pub struct Findings {
@@ -37,7 +37,7 @@ impl Findings {
 
     pub fn note_other_cell(&mut self, cell: Found) {
         let is_new = !self.other_cells.iter().any(|known| known.cell_id == cell.cell_id);
-        if is_new && cell.identity != Identity::Unknown && self.other_cells.len() < MOST_CELLS {
+        if is_new && cell.identity != Identity::Unknown && self.other_cells.len() < MAX_CELLS {
             self.other_cells.push(cell);
         }
     }

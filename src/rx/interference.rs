@@ -97,7 +97,7 @@ impl InterferenceTally {
         }
         let factors = &subframe.noise_factors;
         if !factors.is_empty() {
-            let width = subframe.snapshot.len();
+            let width = subframe.channel_estimate.len();
             let limit = HIT * subframe.quiet_noise_factor();
             let share = width as f64 / factors.len() as f64;
             self.hits.resize(width, 0.0);

@@ -8,8 +8,9 @@ mod decode;
 mod estimate;
 mod findings;
 mod front_end;
-mod haste;
 mod interference;
+mod iteration_budget;
+mod report;
 pub mod search;
 mod stages;
 mod subframe;
@@ -22,12 +23,12 @@ pub mod work_limit;
 pub use estimate::{Equalizer, FrequencyFilter, REACH as LOOK_AHEAD_SUBFRAMES, Sounding};
 pub use findings::{Findings, SharedFindings};
 pub use front_end::{History, block_samples};
-pub use haste::Haste;
+pub use iteration_budget::IterationBudget;
 pub use search::{HeardCell, Scanner, Sweep};
 
 pub use stages::{Knowledge, ReceiverSetup, ReceiverStages, TrueChannel, stages};
 pub use subframe::{
-    ForeignLock, ForeignSlot, Lock, MOST_PORTS, Measurement, RxBlock, RxSubframe, soft_bits,
+    Lock, LteLock, LteSlot, MAX_PORTS, Measurement, RxBlock, RxSubframe, soft_bits,
 };
 pub use tally::{Discontinuity, Gap, Tally};
 pub use track::training_frames;
@@ -35,7 +36,7 @@ pub use user_tally::UserTally;
 
 use std::ops::RangeInclusive;
 
-use search::{ForeignCells, Found, Identity};
+use search::{Found, Identity, LteDetector};
 
 /// Where and what a receiver looks for.
 #[derive(Debug, Clone, Copy)]
@@ -49,9 +50,9 @@ pub struct SearchSettings {
     pub cfo_range_hz: f64,
     pub cell_id: Option<u16>,
     /// Without it, an LTE cell is only a preamble.
-    pub foreign: Option<&'static dyn ForeignCells>,
+    pub lte: Option<&'static dyn LteDetector>,
     /// Whether those are the cells to follow, and not ours.
-    pub follows_foreign: bool,
+    pub follows_lte: bool,
 }
 
 impl SearchSettings {
@@ -60,8 +61,8 @@ impl SearchSettings {
     /// Whether a receiver would follow this cell.
     pub fn wants(&self, found: &Found) -> bool {
         let is_of_the_kind = match found.identity {
-            Identity::Gridwave { .. } => !self.follows_foreign,
-            Identity::Lte(_) => self.follows_foreign,
+            Identity::Gridwave { .. } => !self.follows_lte,
+            Identity::Lte(_) => self.follows_lte,
             Identity::OtherVersion(_) | Identity::Unknown => false,
         };
         is_of_the_kind && self.cell_id.is_none_or(|id| id == found.cell_id)
@@ -74,8 +75,8 @@ impl SearchSettings {
             centre_hz: 0.0,
             cfo_range_hz: Self::DEFAULT_CFO_RANGE_HZ,
             cell_id: None,
-            foreign: None,
-            follows_foreign: false,
+            lte: None,
+            follows_lte: false,
         }
     }
 }

@@ -4,9 +4,9 @@ use super::control::ControlDecoder;
 use super::decode::{Combiner, first_transmissions};
 use super::estimate::Equalizer;
 use super::track::Synchronizer;
-use super::{Haste, RxSubframe, SearchSettings, SharedFindings};
+use super::{IterationBudget, RxSubframe, SearchSettings, SharedFindings};
 use crate::air::Schemes;
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::dsp::Complex32;
 use crate::stage::{Named, Stages};
 
@@ -16,7 +16,7 @@ pub type TrueChannel = Box<dyn FnMut(f64, &mut Vec<Complex32>) -> f32 + Send>;
 
 /// What an experiment's perfect receiver is told, and a real one has to find out.
 pub struct Knowledge {
-    pub master: Master,
+    pub mib: Mib,
     pub start_s: f64,
     pub channel: Option<TrueChannel>,
 }
@@ -27,29 +27,35 @@ pub struct ReceiverSetup {
     /// Leaves the other users undecoded.
     pub only_user: Option<u16>,
     pub knowledge: Option<Knowledge>,
-    pub haste: Haste,
+    pub iteration_budget: IterationBudget,
 }
 
 impl ReceiverSetup {
     /// For all users, knowing nothing, and in no hurry.
     pub fn new(search: SearchSettings, schemes: Schemes) -> Self {
-        Self { search, schemes, only_user: None, knowledge: None, haste: Haste::default() }
+        Self {
+            search,
+            schemes,
+            only_user: None,
+            knowledge: None,
+            iteration_budget: IterationBudget::default(),
+        }
     }
 }
 
 pub type ReceiverStages = Stages<Vec<Complex32>, RxSubframe>;
 
 pub fn stages(setup: ReceiverSetup, findings: &SharedFindings) -> ReceiverStages {
-    let ReceiverSetup { search, schemes, only_user, knowledge, haste } = setup;
+    let ReceiverSetup { search, schemes, only_user, knowledge, iteration_budget } = setup;
     let synchronizer = match &knowledge {
-        Some(known) => Synchronizer::knowing(search, known.master, known.start_s),
+        Some(known) => Synchronizer::knowing(search, known.mib, known.start_s),
         None => Synchronizer::new(search, findings.clone()),
     };
     let equalizer = match knowledge.and_then(|known| known.channel) {
         Some(channel) => perfect_equalizer(channel),
         None => Named::new("equalizer", 5, Equalizer::default()),
     };
-    let mut combiner = Combiner::new(haste.clone());
+    let mut combiner = Combiner::new(iteration_budget.clone());
     Stages {
         before: Vec::new(),
         turn: Named::new("sync and FFT", 44, synchronizer),
@@ -58,7 +64,9 @@ pub fn stages(setup: ReceiverSetup, findings: &SharedFindings) -> ReceiverStages
             Named::new("control", 3, ControlDecoder::new(schemes, only_user, findings.clone())),
             Named::shared("grid demapper", 3, || RxSubframe::demap_grid),
             Named::shared("soft demapper", 3, || RxSubframe::demap_soft),
-            Named::shared("turbo decoder", 30, move || first_transmissions(haste.clone())),
+            Named::shared("turbo decoder", 30, move || {
+                first_transmissions(iteration_budget.clone())
+            }),
             Named::in_place("HARQ", 1, move |subframe| combiner.combine(subframe)),
         ],
     }
@@ -72,7 +80,7 @@ fn perfect_equalizer(mut channel: TrueChannel) -> Named<RxSubframe> {
         for (bin, gain) in subframe.grid.iter_mut().zip(&gains) {
             *bin *= gain.conj() / noise;
         }
-        subframe.weights.clear();
-        subframe.weights.extend(gains.iter().map(|gain| gain.norm_sqr() / noise));
+        subframe.sinrs.clear();
+        subframe.sinrs.extend(gains.iter().map(|gain| gain.norm_sqr() / noise));
     })
 }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::estimate::{Dynamics, MOST_TILES};
+use super::estimate::{Dynamics, MAX_TILES};
 use super::interference::Disturbance;
 use super::search::Found;
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::air::signalling::{ControlReport, Received};
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo, scrambling};
 use crate::dsp::Complex32;
@@ -21,20 +21,20 @@ fn sample_step(bins: usize) -> usize {
     bins.div_ceil(32).max(1)
 }
 
-/// Replaces `soft` with a block's soft bits. For QPSK, a sample of the `weights` will do.
+/// Replaces `soft` with a block's soft bits. For QPSK, a sample of the `sinrs` will do.
 pub fn soft_bits(
     modulation: Modulation,
     matched: &[Complex32],
-    weights: &[f32],
+    sinrs: &[f32],
     soft: &mut Vec<i16>,
 ) {
     // Above this SNR the scale shrinks, so that soft bits keep their proportions.
     let ample_snr = (1 << modulation.bits()) as f32;
-    let sample = weights.iter().step_by(sample_step(weights.len()));
+    let sample = sinrs.iter().step_by(sample_step(sinrs.len()));
     let mean_snr = sample.clone().sum::<f32>() / sample.len().max(1) as f32;
     let scale = SOFT_SCALE * ample_snr / mean_snr.max(ample_snr);
     soft.resize(matched.len() * modulation.bits(), 0);
-    qam::soft_bits(modulation, matched, weights, scale, soft);
+    qam::soft_bits(modulation, matched, sinrs, scale, soft);
 }
 
 /// One unbroken stretch of following a cell.
@@ -42,22 +42,22 @@ pub fn soft_bits(
 pub struct Lock {
     /// Tells one stretch from the next.
     pub number: u64,
-    pub master: Master,
+    pub mib: Mib,
     pub cell: Cell,
     pub inverted: bool,
 }
 
 /// The same for an LTE cell, whose slots are as long as our subframes.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct ForeignLock {
+pub struct LteLock {
     pub number: u64,
     pub found: Found,
 }
 
 /// What only such a slot has.
 #[derive(Debug, Clone, Copy)]
-pub struct ForeignSlot {
-    pub lock: ForeignLock,
+pub struct LteSlot {
+    pub lock: LteLock,
     /// Whether the stream begins or ends within it.
     pub is_cut: bool,
     /// The mean over the bins of its first symbol.
@@ -65,15 +65,15 @@ pub struct ForeignSlot {
 }
 
 /// LTE has up to so many transmit ports, each with pilots of its own.
-pub const MOST_PORTS: usize = 4;
+pub const MAX_PORTS: usize = 4;
 
 /// For a port after the first, what a subframe holds for that one.
 #[derive(Default)]
 pub struct Port {
     pub pilots: PilotSpan,
-    pub snapshot: Vec<Complex32>,
+    pub channel_estimate: Vec<Complex32>,
     pub matched: Vec<Complex32>,
-    pub weights: Vec<f32>,
+    pub sinrs: Vec<f32>,
 }
 
 /// Powers are for one bin, on a scale of the receiver's own.
@@ -103,7 +103,7 @@ pub struct RxBlock {
     pub user: usize,
     pub grant: Grant,
     pub matched: Vec<Complex32>,
-    pub weights: Vec<f32>,
+    pub sinrs: Vec<f32>,
     pub soft: Vec<i16>,
     /// Whether this is the first that was heard of its transport block.
     pub is_new: bool,
@@ -116,25 +116,25 @@ pub struct RxBlock {
 #[derive(Default)]
 pub struct RxSubframe {
     pub lock: Option<Arc<Lock>>,
-    pub foreign: Option<ForeignSlot>,
+    pub lte: Option<LteSlot>,
     pub time: SubframeTime,
     pub measurement: Measurement,
     /// As received at first. After the equalizer, times the channel's conjugate over the noise.
     pub grid: Vec<Complex32>,
     /// After the equalizer, each bin's SNR.
-    pub weights: Vec<f32>,
+    pub sinrs: Vec<f32>,
     /// The channel on each subcarrier, from this subframe's pilots alone.
-    pub snapshot: Vec<Complex32>,
+    pub channel_estimate: Vec<Complex32>,
     pub pilots: PilotSpan,
     pub further_ports: Vec<Port>,
     /// The noise power in a bin of each tile.
-    pub tile_noise: [f32; MOST_TILES],
+    pub tile_noise: [f32; MAX_TILES],
     /// The noise that blanking, excision and bursts add to each bin. Empty if there is none.
-    pub damage: Vec<f32>,
+    pub excess_noise: Vec<f32>,
     /// After the equalizer, each bin's noise and interference over its tile's. Empty if all is even.
     pub noise_factors: Vec<f32>,
     pub disturbance: Disturbance,
-    /// Changes when the radio's gain steps, as snapshots from before and after do not mix.
+    /// Changes when the radio's gain steps, as channel estimates from before and after do not mix.
     pub gain_epoch: u32,
     pub control: ControlReport,
     pub info: Option<Arc<SystemInfo>>,
@@ -145,19 +145,21 @@ pub struct RxSubframe {
 
 impl RxSubframe {
     pub fn lock_number(&self) -> Option<u64> {
-        self.lock.as_ref().map(|lock| lock.number).or(self.foreign.map(|slot| slot.lock.number))
+        self.lock.as_ref().map(|lock| lock.number).or(self.lte.map(|slot| slot.lock.number))
     }
 
     /// Each port's.
-    pub fn snapshots(&self) -> impl Iterator<Item = &Vec<Complex32>> {
-        [&self.snapshot].into_iter().chain(self.further_ports.iter().map(|port| &port.snapshot))
+    pub fn channel_estimates(&self) -> impl Iterator<Item = &Vec<Complex32>> {
+        [&self.channel_estimate]
+            .into_iter()
+            .chain(self.further_ports.iter().map(|port| &port.channel_estimate))
     }
 
     /// One port's matched bins and their weights, after the equalizer.
     pub fn port(&self, port: usize) -> Received<'_> {
         match port.checked_sub(1).map(|index| &self.further_ports[index]) {
-            Some(port) => Received { matched: &port.matched, weights: &port.weights },
-            None => Received { matched: &self.grid, weights: &self.weights },
+            Some(port) => Received { matched: &port.matched, sinrs: &port.sinrs },
+            None => Received { matched: &self.grid, sinrs: &self.sinrs },
         }
     }
 
@@ -182,11 +184,11 @@ impl RxSubframe {
         self.noise_factors.resize(self.grid.len(), 1.0);
         vectorized!(_ => self.noise_factors.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor));
         let further =
-            self.further_ports.iter_mut().map(|port| (&mut port.matched, &mut port.weights));
-        for (matched, weights) in [(&mut self.grid, &mut self.weights)].into_iter().chain(further) {
-            vectorized!(_ => for ((matched, weight), factor) in matched.iter_mut().zip(weights).zip(factors) {
+            self.further_ports.iter_mut().map(|port| (&mut port.matched, &mut port.sinrs));
+        for (matched, sinrs) in [(&mut self.grid, &mut self.sinrs)].into_iter().chain(further) {
+            vectorized!(_ => for ((matched, sinr), factor) in matched.iter_mut().zip(sinrs).zip(factors) {
                 *matched *= factor.recip();
-                *weight *= factor.recip();
+                *sinr *= factor.recip();
             });
         }
     }
@@ -198,7 +200,7 @@ impl RxSubframe {
 
     /// What was sent in a bin, as far as the equalizer can tell.
     pub fn equalized(&self, bin: Bin) -> Complex32 {
-        self.grid[usize::from(bin)] / self.weights[usize::from(bin)].max(1e-12)
+        self.grid[usize::from(bin)] / self.sinrs[usize::from(bin)].max(1e-12)
     }
 
     pub fn demap_grid(&mut self) {
@@ -212,15 +214,15 @@ impl RxSubframe {
             let bins = plan.user_bins(block.user);
             if block.grant.mcs.modulation == Modulation::Qpsk {
                 // QPSK needs only the mean weight, so a sample will do.
-                block.weights.clear();
-                block.weights.extend(
+                block.sinrs.clear();
+                block.sinrs.extend(
                     bins.iter()
                         .step_by(sample_step(bins.len()))
-                        .map(|&bin| self.weights[usize::from(bin)]),
+                        .map(|&bin| self.sinrs[usize::from(bin)]),
                 );
             } else {
-                block.weights.resize(bins.len(), 0.0);
-                gather_rising(&self.weights, bins, &mut block.weights);
+                block.sinrs.resize(bins.len(), 0.0);
+                gather_rising(&self.sinrs, bins, &mut block.sinrs);
             }
         }
     }
@@ -229,7 +231,7 @@ impl RxSubframe {
     pub fn demap_soft(&mut self) {
         let cell_id = self.lock.as_ref().map_or(0, |lock| lock.cell.id);
         for block in self.blocks.iter_mut() {
-            soft_bits(block.grant.mcs.modulation, &block.matched, &block.weights, &mut block.soft);
+            soft_bits(block.grant.mcs.modulation, &block.matched, &block.sinrs, &mut block.soft);
             scrambling::data(cell_id, block.grant.user_id, self.time).descramble(&mut block.soft);
         }
     }

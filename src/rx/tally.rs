@@ -17,7 +17,7 @@ use crate::grid::{Bandwidth, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 /// Pilots in this many subframes in a row are no accident.
 const CONVINCING_RUN: usize = 3;
 /// Bounds the lists that a long run could grow.
-const MOST_LISTED: usize = 1000;
+const MAX_LISTED: usize = 1000;
 /// A smaller step of the carrier may be Doppler.
 const NOTABLE_STEP_HZ: f64 = 400.0;
 /// The search times a cell to a sample at 1.92 Msps.
@@ -149,10 +149,10 @@ impl Tally {
     fn has_counted(&self, subframe: &RxSubframe) -> bool {
         let Some((last_time, last)) = self.last else { return false };
         let behind = ((last.start_s - subframe.measurement.start_s) / SUBFRAME_S).round() as i64;
-        let master = |lock: &Option<Arc<Lock>>| lock.as_ref().map(|lock| lock.master);
+        let mib = |lock: &Option<Arc<Lock>>| lock.as_ref().map(|lock| lock.mib);
         behind >= 0
             && subframe.time.plus(behind) == last_time
-            && master(&self.lock) == master(&subframe.lock)
+            && mib(&self.lock) == mib(&subframe.lock)
     }
 
     fn user(&mut self, id: u16) -> &mut UserTally {
@@ -186,7 +186,7 @@ impl Tally {
         else {
             return;
         };
-        let same_cell = self.lock.as_ref().is_some_and(|lock| lock.master == before.master);
+        let same_cell = self.lock.as_ref().is_some_and(|lock| lock.mib == before.mib);
         // A transmitter that stalls within a subframe is heard in it twice: once on each side.
         let heard_twice = same_cell && time == last_time;
         let mut lost = if heard_twice { 0 } else { time.since(last_time.plus(1)) };
@@ -228,7 +228,7 @@ impl Tally {
         // A lock may have been renewed although nothing had happened to the signal.
         if lost_subframes != Some(0) || gap.samples_jumped() || gap.carrier_stepped() {
             self.gap_count += 1;
-            self.gaps.extend((self.gaps.len() < MOST_LISTED).then_some(gap));
+            self.gaps.extend((self.gaps.len() < MAX_LISTED).then_some(gap));
         }
     }
 
@@ -311,14 +311,14 @@ impl Tally {
             total * self.signal.max(f64::MIN_POSITIVE) / (self.signal + self.noise),
         );
         if subframe.time.subframe() == 1 && !is_hit {
-            self.response.resize(subframe.snapshot.len(), 0.0);
+            self.response.resize(subframe.channel_estimate.len(), 0.0);
             self.response
                 .iter_mut()
-                .zip(&subframe.snapshot)
+                .zip(&subframe.channel_estimate)
                 .for_each(|(sum, gain)| *sum += gain.norm_sqr() / total as f32);
         }
-        let stride =
-            EVM_STRIDE * subframe.snapshot.len().div_ceil(Bandwidth::Mhz5.subcarriers()).max(1);
+        let stride = EVM_STRIDE
+            * subframe.channel_estimate.len().div_ceil(Bandwidth::Mhz5.subcarriers()).max(1);
         for block in subframe.blocks.iter().filter(|block| !block.payload.is_empty()) {
             for &bin in
                 subframe.bins_of(block).iter().skip(subframe.time.subframe()).step_by(stride)

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::air::master::{Decoded, MasterCodec};
+use crate::air::mib::{Decoded, MibCodec};
 use crate::air::signalling::{ControlReport, Received};
 use crate::air::{Allocation, Design, Downlink, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
@@ -13,7 +13,8 @@ use crate::dsp::random::Random;
 use crate::dsp::scatter::{gather, scatter};
 use crate::dsp::{Complex32, ZERO};
 use crate::grid::Bandwidth;
-use crate::tx::{BitSource, TxSubframe};
+use crate::link::LinkSender;
+use crate::tx::TxSubframe;
 
 pub fn pick<T: Copy>(random: &mut Random, items: &[T]) -> T {
     items[random.below(items.len())]
@@ -140,7 +141,7 @@ fn random_design(seed: u64) -> Design {
 }
 
 fn two_frames(design: &Design) -> Vec<TxSubframe> {
-    let mut source = BitSource::new(design).unwrap();
+    let mut source = LinkSender::new(design, None).unwrap();
     let mut subframes: Vec<TxSubframe> = (0..40).map(|_| TxSubframe::default()).collect();
     subframes.iter_mut().for_each(|subframe| source.next(subframe).unwrap());
     subframes
@@ -153,16 +154,16 @@ fn downlink_from_the_air(design: &Design, frame: &[TxSubframe]) -> Downlink {
         .grid
         .chunks(cell.subcarriers())
         .flat_map(|symbol| &symbol[cell.subcarriers() / 2 - 36..][..72]);
-    let Some(Decoded::Known { master, frame: 0 }) =
-        MasterCodec::new(cell.id, cell.cp).read(&centre.copied().collect::<Vec<_>>())
+    let Some(Decoded::Known { mib, frame: 0 }) =
+        MibCodec::new(cell.id, cell.cp).read(&centre.copied().collect::<Vec<_>>())
     else {
         panic!("no master block")
     };
-    let mut broadcast = Schemes::default().broadcast(&master).unwrap();
+    let mut broadcast = Schemes::default().broadcast(&mib).unwrap();
     let mut bits = Bits::default();
     frame.iter().for_each(|subframe| broadcast.accumulate(subframe.time, &subframe.grid));
     assert!(broadcast.decode(&mut bits, &mut ControlReport::default()));
-    Downlink::new(master, SystemInfo::read(&bits, &master, &Schemes::default()).unwrap()).unwrap()
+    Downlink::new(mib, SystemInfo::read(&bits, &mib, &Schemes::default()).unwrap()).unwrap()
 }
 
 fn config() -> Config {
@@ -213,9 +214,9 @@ proptest! {
         let sent = two_frames(&design);
         let mut heard = downlink_from_the_air(&design, &sent[..20]);
         let mut allocation = Allocation::default();
-        let weights = vec![1.0; design.cell.bins()];
+        let sinrs = vec![1.0; design.cell.bins()];
         for (count, subframe) in sent.iter().enumerate() {
-            heard.signalling.receive(subframe.time, Received { matched: &subframe.grid, weights: &weights }, &mut allocation, &mut ControlReport::default());
+            heard.signalling.receive(subframe.time, Received { matched: &subframe.grid, sinrs: &sinrs }, &mut allocation, &mut ControlReport::default());
             heard.settle(subframe.time, &mut allocation);
             let plan = heard.plan(&allocation, subframe.time).unwrap();
             // Fixed grants may take a frame to come together.
@@ -235,25 +236,25 @@ proptest! {
         let (downlink, _) = built.unwrap();
         let mut random = Random::new(seed);
         let true_bits = downlink.info.write();
-        let true_master = downlink.master;
+        let true_mib = downlink.mib;
         let sent = two_frames(&random_design(seed));
         for round in 0..rounds(12) {
             let mut bits = Bits::default();
-            let mut master = true_master;
+            let mut mib = true_mib;
             let flips = [0; 3].map(|_| random.below(2 * true_bits.len()));
             true_bits.iter().enumerate().for_each(|(index, bit)| bits.push((bit ^ flips.contains(&index)).into(), 1));
             random.bytes(40).into_iter().for_each(|byte| bits.push(byte.into(), 8));
             if round % 4 == 0 {
-                master.segments = 1 + random.below(128);
-                master.scheme_code = random.below(8);
-                master.wide_broadcast = random.below(2) == 0;
+                mib.segments = 1 + random.below(128);
+                mib.scheme_code = random.below(8);
+                mib.wide_broadcast = random.below(2) == 0;
             }
-            let broadcast = Schemes::default().broadcast(&master);
-            let heard = broadcast.and_then(|_| Downlink::new(master, SystemInfo::read(&bits, &master, &Schemes::default())?));
+            let broadcast = Schemes::default().broadcast(&mib);
+            let heard = broadcast.and_then(|_| Downlink::new(mib, SystemInfo::read(&bits, &mib, &Schemes::default())?));
             let Ok(mut heard) = heard else { continue };
             let (mut allocation, noise): (_, Vec<Complex32>) = (Allocation::default(), random.noise(sent[0].grid.len()));
             for (time, matched) in sent[..3].iter().map(|subframe| (subframe.time, &subframe.grid)).chain([(sent[19].time, &noise)]) {
-                heard.signalling.receive(time, Received { matched, weights: &vec![1.0; matched.len()] }, &mut allocation, &mut ControlReport::default());
+                heard.signalling.receive(time, Received { matched, sinrs: &vec![1.0; matched.len()] }, &mut allocation, &mut ControlReport::default());
                 heard.settle(time, &mut allocation);
                 if let Ok(plan) = heard.plan(&allocation, time) {
                     prop_assert!((0..allocation.grants.len()).flat_map(|user| plan.user_bins(user)).all(|&bin| usize::from(bin) < matched.len()));

@@ -5,7 +5,7 @@ use super::series;
 use super::series::Series;
 use crate::air::{AirScheme, Scheme, SeriesUse};
 use crate::error::Result;
-use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, Request, SchemeOption};
+use crate::grid::{Canvas, Cell, FREE, MAX_SUBCARRIERS, Request, SchemeOption};
 
 const PATTERN_SUBCARRIERS: usize = 25;
 const LOCALIZED_SYMBOLS: usize = 3;
@@ -41,7 +41,7 @@ impl Scheme for RsSplit {
         }
         let holders =
             series.holders(requests.iter().filter(|request| !is_localized(request)), canvas)?;
-        let marks = &mut [FREE; MOST_SUBCARRIERS][..cell.data_subcarriers()];
+        let marks = &mut [FREE; MAX_SUBCARRIERS][..cell.data_subcarriers()];
         for (step, symbol) in (LOCALIZED_SYMBOLS..cell.data_symbols()).enumerate() {
             series.draw::<1>(&holders, hop * step, marks);
             canvas.claim_marks(requests, symbol, marks)?;

@@ -4,7 +4,7 @@ use super::series;
 use super::series::Series;
 use crate::air::{AirScheme, Scheme, SeriesUse};
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, Request, SchemeOption};
+use crate::grid::{Canvas, Cell, FREE, MAX_SUBCARRIERS, Request, SchemeOption};
 
 pub(super) const GROUPS: usize = 5;
 
@@ -62,7 +62,7 @@ pub(super) fn claim_units<const UNIT: usize>(
 ) -> Result<()> {
     let series = Series::new(cell, GROUPS * UNIT)?;
     let holders = series.holders(requests, canvas)?;
-    let marks = &mut [FREE; MOST_SUBCARRIERS][..cell.data_subcarriers()];
+    let marks = &mut [FREE; MAX_SUBCARRIERS][..cell.data_subcarriers()];
     for symbol in 0..cell.data_symbols() {
         if symbol == 0 || hop != 0 {
             series.draw::<UNIT>(&holders, hop * symbol, marks);

@@ -21,19 +21,20 @@ use crate::error::Result;
 use crate::grid::{FRAME_S, SUBCARRIER_SPACING_HZ, SUBFRAMES_PER_FRAME};
 use crate::io::radio::{RadioSettings, Radios, Status};
 use crate::io::{SampleSink, SampleSource};
+use crate::link::DirectTransmitter;
 use crate::link::file::FileSource;
 use crate::results::{RadioReport, Warning};
 use crate::rx::{self, ReceiverSetup, RxSubframe, SearchSettings, SharedFindings};
 use crate::stage::Stage;
 use crate::stop::RunHandle;
 use crate::threads;
-use crate::tx::{DirectTransmitter, Shaping};
+use crate::tx::Shaping;
 use crate::units::power_from_db;
 
 /// The receiver listens for this long after the transmitter has finished.
 const TAIL_S: f64 = 0.05;
 /// It listens for at most this much longer than the transmission should take.
-const MOST_DELAY_S: f64 = 2.0;
+const MAX_DELAY_S: f64 = 2.0;
 /// The transmitter waits this long for the receiver's first samples.
 const FIRST_SAMPLES: Duration = Duration::from_millis(250);
 const POLL: Duration = Duration::from_millis(1);
@@ -79,7 +80,7 @@ pub fn run(
     let frames = ends.settling_frames + drops * setup.frames + 1;
     let signal_s = frames as f64 * FRAME_S;
     let holding_all = |radio: &RadioSettings| RadioSettings {
-        buffer_s: Some(signal_s + MOST_DELAY_S),
+        buffer_s: Some(signal_s + MAX_DELAY_S),
         ..radio.clone()
     };
     let listening = handle.part();
@@ -137,14 +138,13 @@ fn queue(
 ) -> Result<Vec<Ledger>> {
     let bandwidth = setup.design.cell.bandwidth;
     let shaping = Shaping::new(bandwidth, rate_hz, ends.emission.offset_hz)?;
-    let mut transmitter = DirectTransmitter::new(&setup.design, Some(shaping))?;
+    let mut transmitter = DirectTransmitter::new(&setup.design, None, Some(shaping))?;
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     let mut ledgers = Vec::new();
     for (place, user) in setup.design.users.iter().enumerate() {
         let nonce = Nonce(Random::stream(now.as_nanos() as u64, place as u64));
-        transmitter
-            .source
-            .set_payload(place, Box::new(FileSource::once(String::new(), Box::new(nonce))));
+        *transmitter.sender.payload(place) =
+            Box::new(FileSource::once(String::new(), Box::new(nonce)));
         ledgers.push(Ledger::new(user.id));
     }
     let mut channel =
@@ -177,7 +177,7 @@ fn exchange(
     listening: &RunHandle,
 ) -> Result<(Vec<Vec<Complex32>>, bool)> {
     let samples_in = |seconds: f64| (seconds * listener.plan.rate_hz) as u64;
-    let most = samples_in(FIRST_SAMPLES.as_secs_f64() + air_s + MOST_DELAY_S);
+    let most = samples_in(FIRST_SAMPLES.as_secs_f64() + air_s + MAX_DELAY_S);
     let count = AtomicU64::new(0);
     // What comes before the transmission may be left over from the one before.
     let first_wanted = AtomicU64::new(u64::MAX);

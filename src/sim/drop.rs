@@ -10,17 +10,16 @@ use super::scene::Scene;
 use super::traffic::Call;
 use super::truth;
 use crate::air::feedback::Report;
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::channel::{Channel, ChannelSettings, Impairments};
 use crate::dsp::Complex32;
 use crate::dsp::random::Random;
 use crate::error::Result;
 use crate::grid::SUBFRAMES_PER_FRAME;
-use crate::link::feedback::Reporter;
-use crate::link::scheduler::Scheduler;
+use crate::link::feedback::Feedback;
+use crate::link::{DirectTransmitter, LinkReceiver, LinkSender};
 use crate::rx::{self, ReceiverSetup, ReceiverStages, RxSubframe, SearchSettings, SharedFindings};
 use crate::stage::Stage;
-use crate::tx::{BitSource, DirectTransmitter};
 
 /// With feedback, these frames after a receiver's training do not count, as the loops settle.
 const SETTLING_FRAMES: usize = 5;
@@ -30,20 +29,16 @@ struct Link {
     receiver: ReceiverStages,
     ledger: Ledger,
     user_id: u16,
-    /// Under a scheduler, with the subframes from one report to the next.
-    reporter: Option<(Reporter, usize)>,
-    /// Those on their way to it.
+    endpoint: LinkReceiver,
+    /// Under a scheduler, the subframes from one report to the next.
+    report_period: Option<usize>,
+    /// The reports that are on their way to the scheduler.
     reports: VecDeque<Report>,
     call: Option<Call>,
 }
 
 impl Link {
-    fn new(
-        setup: &Setup,
-        master: Master,
-        user_id: u16,
-        mut settings: ChannelSettings,
-    ) -> Result<Self> {
+    fn new(setup: &Setup, mib: Mib, user_id: u16, mut settings: ChannelSettings) -> Result<Self> {
         // An offset that is known exactly is the same as none.
         if setup.receiver != ReceiverKind::Real {
             let impairments = Impairments {
@@ -54,32 +49,27 @@ impl Link {
             };
             settings = ChannelSettings { delay_s: 0.0, clock_ppm: 0.0, impairments, ..settings };
         }
-        let rate_hz = master.bandwidth.rate_hz();
-        let channel = Channel::new(&settings, master.bandwidth, rate_hz)?;
+        let rate_hz = mib.bandwidth.rate_hz();
+        let channel = Channel::new(&settings, mib.bandwidth, rate_hz)?;
         let with_channel = setup.receiver == ReceiverKind::PerfectChannel;
         let knowledge = (setup.receiver != ReceiverKind::Real)
-            .then(|| truth::knowledge(master, &channel, settings.snr_db, with_channel));
-        let search =
-            SearchSettings { cell_id: Some(master.cell_id), ..SearchSettings::new(rate_hz) };
+            .then(|| truth::knowledge(mib, &channel, settings.snr_db, with_channel));
+        let search = SearchSettings { cell_id: Some(mib.cell_id), ..SearchSettings::new(rate_hz) };
         let receiver = ReceiverSetup {
-            haste: Default::default(),
+            iteration_budget: Default::default(),
             search,
             schemes: setup.schemes.clone(),
             only_user: Some(user_id),
             knowledge,
         };
         let receiver = rx::stages(receiver, &SharedFindings::default());
-
-        let reporter = setup
-            .scheduler
-            .as_ref()
-            .map(|settings| (Reporter::default(), settings.feedback_period));
         Ok(Self {
             channel,
             receiver,
             ledger: Ledger::new(user_id),
             user_id,
-            reporter,
+            endpoint: LinkReceiver::default(),
+            report_period: setup.scheduler.as_ref().map(|settings| settings.feedback_period),
             reports: VecDeque::new(),
             call: None,
         })
@@ -89,15 +79,14 @@ impl Link {
     fn carry(&mut self, samples: Option<&mut Vec<Complex32>>) -> Result<()> {
         let mut take = |subframe: &mut RxSubframe| {
             self.ledger.received(subframe);
-            if let Some((reporter, period)) = &mut self.reporter {
-                reporter.see(subframe);
-                if (subframe.time.count() + usize::from(self.user_id)).is_multiple_of(*period) {
-                    self.reports.extend(
-                        reporter.reports(subframe).find(|report| report.user_id == self.user_id),
-                    );
-                }
+            self.endpoint.push(subframe)?;
+            // Users take turns to report.
+            let turn = subframe.time.count() + usize::from(self.user_id);
+            if self.report_period.is_some_and(|period| turn.is_multiple_of(period)) {
+                let mut reports = self.endpoint.reports(subframe);
+                self.reports.extend(reports.find(|report| report.user_id == self.user_id));
             }
-            self.call.iter_mut().try_for_each(|call| call.receive(subframe))
+            Ok(())
         };
         let mut receive = |samples: &mut Vec<Complex32>| self.receiver.process(samples, &mut take);
         match samples {
@@ -113,7 +102,7 @@ impl Link {
 /// Refuses a setup that could not be sent.
 pub fn check(setup: &Setup) -> Result<()> {
     let Scene { design, channels } = Scene::draw(setup, 0, 0);
-    BitSource::new(&design)?.check_blocks()?;
+    LinkSender::new(&design, None)?.check_blocks()?;
     let bandwidth = design.cell.bandwidth;
     channels
         .iter()
@@ -144,46 +133,38 @@ fn timeline(setup: &Setup) -> (Range<usize>, usize) {
 pub fn run(setup: &Setup, seed: u64, number: usize) -> Result<Counts> {
     let Scene { design, channels } = Scene::draw(setup, seed, number);
     let (counted, subframes) = timeline(setup);
-    let mut transmitter = DirectTransmitter::new(&design, None)?;
+    let mut transmitter = DirectTransmitter::new(&design, setup.scheduler.as_ref(), None)?;
     let mut links = Vec::new();
     for (index, (user, channel)) in design.users.iter().zip(channels).enumerate() {
         let random = Random::new(!channel.seed);
-        let mut link = Link::new(setup, transmitter.source.downlink().master, user.id, channel)?;
+        let mut link = Link::new(setup, transmitter.sender.downlink().mib, user.id, channel)?;
         if let Some(traffic) = setup.traffic {
-            let (call, payload) = Call::new(traffic, counted.clone(), random);
-            transmitter.source.set_payload(index, payload);
+            let (call, payload, output) = Call::new(traffic, counted.clone(), random);
+            *transmitter.sender.payload(index) = payload;
+            link.endpoint.add_output(user.id, output);
             link.call = Some(call);
         }
         links.push(link);
     }
-    let scheduler =
-        setup.scheduler.as_ref().map(|settings| Scheduler::new(settings, &mut transmitter.source));
-    let mut scheduler = scheduler.transpose()?;
     let delay = setup.scheduler.as_ref().and_then(|settings| settings.feedback_delay).unwrap_or(0);
     let mut counts = Counts::default();
     let mut sent = Vec::new();
     let mut samples = Vec::new();
     for now in 0..subframes {
-        let source = &mut transmitter.source;
-        if let Some(scheduler) = &mut scheduler {
-            for link in &mut links {
-                link.call.iter_mut().for_each(|call| call.tick(now));
-                while let Some(report) =
-                    link.reports.pop_front_if(|report| source.time().since(report.newest) >= delay)
-                {
-                    scheduler.hear(&report, source);
-                    counts.feedback_bits += if counted.contains(&now) {
-                        8 * Report::bytes(report.sub_bands) as u64
-                    } else {
-                        0
-                    };
+        let time = transmitter.sender.time();
+        for link in &mut links {
+            if let Some(call) = &mut link.call {
+                call.tick(now);
+            }
+            let has_arrived = |report: &mut Report| time.since(report.newest) >= delay;
+            while let Some(report) = link.reports.pop_front_if(has_arrived) {
+                transmitter.sender.hear(Feedback::of_report(report));
+                if counted.contains(&now) {
+                    counts.feedback_bits += 8 * Report::bytes(report.sub_bands) as u64;
                 }
             }
-            scheduler.next(source, &mut transmitter.subframe)?;
-        } else {
-            source.next(&mut transmitter.subframe)?;
         }
-        transmitter.modulate(&mut sent)?;
+        transmitter.next(&mut sent)?;
         for link in &mut links {
             link.ledger.sent(&transmitter.subframe);
             samples.clone_from(&sent);

@@ -3,9 +3,9 @@
 
 use toml::{Table, Value};
 
-use super::rig::{Ends, MOST_DROP_FRAMES};
+use super::rig::{Ends, MAX_DROP_FRAMES};
 use super::traffic::Traffic;
-use crate::air::{Design, MOST_USERS, Schemes};
+use crate::air::{Design, MAX_USERS, Schemes};
 use crate::channel::{ChannelSettings, Impairments};
 use crate::config::{Document, Section, Settings, as_number, expected, user_channels};
 use crate::error::{Error, Result};
@@ -38,8 +38,8 @@ const SIM_KEYS: [&str; 14] = [
 const VARYING_DROPS: u64 = 30;
 const STEADY_DROPS: u64 = 4;
 /// With the frames that count, a drop must stay within the cycle of frame numbers.
-const MOST_SETTLING_S: f64 = 0.2;
-const MOST_POINTS: usize = 2000;
+const MAX_SETTLING_S: f64 = 0.2;
+const MAX_POINTS: usize = 2000;
 const FOR_RADIOS: &str = "this is for radios; run it with `gridwave sweep`, or remove it";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -196,9 +196,9 @@ impl Experiment {
             .ok_or_else(no_sweep)?;
         let mut variants = top.sections("variant")?;
         variants.extend(variants.is_empty().then(|| top.section("variant")).transpose()?);
-        if variants.len() * values.len() > MOST_POINTS {
+        if variants.len() * values.len() > MAX_POINTS {
             return sweep
-                .refuse("values", format!("an experiment has at most {MOST_POINTS} points"));
+                .refuse("values", format!("an experiment has at most {MAX_POINTS} points"));
         }
         let mut setups: Vec<Setup> = Vec::new();
         for (index, variant) in variants.into_iter().enumerate() {
@@ -275,7 +275,7 @@ fn sweep_values(value: &Value) -> Result<Vec<Value>> {
     match (value, range.as_deref()) {
         (Value::Array(values), _) if !values.is_empty() => Ok(values.clone()),
         (_, Some(&[from, step, to]))
-            if (0.0..MOST_POINTS as f64).contains(&((to - from) / step)) =>
+            if (0.0..MAX_POINTS as f64).contains(&((to - from) / step)) =>
         {
             let steps = 0..=((to - from) / step + 1e-9) as i32;
             Ok(steps.map(|index| rounded(from + f64::from(index) * step, 9).into()).collect())
@@ -283,7 +283,7 @@ fn sweep_values(value: &Value) -> Result<Vec<Value>> {
         _ if as_number(value).is_some() => Ok(vec![value.clone()]),
         _ => Err(expected(
             format_args!(
-                "a list, or FROM:STEP:TO such as \"0:0.5:4\" with at most {MOST_POINTS} steps"
+                "a list, or FROM:STEP:TO such as \"0:0.5:4\" with at most {MAX_POINTS} steps"
             ),
             value,
         )),
@@ -320,7 +320,7 @@ fn read_setup(
     let top = medium.top(document)?;
     let traffic =
         link.table.remove("traffic").map(|_| Traffic::read(top.section("traffic")?)).transpose()?;
-    if let Some(count) = sim.integer("users", 1..=MOST_USERS as u64)? {
+    if let Some(count) = sim.integer("users", 1..=MAX_USERS as u64)? {
         repeat_users(&mut link.table, count as usize);
     }
     let needs_scheduler = traffic.is_some() || (sim.has("users") && !top.has("user"));
@@ -369,7 +369,7 @@ fn read_setup(
         variant: variant.to_owned(),
         value: value.clone(),
         frames: sim
-            .integer("frames", 1..=if is_on_air { MOST_DROP_FRAMES } else { 1000 })?
+            .integer("frames", 1..=if is_on_air { MAX_DROP_FRAMES } else { 1000 })?
             .unwrap_or(if scheduler.is_some() { 20 } else { 5 }) as usize,
         errors: sim.integer("errors", 0..=1 << 40)?.unwrap_or(200),
         blocks: sim.integer("blocks", 1..=1 << 40)?.unwrap_or(10_000),
@@ -382,7 +382,7 @@ fn read_setup(
         settling_frames: if is_on_air {
             None
         } else {
-            sim.number("settle", 0.0..=MOST_SETTLING_S)?
+            sim.number("settle", 0.0..=MAX_SETTLING_S)?
                 .map(|seconds| (seconds / FRAME_S).round() as usize)
         },
         channels,

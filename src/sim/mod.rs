@@ -26,4 +26,4 @@ mod truth;
 pub use experiment::{Experiment, Medium};
 
 pub use journal::Checkpoint;
-pub use runner::{MOST_THREADS, RunOptions, run};
+pub use runner::{MAX_THREADS, RunOptions, run};

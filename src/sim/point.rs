@@ -12,7 +12,7 @@ use crate::units::{db_from_power, rounded};
 /// The cell's edge is the user with this share of the others below it.
 const EDGE_SHARE: f64 = 0.05;
 /// A call with more of its packets late than this is in outage, as 3GPP's evaluations have it.
-const MOST_LATE_SHARE: f64 = 0.02;
+const MAX_LATE_SHARE: f64 = 0.02;
 /// So many places give a layout's percentiles to about 0.1 dB.
 const GEOMETRY_PLACES: usize = 10_000;
 
@@ -72,7 +72,7 @@ pub fn measure(index: usize, setup: &Setup, seed: u64, drops: &[Counts]) -> Poin
         statistics::pooled_percentile(&Vec::from_iter(drops.iter().map(user_rates)), EDGE_SHARE)
     });
     let is_out: Field =
-        |user| u64::from(user.late_packets as f64 > MOST_LATE_SHARE * user.packets as f64);
+        |user| u64::from(user.late_packets as f64 > MAX_LATE_SHARE * user.packets as f64);
     // A drop may be shorter than the time between packets, and then says nothing of some users.
     let is_call: Field = |user| u64::from(user.packets > 0);
     let calls = total(is_call) as f64;

@@ -28,9 +28,9 @@ const RADIO_KEYS: [&str; 12] = [
 ];
 /// A transmission is held in memory. It has drops for this long, or else one.
 const BURST_FRAMES: usize = 50;
-pub const MOST_DROP_FRAMES: u64 = 100;
+pub const MAX_DROP_FRAMES: u64 = 100;
 const SETTLING_S: f64 = 0.1;
-const MOST_SETTLING_S: f64 = 2.0;
+const MAX_SETTLING_S: f64 = 2.0;
 /// Of a transmission in which a radio or the machine lost samples.
 const TRIES: usize = 4;
 
@@ -71,7 +71,7 @@ impl Ends {
                 "a sweep needs a radio; give --device and --frequency, or run `gridwave sim`";
             return Err(Error::config(message).at_key("tx.device"));
         };
-        let settling_s = sim.number("settle", 0.0..=MOST_SETTLING_S)?.unwrap_or(SETTLING_S);
+        let settling_s = sim.number("settle", 0.0..=MAX_SETTLING_S)?.unwrap_or(SETTLING_S);
         Ok(Self {
             sender,
             emission: settings.tx.emission(settings.cell.design.cell.bandwidth),

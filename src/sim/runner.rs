@@ -13,7 +13,7 @@ use crate::results::{ExperimentReport, Shard, Warning};
 use crate::stop::RunHandle;
 use crate::threads;
 
-pub const MOST_THREADS: usize = 1024;
+pub const MAX_THREADS: usize = 1024;
 const THREADS_PER_CORE: usize = 2;
 
 pub struct RunOptions {

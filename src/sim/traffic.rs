@@ -8,11 +8,8 @@ use crate::config::Section;
 use crate::dsp::random::Random;
 use crate::error::Result;
 use crate::grid::SUBFRAME_S;
-use crate::link::file::{Destination, Reassembler};
-use crate::link::messages::{MessageSender, MessageSource, Service};
-use crate::link::{Intake, PacketSink};
-use crate::rx::RxSubframe;
-use crate::tx::Payload;
+use crate::link::messages::{MessageSender, Service};
+use crate::link::{Demultiplexer, Payload};
 
 /// A packet begins with the subframe that it was made in.
 const STAMP_BYTES: usize = size_of::<u32>();
@@ -45,25 +42,12 @@ impl Traffic {
     }
 }
 
-impl MessageSource for Receiver<Vec<u8>> {
-    fn next(&mut self, message: &mut Vec<u8>) -> Result<bool> {
-        Ok(self.try_recv().map(|packet| *message = packet).is_ok())
-    }
-}
-
-impl PacketSink for Sender<Vec<u8>> {
-    fn send(&mut self, packet: &[u8]) -> bool {
-        Sender::send(self, packet.to_vec()).is_ok()
-    }
-}
-
 /// One user's packets, from where they are made to where they arrive.
 pub struct Call {
     traffic: Traffic,
     random: Random,
     phase: usize,
     made: Sender<Vec<u8>>,
-    intake: Intake,
     arrived: Receiver<Vec<u8>>,
     /// The subframes whose packets count.
     counted: Range<usize>,
@@ -72,25 +56,21 @@ pub struct Call {
 }
 
 impl Call {
-    /// With the payload that sends it.
+    /// With the payload that sends it, and the output that receives it.
     pub fn new(
         traffic: Traffic,
         counted: Range<usize>,
         mut random: Random,
-    ) -> (Self, Box<dyn Payload>) {
+    ) -> (Self, Box<dyn Payload>, Demultiplexer) {
         let (made, source) = unbounded();
         let (sink, arrived) = unbounded();
         let service = Service::Packets {
             queue: traffic.deadline_subframes.saturating_sub(TRANSIT_SUBFRAMES) as u64,
         };
-        let intake = Intake::new(
-            Reassembler::new(String::new(), Destination::Nowhere, 0),
-            Some(Box::new(sink)),
-        );
         let phase = random.below(traffic.period_subframes);
-        let call =
-            Self { traffic, random, phase, made, intake, arrived, counted, packets: 0, in_time: 0 };
-        (call, Box::new(MessageSender::new(Box::new(source), service, true, 0)))
+        let call = Self { traffic, random, phase, made, arrived, counted, packets: 0, in_time: 0 };
+        let payload = MessageSender::new(Box::new(source), service, true, 0);
+        (call, Box::new(payload), Demultiplexer::for_packets(Box::new(sink)))
     }
 
     /// Before subframe `now` is scheduled. What has arrived by then has taken until then.
@@ -108,15 +88,6 @@ impl Call {
             self.packets +=
                 u64::from(self.made.send(packet).is_ok() && self.counted.contains(&now));
         }
-    }
-
-    /// From a receiver that decodes this user alone.
-    pub fn receive(&mut self, subframe: &RxSubframe) -> Result<()> {
-        subframe
-            .blocks
-            .iter()
-            .filter(|block| block.good)
-            .try_for_each(|block| self.intake.push(&block.payload))
     }
 
     pub fn bits_in_time(&self) -> u64 {

@@ -1,6 +1,6 @@
 //! What a perfect receiver is told.
 
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::channel::{Channel, Multipath, PathGain};
 use crate::dsp::{Complex32, Complex64, ZERO, narrow, phasor};
 use crate::grid::SUBCARRIER_SPACING_HZ;
@@ -10,23 +10,23 @@ use crate::units::power_from_db;
 
 /// `channel` has no delay and no offsets.
 pub fn knowledge(
-    master: Master,
+    mib: Mib,
     channel: &Channel,
     snr_db: Option<f64>,
     with_channel: bool,
 ) -> Knowledge {
     let latency_samples = channel.multipath().map_or(0, |_| Multipath::LATENCY_SAMPLES);
     let noise = snr_db.map_or(1e-6, |snr_db| power_from_db(-snr_db)) + channel.interference();
-    let start_s = latency_samples as f64 / master.bandwidth.rate_hz();
+    let start_s = latency_samples as f64 / mib.bandwidth.rate_hz();
     Knowledge {
-        master,
+        mib,
         start_s,
-        channel: with_channel.then(|| true_channel(master, channel.multipath(), noise)),
+        channel: with_channel.then(|| true_channel(mib, channel.multipath(), noise)),
     }
 }
 
 fn true_channel(
-    Master { bandwidth, cp, .. }: Master,
+    Mib { bandwidth, cp, .. }: Mib,
     multipath: Option<&Multipath>,
     noise: f64,
 ) -> TrueChannel {

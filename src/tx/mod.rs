@@ -1,19 +1,13 @@
-//! The transmitter: from payloads to samples.
+//! The transmitter: from grants and blocks to samples.
 
-mod bit_source;
-mod block_limit;
-mod direct;
+mod framer;
 mod modulator;
-mod payload;
 mod seams;
 mod shaping;
 mod subframe;
 
-pub use bit_source::{AckSource, BitSource, UserTotals};
-pub use block_limit::BlockLimit;
-pub use direct::DirectTransmitter;
+pub use framer::{AckSource, Framer};
 pub use modulator::{FULL_LOAD_DBFS, Modulator};
-pub use payload::{Demand, Fate, PacketCounts, Payload, Prbs, Progress, QueueCounts, Receipt};
 pub use shaping::Shaping;
 pub use subframe::TxSubframe;
 
@@ -22,7 +16,7 @@ use crate::dsp::Complex32;
 use crate::grid::{Cell, Mapper};
 use crate::stage::{Named, Stages};
 
-/// The stages after the bit source, in their order.
+/// The stages after the link's sender, in their order.
 pub fn stages(cell: &Cell, shaping: Option<Shaping>) -> Stages<TxSubframe, Vec<Complex32>> {
     let mut encoder = TransportEncoder::default();
     let mut mapper = Mapper::default();

@@ -8,12 +8,12 @@ use fearless_simd::{f32x16, prelude::*};
 use crate::dsp::resampler::{kaiser, kaiser_beta, kaiser_length};
 use crate::dsp::simd::{self, LANES, unrolled, vectorized};
 use crate::dsp::{Complex32, ZERO, sinc};
-use crate::grid::MOST_SYMBOLS;
+use crate::grid::MAX_SYMBOLS;
 
 /// The skirts are under -25 dB to begin with. It is the passband's ripple that needs this much.
 const STOPBAND_DB: f64 = 60.0;
 /// Bounds the work when the rate barely holds the cell.
-const MOST_REACH: usize = 96;
+const MAX_REACH: usize = 96;
 /// The outputs that are computed side by side.
 const STRIDE: usize = 4 * LANES;
 
@@ -34,7 +34,7 @@ impl SeamFilter {
     pub fn new(fft_size: usize, pass: f64, stop: f64) -> Self {
         let wanted = kaiser_length(STOPBAND_DB, (stop - pass).max(1e-3)) / 2.0;
         let reach =
-            (wanted.ceil() as usize).next_multiple_of(STRIDE / 2).min(fft_size / 2).min(MOST_REACH);
+            (wanted.ceil() as usize).next_multiple_of(STRIDE / 2).min(fft_size / 2).min(MAX_REACH);
         let length = 2.0 * reach as f64;
         let transition = (stop - pass).max(kaiser_length(STOPBAND_DB, 1.0) / length);
         let cutoff = 2.0 * pass + transition;
@@ -47,7 +47,7 @@ impl SeamFilter {
             reach,
             taps: (0..=2 * reach).map(tap).collect(),
             border: vec![ZERO; 4 * reach],
-            filtered: vec![ZERO; 2 * reach * MOST_SYMBOLS],
+            filtered: vec![ZERO; 2 * reach * MAX_SYMBOLS],
             has_begun: false,
         }
     }

@@ -5,7 +5,7 @@ use super::{
     Carrier, Channel, CompactFormat, ControlReport, ControlUse, Received, Signalling, name_users,
 };
 use crate::air::broadcast::split_reference_bins;
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::air::scrambling::Sequence;
 use crate::air::{Allocation, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
@@ -60,14 +60,14 @@ pub struct Compact {
 
 impl Compact {
     pub fn new(
-        master: &Master,
+        mib: &Mib,
         info: &SystemInfo,
         format: &CompactFormat,
         layout: &Layout,
     ) -> Result<Self> {
         let width = info.cell.data_subcarriers();
         let ordinary =
-            Room::new(split_reference_bins(master, layout).1, format.bins, width, layout, false);
+            Room::new(split_reference_bins(mib, layout).1, format.bins, width, layout, false);
         if ordinary.is_none() {
             return Err(Error::config(format!(
                 "too many users for the control channel: the grants of {} need {} bins, which is over half of a subframe at {}; use fewer users or resources, or a wider cell",

@@ -7,8 +7,8 @@ use super::{Format, Signalling};
 use crate::air::fields::{
     Reader, width_for, write_field, write_flag, write_number, write_resource,
 };
-use crate::air::master::Master;
-use crate::air::{Allocation, Design, Grant, MOST_USERS, SystemInfo};
+use crate::air::mib::Mib;
+use crate::air::{Allocation, Design, Grant, MAX_USERS, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::coding::crc::CRC16_BITS;
 use crate::error::Result;
@@ -18,8 +18,8 @@ use crate::grid::{Layout, Resource};
 /// messages fail where 10% of the data's blocks do.
 const STRENGTH: f64 = 2.4;
 /// Unless the user says otherwise, a scheduler's grants take at most this share of the data bins.
-const MOST_OVERHEAD: f64 = 0.2;
-const MOST_MESSAGE_BITS: usize = 1 << 14;
+const MAX_OVERHEAD: f64 = 0.2;
+const MAX_MESSAGE_BITS: usize = 1 << 14;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct CompactFormat {
@@ -44,7 +44,7 @@ impl CompactFormat {
         let blank = Self { slots: 0, units: Vec::new(), message_bits: 0, bins: 0 };
         // The fields' widths depend on the format in use.
         let info = &SystemInfo { format: Arc::new(blank.clone()), ..info.clone() };
-        let bins_per_bit = STRENGTH / design.fewest_bits_per_bin().min(1.0);
+        let bins_per_bit = STRENGTH / design.min_bits_per_bin().min(1.0);
         let sized = |slots: usize, units: Vec<Resource>, steps: &[Allocation]| {
             let mut format = Self { slots, units, ..blank.clone() };
             let mut message = Bits::default();
@@ -67,24 +67,24 @@ impl CompactFormat {
         };
         let layout = Layout::new(&info.cell);
         let room =
-            layout.reference_control.len() as f64 / 2.0 + MOST_OVERHEAD * layout.data.len() as f64;
+            layout.reference_control.len() as f64 / 2.0 + MAX_OVERHEAD * layout.data.len() as f64;
         let with_slots =
             |slots: usize| sized(slots, resources(&steps[0]), &[Allocation::default()]);
         let useful = info.users.len().min(steps[0].requests.len());
         let fitting =
             || (2..=useful).take_while(|&slots| with_slots(slots).bins as f64 <= room).last();
-        let slots = scheduling.most_users.or_else(fitting).unwrap_or(1).min(useful).max(1);
+        let slots = scheduling.max_users.or_else(fitting).unwrap_or(1).min(useful).max(1);
         vec![Arc::new(with_slots(slots))]
     }
 
     pub fn read(reader: &mut Reader, kinds: &[&'static str]) -> Option<Self> {
-        let slots = reader.number(MOST_USERS)?;
-        let message_bits = reader.number(MOST_MESSAGE_BITS)?;
+        let slots = reader.number(MAX_USERS)?;
+        let message_bits = reader.number(MAX_MESSAGE_BITS)?;
         let bins = reader.number(1 << 20)?;
         let mut units = Vec::new();
-        for _ in 0..reader.number(MOST_MESSAGE_BITS)? {
+        for _ in 0..reader.number(MAX_MESSAGE_BITS)? {
             let unit = match reader.flag()? {
-                true => following(units.last()?, reader.flag()?)?,
+                true => active_lock(units.last()?, reader.flag()?)?,
                 false => reader.resource(kinds)?,
             };
             units.push(unit);
@@ -125,7 +125,7 @@ impl CompactFormat {
     fn write_list(&self, info: &SystemInfo, allocation: &Allocation, bits: &mut Bits) {
         for (index, request) in allocation.requests.iter().enumerate() {
             let grant = allocation.grant_of(request);
-            let user = info.user_index(grant.user_id).unwrap_or(0);
+            let user = info.index_of(&grant);
             write_field(bits, user + 1, width_for(info.users.len() + 1));
             if allocation.requests[..index].iter().all(|earlier| earlier.user != request.user) {
                 info.link_fields().write(grant, bits);
@@ -162,21 +162,25 @@ impl CompactFormat {
 
     fn write_map(&self, info: &SystemInfo, allocation: &Allocation, bits: &mut Bits) {
         let is_direct = self.has_slot_for_each(info);
-        let place = |grant: Grant| info.user_index(grant.user_id).unwrap_or(0);
         for slot in 0..self.slots {
             let index =
                 if is_direct { allocation.index_of(info.users[slot].0) } else { Some(slot) };
-            let grant =
-                index.and_then(|index| allocation.grants.get(index)).copied().unwrap_or_default();
+            // A spare slot has the default grant, of the user with id 0 or else of the first.
+            let grant = index.and_then(|index| allocation.grants.get(index));
             if !is_direct {
-                write_field(bits, place(grant), width_for(info.users.len()));
+                let user = grant.map_or(info.user_index(0), |grant| Some(info.index_of(grant)));
+                write_field(bits, user.unwrap_or_default(), width_for(info.users.len()));
             }
-            info.link_fields().write(grant, bits);
+            info.link_fields().write(grant.copied().unwrap_or_default(), bits);
         }
         let mut requests = allocation.requests.iter().peekable();
         for unit in &self.units {
             let slot = requests.next_if(|request| request.resource == *unit).map(|request| {
-                if is_direct { place(allocation.grant_of(request)) } else { request.user.into() }
+                if is_direct {
+                    info.index_of(&allocation.grant_of(request))
+                } else {
+                    request.user.into()
+                }
             });
             write_field(bits, slot.map_or(0, |slot| slot + 1), width_for(self.slots + 1));
         }
@@ -188,7 +192,7 @@ impl CompactFormat {
         reader: &mut Reader,
         allocation: &mut Allocation,
     ) -> Option<()> {
-        let mut grants = [Grant::default(); MOST_USERS];
+        let mut grants = [Grant::default(); MAX_USERS];
         for (slot, grant) in grants[..self.slots].iter_mut().enumerate() {
             let user = if self.has_slot_for_each(info) {
                 slot
@@ -207,7 +211,7 @@ impl CompactFormat {
 }
 
 /// The same resource again, or else (`moves_on`) as many of the next indices.
-fn following(unit: &Resource, moves_on: bool) -> Option<Resource> {
+fn active_lock(unit: &Resource, moves_on: bool) -> Option<Resource> {
     let indices = unit.field(0);
     let step = indices.len() * usize::from(moves_on);
     let moved = indices.start + step..indices.end + step;
@@ -222,7 +226,7 @@ impl Format for CompactFormat {
         let mut last: Option<&Resource> = None;
         for unit in &self.units {
             let follows =
-                |moves_on: &bool| last.and_then(|last| following(last, *moves_on)) == Some(*unit);
+                |moves_on: &bool| last.and_then(|last| active_lock(last, *moves_on)) == Some(*unit);
             let moves_on = [false, true].into_iter().find(follows);
             write_flag(bits, moves_on.is_some());
             match moves_on {
@@ -235,18 +239,18 @@ impl Format for CompactFormat {
 
     fn signalling(
         &self,
-        master: &Master,
+        mib: &Mib,
         info: &SystemInfo,
         layout: &Layout,
     ) -> Result<Box<dyn Signalling>> {
-        Ok(Box::new(Compact::new(master, info, self, layout)?))
+        Ok(Box::new(Compact::new(mib, info, self, layout)?))
     }
 
     fn is_compact(&self) -> bool {
         true
     }
 
-    fn most_users(&self) -> usize {
-        if self.slots == 0 { MOST_USERS } else { self.slots }
+    fn max_users(&self) -> usize {
+        if self.slots == 0 { MAX_USERS } else { self.slots }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{ControlReport, Format, Received, Signalling};
 use crate::air::fields::{Reader, write_resources};
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::error::Result;
@@ -32,7 +32,7 @@ impl Format for FixedAllocation {
         }
     }
 
-    fn signalling(&self, _: &Master, info: &SystemInfo, _: &Layout) -> Result<Box<dyn Signalling>> {
+    fn signalling(&self, _: &Mib, info: &SystemInfo, _: &Layout) -> Result<Box<dyn Signalling>> {
         let mut allocation = Allocation::default();
         for (&(user_id, mcs), resources) in info.users.iter().zip(&self.0) {
             for &resource in resources {

@@ -9,9 +9,9 @@ mod report;
 pub use carrier::Carrier;
 pub use compact_format::CompactFormat;
 pub use fixed::FixedAllocation;
-pub use report::{Channel, ControlReport, MOST_ACK_CHANNELS, Role};
+pub use report::{Channel, ControlReport, MAX_ACK_CHANNELS, Role};
 
-use super::master::Master;
+use super::mib::Mib;
 use super::{Allocation, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::dsp::Complex32;
@@ -25,7 +25,7 @@ pub trait Format: Send + Sync {
 
     fn signalling(
         &self,
-        master: &Master,
+        mib: &Mib,
         info: &SystemInfo,
         layout: &Layout,
     ) -> Result<Box<dyn Signalling>>;
@@ -36,8 +36,8 @@ pub trait Format: Send + Sync {
     }
 
     /// Of one subframe.
-    fn most_users(&self) -> usize {
-        super::MOST_USERS
+    fn max_users(&self) -> usize {
+        super::MAX_USERS
     }
 
     /// The channels that carry 16 ACK/NACK bits each.
@@ -55,7 +55,7 @@ pub trait Format: Send + Sync {
 #[derive(Clone, Copy)]
 pub struct Received<'a> {
     pub matched: &'a [Complex32],
-    pub weights: &'a [f32],
+    pub sinrs: &'a [f32],
 }
 
 /// The bins that one control channel takes in a subframe, and the bits that it carries there.

@@ -2,13 +2,13 @@
 
 use crate::air::broadcast::PAGES_PER_FRAME;
 
-pub const MOST_ACK_CHANNELS: usize = 8;
+pub const MAX_ACK_CHANNELS: usize = 8;
 
 /// What a channel is for. A cell has at most one kind of channel in each role.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Preamble,
-    Master,
+    Mib,
     System,
     Pilots,
     SystemAndPaging,
@@ -31,7 +31,7 @@ pub struct Channel {
 
 impl Channel {
     pub const PREAMBLE: Self = Self { role: Role::Preamble, name: "preamble" };
-    pub const MASTER: Self = Self { role: Role::Master, name: "master" };
+    pub const MIB: Self = Self { role: Role::Mib, name: "master" };
     pub const SYSTEM: Self = Self { role: Role::System, name: "system" };
     pub const COMPACT: Self = Self { role: Role::Grants, name: "compact" };
     pub const CPICH: Self = Self { role: Role::Pilots, name: "CPICH" };
@@ -51,7 +51,7 @@ pub struct ControlReport {
     pub counts: [Option<Count>; ROLES],
     pub pages: [Option<u16>; PAGES_PER_FRAME],
     /// Sixteen bits from each channel of acknowledgements; 1 is ACK.
-    pub acks: [Option<u16>; MOST_ACK_CHANNELS],
+    pub acks: [Option<u16>; MAX_ACK_CHANNELS],
     /// The ACK/NACK bits that differ from the test pattern, if that is what was sent.
     pub ack_errors: Option<u16>,
 }

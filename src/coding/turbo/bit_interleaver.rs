@@ -13,7 +13,7 @@ use crate::dsp::simd::vectorized;
 
 const WINDOWS: usize = 8;
 /// A power of two, so that a masked index needs no bounds check.
-const MOST_ROWS: usize = (LARGEST_BLOCK_BITS / WINDOWS).next_power_of_two();
+const MAX_ROWS: usize = (LARGEST_BLOCK_BITS / WINDOWS).next_power_of_two();
 
 pub struct BitInterleaver {
     /// For each byte in interleaved order, the byte that it comes from and its shuffle.
@@ -49,8 +49,8 @@ impl BitInterleaver {
 
     pub fn apply(&self, input: &Bits, out: &mut Bits) {
         let rows = self.moves.len();
-        let mut natural = [0; MOST_ROWS];
-        let mut moved = [0; MOST_ROWS];
+        let mut natural = [0; MAX_ROWS];
+        let mut moved = [0; MAX_ROWS];
         vectorized!(s => for (first, bytes) in (0..rows).step_by(64).zip(natural.as_chunks_mut::<64>().0) {
             let mut sum = u8x64::splat(s, 0);
             for window in 0..WINDOWS {
@@ -61,7 +61,7 @@ impl BitInterleaver {
         });
         for (out, &(source, kind)) in moved.iter_mut().zip(&self.moves) {
             *out = self.shuffles[usize::from(kind)]
-                [usize::from(natural[usize::from(source) % MOST_ROWS])];
+                [usize::from(natural[usize::from(source) % MAX_ROWS])];
         }
         out.clear();
         vectorized!(s => out.append(input.len(), #[inline(always)] |end| for window in 0..WINDOWS {

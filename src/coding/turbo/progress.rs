@@ -7,7 +7,7 @@
 use super::BlockSize;
 
 /// In smaller blocks the growth is mostly chance.
-const LEAST_BITS: usize = 512;
+const MIN_BITS: usize = 512;
 /// A block that will decode has grown by this factor, and by so much more for each half iteration.
 const GROWTH: f32 = 1.12;
 const GROWTH_PER_HALF: f32 = 0.03;
@@ -17,7 +17,7 @@ const CHANCE: f32 = 8.0;
 /// Above this mean, a block is mostly right, and its extrinsics soon stop growing at their limit.
 const AMPLE_EXTRINSIC: u32 = 80;
 /// The half iterations before the first verdict.
-const LEAST_HALVES: usize = 4;
+const MIN_HALVES: usize = 4;
 
 pub struct Progress {
     bits: usize,
@@ -34,16 +34,16 @@ impl Progress {
     /// Takes the sum of the extrinsics' magnitudes in the last of so many `halves`.
     pub fn has_stalled(&mut self, halves: usize, extrinsic: u32) -> bool {
         let iteration = extrinsic + std::mem::replace(&mut self.latest, extrinsic);
-        if halves < LEAST_HALVES {
+        if halves < MIN_HALVES {
             self.first[halves - 1] = extrinsic;
             return false;
         }
         // At high rates any block outgrows its very first half, so that soon stops counting.
-        let skipped = usize::from(halves > LEAST_HALVES);
+        let skipped = usize::from(halves > MIN_HALVES);
         let base = self.first[skipped] + self.first[skipped + 1];
         let growth = GROWTH + GROWTH_PER_HALF * (halves - 2 - skipped) as f32
             - CHANCE / (self.bits as f32).sqrt();
         let is_weak = iteration < 2 * AMPLE_EXTRINSIC * self.bits as u32;
-        self.bits >= LEAST_BITS && is_weak && iteration as f32 <= growth * base as f32
+        self.bits >= MIN_BITS && is_weak && iteration as f32 <= growth * base as f32
     }
 }

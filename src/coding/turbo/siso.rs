@@ -15,12 +15,12 @@ use super::{terminating_input, trellis};
 use crate::dsp::simd::unrolled;
 
 const STATES: usize = 8;
-const MOST_LANES: usize = 32;
+const MAX_LANES: usize = 32;
 const IMPOSSIBLE: i16 = -6000;
 const RECENTRE_ROWS: usize = 4;
 
 /// A metric for each state and lane, with a spare lane so that it can be read shifted by one.
-type Border = [[i16; MOST_LANES + 1]; STATES];
+type Border = [[i16; MAX_LANES + 1]; STATES];
 
 /// Where each window's warm-ups begin: the metrics that the previous iteration found there.
 #[derive(Clone)]
@@ -31,7 +31,7 @@ pub struct Memory {
 
 impl Memory {
     pub const BLANK: Self =
-        Self { forward: [[0; MOST_LANES + 1]; STATES], backward: [[0; MOST_LANES + 1]; STATES] };
+        Self { forward: [[0; MAX_LANES + 1]; STATES], backward: [[0; MAX_LANES + 1]; STATES] };
 }
 
 pub struct Pass<'a> {

@@ -6,7 +6,7 @@ use super::sigmf::Metadata;
 use super::stream::{Context, Stream, damaged};
 use super::{Mark, SampleFormat};
 
-pub const MOST_CHANNELS: u64 = 256;
+pub const MAX_CHANNELS: u64 = 256;
 
 /// What is known of a capture's samples.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -54,9 +54,9 @@ pub struct Request {
 impl Request {
     /// Which of `count` channels to read. One that does not exist is refused later, by its key.
     pub(super) fn pick_channel(&self, count: u64, context: &Context) -> io::Result<u64> {
-        if !(1..=MOST_CHANNELS).contains(&count) {
+        if !(1..=MAX_CHANNELS).contains(&count) {
             return Err(damaged(format!(
-                "it has {count} channels, and the limit is 1 to {MOST_CHANNELS}"
+                "it has {count} channels, and the limit is 1 to {MAX_CHANNELS}"
             )));
         }
         if count > 1 && self.channel.is_none() {

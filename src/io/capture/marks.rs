@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use crate::stage::lock;
 
 /// Keeps a recording's metadata within what we read.
-const MOST_LOGGED: usize = 20_000;
+const MAX_LOGGED: usize = 20_000;
 
 /// A sample at which a recording changes.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -26,7 +26,7 @@ pub struct MarkLog(Arc<Mutex<Vec<Mark>>>);
 impl MarkLog {
     pub fn add(&self, mark: Mark) {
         let mut marks = lock(&self.0);
-        if marks.len() < MOST_LOGGED {
+        if marks.len() < MAX_LOGGED {
             marks.push(mark);
         }
     }

@@ -11,7 +11,7 @@ use super::stream::{Context, Stream, damaged};
 use super::zstd::ZstdReader;
 
 /// What `zstd --long` uses, and twice what `xz -9` does.
-pub const MOST_WINDOW_BYTES: u32 = 128 << 20;
+pub const MAX_WINDOW_BYTES: u32 = 128 << 20;
 /// For the decoder's own state, beside its window.
 const XZ_OVERHEAD_KIB: u32 = 1024;
 const BUFFER_BYTES: usize = 1 << 16;
@@ -78,7 +78,7 @@ impl Packing {
             Self::Xz => Box::new(XzReader::new_mem_limit(
                 packed,
                 true,
-                MOST_WINDOW_BYTES / 1024 + XZ_OVERHEAD_KIB,
+                MAX_WINDOW_BYTES / 1024 + XZ_OVERHEAD_KIB,
             )),
             Self::Zstd => Box::new(ZstdReader::new(packed)),
             Self::Zlib => Box::new(ZlibDecoder::new(packed)),
@@ -131,7 +131,7 @@ impl Read for Unpacked {
         } else if cause.kind() == io::ErrorKind::OutOfMemory {
             Err(damaged(format!(
                 "its {name} window is over the limit of {} MiB; unpack it first, or pipe it in unpacked",
-                MOST_WINDOW_BYTES >> 20
+                MAX_WINDOW_BYTES >> 20
             )))
         } else if self.signs.ended.load(Relaxed) {
             self.context.note(format!(

@@ -9,7 +9,7 @@ use crate::rx::RATES_HZ;
 /// Twice the longest symbol, in samples.
 const CHUNK_SAMPLES: usize = 1 << 15;
 
-const MOST_CHUNKS: usize = 64;
+const MAX_CHUNKS: usize = 64;
 
 /// Each prefix repeats 1/15 kHz later, so the lag of that echo in samples gives the rate.
 pub fn rate_from_prefix(head: &[u8], format: SampleFormat) -> Option<f64> {
@@ -53,7 +53,7 @@ fn autocorrelation(head: &[u8], format: SampleFormat) -> Vec<f32> {
     let mut samples = Vec::new();
     let mut spectrum = vec![ZERO; CHUNK_SAMPLES];
     let chunks = head.chunks(CHUNK_SAMPLES * format.sample_bytes());
-    for bytes in chunks.clone().step_by(chunks.len().div_ceil(MOST_CHUNKS).max(1)) {
+    for bytes in chunks.clone().step_by(chunks.len().div_ceil(MAX_CHUNKS).max(1)) {
         format.decode(bytes, &mut samples);
         samples.iter_mut().filter(|sample| !sample.is_finite()).for_each(|sample| *sample = ZERO);
         let peak = samples

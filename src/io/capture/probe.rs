@@ -11,7 +11,7 @@ use crate::rx::{
 use crate::stage::Stage;
 
 /// For a rate that the prefix has shown.
-pub const MOST_FRAMES: f64 = 12.0;
+pub const MAX_FRAMES: f64 = 12.0;
 
 /// Whether the bytes are floats of one scale. Other bytes read as floats span dozens of decades.
 pub fn looks_like_floats(head: &[u8]) -> bool {
@@ -29,7 +29,7 @@ pub fn find_reading(
     head: &[u8],
     format: Option<SampleFormat>,
     rate_hz: Option<f64>,
-    most_frames: f64,
+    max_frames: f64,
     search_at: impl Fn(f64) -> Option<SearchSettings>,
 ) -> Option<(SampleFormat, f64)> {
     let formats = format.as_ref().map_or(&SampleFormat::LIKELY[..], std::slice::from_ref);
@@ -53,7 +53,7 @@ pub fn find_reading(
         Bandwidth::ALL.into_iter().filter(|_| rate_hz.is_none()).map(Bandwidth::rate_hz);
     let mut guessed =
         own_rates.flat_map(|rate_hz| formats.iter().map(move |&format| (format, rate_hz)));
-    let (cell, reading) = best(&mut measured, most_frames).or_else(|| best(&mut guessed, 2.0))?;
+    let (cell, reading) = best(&mut measured, max_frames).or_else(|| best(&mut guessed, 2.0))?;
     // Any reading that shows a cell tells the bytes in a second, and so each other format's rate.
     let bytes_per_s = reading.1 * reading.0.sample_bytes() as f64;
     let mut rivals = formats
@@ -70,12 +70,12 @@ fn first_cell(
     head: &[u8],
     format: SampleFormat,
     search: SearchSettings,
-    most_frames: f64,
+    max_frames: f64,
 ) -> Option<HeardCell> {
     let mut scanner = Scanner::new(search, SharedFindings::default());
     let blocks = head.chunks(block_samples(search.rate_hz) * format.sample_bytes());
     let mut samples = Vec::new();
-    for bytes in blocks.take((most_frames * FRAME_S / SUBFRAME_S) as usize) {
+    for bytes in blocks.take((max_frames * FRAME_S / SUBFRAME_S) as usize) {
         format.decode(bytes, &mut samples);
         scanner.push(&mut samples);
         if scanner.listened_s() > 0.0 {

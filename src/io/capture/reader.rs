@@ -18,7 +18,7 @@ use crate::stop::RunHandle;
 /// The first bytes of samples are kept, to try other formats and rates on.
 const HEAD_BYTES: usize = 12 << 20;
 /// Of all channels at once.
-const MOST_GATHERED_SAMPLES: usize = 4096;
+const MAX_GATHERED_SAMPLES: usize = 4096;
 
 /// One channel's sample bytes, without the headers between them.
 struct SampleBytes {
@@ -46,7 +46,7 @@ impl SampleBytes {
         while out.len() < end {
             frames.clear();
             self.append_all_channels(
-                (end - out.len()).div_ceil(own).min(MOST_GATHERED_SAMPLES) * all,
+                (end - out.len()).div_ceil(own).min(MAX_GATHERED_SAMPLES) * all,
                 &mut frames,
             )?;
             if frames.len() < all {

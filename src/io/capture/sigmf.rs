@@ -5,14 +5,14 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::contents::MOST_CHANNELS;
+use super::contents::MAX_CHANNELS;
 use super::{Description, Mark, SampleFormat};
 use crate::error::{Error, Result};
 use crate::io::files::text::read_text;
 
 pub const META_EXTENSION: &str = "sigmf-meta";
 pub const DATA_EXTENSION: &str = "sigmf-data";
-pub const MOST_META_BYTES: u64 = 8 << 20;
+pub const MAX_META_BYTES: u64 = 8 << 20;
 /// Our one extension: how far above the centre the cell lies.
 const OFFSET_KEY: &str = "gridwave:offset_hz";
 /// Labels a place where an unknown number of samples was lost.
@@ -34,7 +34,7 @@ pub struct Metadata {
 }
 
 pub fn read_metadata(reader: impl Read, name: &str) -> Result<Metadata> {
-    let text = read_text(reader, name, MOST_META_BYTES)?;
+    let text = read_text(reader, name, MAX_META_BYTES)?;
     // serde_json refuses nesting deeper than 128.
     let json = serde_json::from_str(&text)
         .map_err(|cause| Error::input(format!("{name} is not valid JSON: {cause}")))?;
@@ -77,9 +77,9 @@ fn interpret(json: Value) -> Result<Metadata> {
         Error::input(format!("`core:datatype` is {datatype:?}, which is no complex type; I and Q are needed, as in \"cf32_le\" or \"ci16_le\""))
     })?;
     let channels = count(global, "core:num_channels")?.unwrap_or(1);
-    if !(1..=MOST_CHANNELS).contains(&channels) {
+    if !(1..=MAX_CHANNELS).contains(&channels) {
         return Err(Error::input(format!(
-            "`core:num_channels` is {channels}; it must be 1 to {MOST_CHANNELS}"
+            "`core:num_channels` is {channels}; it must be 1 to {MAX_CHANNELS}"
         )));
     }
     let is_bare = |name: &&str| {

@@ -10,8 +10,8 @@ use crate::stage::lock;
 use crate::stop::{self, RunHandle};
 
 /// A pipe is copied to a temporary file, up to this size, if its form must be read out of order.
-const MOST_SPOOLED_BYTES: u64 = 4 << 30;
-const MOST_NOTES: usize = 20;
+const MAX_SPOOLED_BYTES: u64 = 4 << 30;
+const MAX_NOTES: usize = 20;
 
 /// What all the streams of one capture share.
 #[derive(Clone, Default)]
@@ -29,7 +29,7 @@ impl Context {
     pub fn note(&self, note: impl Into<String>) {
         let note = note.into();
         let mut notes = lock(&self.notes);
-        if notes.len() < MOST_NOTES && !notes.contains(&note) {
+        if notes.len() < MAX_NOTES && !notes.contains(&note) {
             notes.push(note);
         }
     }
@@ -181,8 +181,8 @@ impl Stream {
     fn spool(&mut self) -> io::Result<Origin> {
         debug_assert_eq!(self.position, 0);
         let mut file = tempfile::tempfile()?;
-        let length = io::copy(&mut self.take(MOST_SPOOLED_BYTES + 1), &mut file)?;
-        if length > MOST_SPOOLED_BYTES {
+        let length = io::copy(&mut self.take(MAX_SPOOLED_BYTES + 1), &mut file)?;
+        if length > MAX_SPOOLED_BYTES {
             return Err(damaged(
                 "this form is read out of order, and from a pipe only up to the limit of 4 GiB; name the file itself",
             ));

@@ -16,7 +16,7 @@ use crate::io::SampleSink;
 use crate::io::files::{OutputGuard, OutputPath};
 
 /// What a WAV header can count, with room for the header itself.
-const MOST_WAV_BYTES: u64 = u32::MAX as u64 - 1024;
+const MAX_WAV_BYTES: u64 = u32::MAX as u64 - 1024;
 
 /// New marks reach the metadata this often, for a run that is killed.
 const MARK_INTERVAL: Duration = Duration::from_secs(1);
@@ -219,7 +219,7 @@ impl SampleSink for CaptureWriter {
         let outcome = match self.opened.insert(opened) {
             Opened::Raw(writer) => writer.write_all(&self.bytes).and_then(|()| writer.flush()),
             Opened::Npy(file) => file.write_all(&self.bytes),
-            Opened::Wav(_) if self.written_bytes > MOST_WAV_BYTES => {
+            Opened::Wav(_) if self.written_bytes > MAX_WAV_BYTES => {
                 Err(io::Error::other("WAV ends at 4 GiB; write SigMF for more"))
             }
             Opened::Wav(writer) => {

@@ -6,7 +6,7 @@ use std::io::{self, BufRead, Read};
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
-use super::packing::MOST_WINDOW_BYTES;
+use super::packing::MAX_WINDOW_BYTES;
 
 /// Clause 3.1.1.1.1, in the byte after the magic number.
 const CHECKSUM_FLAG: u8 = 4;
@@ -35,7 +35,7 @@ pub struct ZstdReader<R> {
 impl<R: BufRead> ZstdReader<R> {
     pub fn new(packed: R) -> Self {
         let mut decoder = FrameDecoder::new();
-        decoder.set_max_window_size(MOST_WINDOW_BYTES.into());
+        decoder.set_max_window_size(MAX_WINDOW_BYTES.into());
         Self { packed, decoder, state: State::BetweenFrames, block: Vec::new() }
     }
 

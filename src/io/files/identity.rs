@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::is_standard_stream;
 
 /// Linux follows as many.
-const MOST_LINKS: usize = 40;
+const MAX_LINKS: usize = 40;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Identity {
@@ -38,7 +38,7 @@ impl Identity {
         }
         // Writing to a link that leads nowhere creates its target.
         let mut target = path.to_owned();
-        for _ in 0..MOST_LINKS {
+        for _ in 0..MAX_LINKS {
             let Ok(next) = target.read_link() else { break };
             target = folder_of(&target).join(next);
         }

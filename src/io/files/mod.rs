@@ -4,8 +4,8 @@ mod guard;
 mod identity;
 mod input;
 mod output;
+mod output_folder;
 mod pipe;
-mod shelf;
 pub mod text;
 
 pub use guard::OutputGuard;
@@ -13,8 +13,8 @@ pub use guard::OutputGuard;
 pub use identity::is_standard_output;
 pub use input::{Input, open_input, redirected_file};
 pub use output::OutputPath;
+pub use output_folder::PayloadFolder;
 pub use pipe::{PipeReader, PipeWatch};
-pub use shelf::PayloadFolder;
 
 use std::fs::File;
 use std::path::Path;

@@ -21,7 +21,7 @@ const HACKRF_FILTERS_MHZ: [f64; 16] =
 const HACKRF_RATES_HZ: RangeInclusive<f64> = 8e6..=20e6;
 const N2XX_CLOCK_HZ: f64 = 100e6;
 /// Above this an RTL-SDR loses samples.
-const RTL_MOST_RATE_HZ: f64 = 2.4e6;
+const RTL_MAX_RATE_HZ: f64 = 2.4e6;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -122,23 +122,23 @@ impl Abilities {
     /// A rate that holds ±`reach_hz`, a whole multiple of the cell's own if that can be.
     fn rate_for(&self, bandwidth: Bandwidth, reach_hz: f64) -> Option<f64> {
         let own_hz = bandwidth.rate_hz();
-        let least_hz = reach_hz / USABLE;
-        let multiple_from = |least_hz: f64| own_hz * (least_hz / own_hz).ceil();
+        let min_hz = reach_hz / USABLE;
+        let multiple_from = |min_hz: f64| own_hz * (min_hz / own_hz).ceil();
         let rate_hz = match self.kind {
             Kind::HackRf => {
-                multiple_from(least_hz.max(*HACKRF_RATES_HZ.start())).min(*HACKRF_RATES_HZ.end())
+                multiple_from(min_hz.max(*HACKRF_RATES_HZ.start())).min(*HACKRF_RATES_HZ.end())
             }
             // Dividers that are multiples of four use both half-band filters.
             Kind::UsrpN2xx => {
-                N2XX_CLOCK_HZ / (4.0 * (N2XX_CLOCK_HZ / least_hz / 4.0).floor().max(1.0))
+                N2XX_CLOCK_HZ / (4.0 * (N2XX_CLOCK_HZ / min_hz / 4.0).floor().max(1.0))
             }
-            Kind::RtlSdr => multiple_from(least_hz).min(RTL_MOST_RATE_HZ),
-            Kind::Usrp => multiple_from(least_hz),
-            _ if self.rates_hz.is_empty() => multiple_from(least_hz),
-            _ => lowest_from(&self.rates_hz, multiple_from(least_hz))
-                .or(lowest_from(&self.rates_hz, least_hz))?,
+            Kind::RtlSdr => multiple_from(min_hz).min(RTL_MAX_RATE_HZ),
+            Kind::Usrp => multiple_from(min_hz),
+            _ if self.rates_hz.is_empty() => multiple_from(min_hz),
+            _ => lowest_from(&self.rates_hz, multiple_from(min_hz))
+                .or(lowest_from(&self.rates_hz, min_hz))?,
         };
-        Some(rate_hz).filter(|&rate_hz| rate_hz >= least_hz)
+        Some(rate_hz).filter(|&rate_hz| rate_hz >= min_hz)
     }
 
     fn reach_hz(&self, bandwidth: Bandwidth, offset_hz: f64) -> f64 {

@@ -4,7 +4,8 @@ use std::sync::{Mutex, PoisonError};
 
 use super::plan::{Kind, Plan};
 use crate::io::capture::MarkLog;
-use crate::rx::Haste;
+use crate::results::RadioReport;
+use crate::rx::IterationBudget;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Counts {
@@ -28,14 +29,19 @@ pub struct Status {
     /// Where a receiving radio's samples have gaps.
     pub marks: MarkLog,
     /// Follows a receiving radio's queue.
-    pub haste: Haste,
+    pub iteration_budget: IterationBudget,
     /// Held only for a moment, so that the radio's thread never waits long.
     state: Mutex<(Counts, Option<String>)>,
 }
 
 impl Status {
     pub fn new(plan: Plan) -> Self {
-        Self { plan, marks: MarkLog::default(), haste: Haste::default(), state: Mutex::default() }
+        Self {
+            plan,
+            marks: MarkLog::default(),
+            iteration_budget: IterationBudget::default(),
+            state: Mutex::default(),
+        }
     }
 
     fn with<T>(&self, change: impl FnOnce(&mut (Counts, Option<String>)) -> T) -> T {
@@ -61,5 +67,29 @@ impl Status {
 
     pub fn fail(&self, cause: &str) {
         self.with(|state| state.1 = Some(format!("{} {cause}", self.plan.name)));
+    }
+}
+
+impl RadioReport {
+    pub(crate) fn new(status: &Status) -> Self {
+        let counts = status.counts();
+        let unknown = [
+            ("overflows", status.hides_overflows()),
+            ("underflows", counts.hides_underflows),
+            ("lost_samples", status.hides_overflows() || counts.has_unsized_gap),
+        ];
+        Self {
+            plan: status.plan.to_string(),
+            overflows: counts.overflows,
+            underflows: counts.underflows,
+            timeouts: counts.timeouts,
+            partial_transfers: counts.partial_transfers,
+            dropped_buffers: counts.dropped_buffers,
+            hurried_blocks: status.iteration_budget.failed_blocks(),
+            lost_samples: counts.lost_samples,
+            failure: status.failure(),
+            unknown: unknown.iter().filter(|count| count.1).map(|count| count.0.into()).collect(),
+            reference_lost: counts.has_lost_reference,
+        }
     }
 }

@@ -9,10 +9,10 @@ use crate::stop;
 use crate::units::printable;
 
 /// Above srsRAN's largest, which is 3 072 000 samples of `cf32`.
-const MOST_MESSAGE_BYTES: usize = 32 << 20;
+const MAX_MESSAGE_BYTES: usize = 32 << 20;
 /// Requests, subscriptions and commands are tiny.
-const MOST_CONTROL_BYTES: usize = 1 << 16;
-const MOST_FRAMES: usize = 64;
+const MAX_CONTROL_BYTES: usize = 1 << 16;
+const MAX_FRAMES: usize = 64;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 /// Closing on unread bytes would reset the connection, and lose what the peer has yet to read.
 const LINGER: Duration = Duration::from_secs(2);
@@ -61,7 +61,7 @@ pub struct Connection {
     is_cancelled: Box<dyn Fn() -> bool + Send>,
     /// For the peer to move any byte.
     pub timeout: Option<Duration>,
-    most_bytes: usize,
+    max_bytes: usize,
     /// A subscriber on libzmq discards its queue once the connection ends.
     peer_discards: bool,
 }
@@ -78,14 +78,14 @@ impl Connection {
             socket,
             is_cancelled: Box::new(is_cancelled),
             timeout: Some(HANDSHAKE_TIMEOUT),
-            most_bytes: MOST_CONTROL_BYTES,
+            max_bytes: MAX_CONTROL_BYTES,
             peer_discards: false,
         };
         connection.greet()?;
         connection.introduce(pattern, sends)?;
         connection.timeout = None;
         if !sends {
-            connection.most_bytes = MOST_MESSAGE_BYTES;
+            connection.max_bytes = MAX_MESSAGE_BYTES;
         }
         Ok(connection)
     }
@@ -182,8 +182,8 @@ impl Connection {
             message.ends.push(message.bytes.len());
             if flags[0] & MORE == 0 {
                 return Ok(Some(true));
-            } else if message.ends.len() == MOST_FRAMES {
-                return Err(refusal(format!("a message has over {MOST_FRAMES} parts")));
+            } else if message.ends.len() == MAX_FRAMES {
+                return Err(refusal(format!("a message has over {MAX_FRAMES} parts")));
             }
         }
     }
@@ -227,8 +227,8 @@ impl Connection {
         self.read(&mut length[if flags & LONG == 0 { 7 } else { 0 }..])?;
         let start = out.len();
         let end = u64::from_be_bytes(length).saturating_add(start as u64);
-        if end > self.most_bytes as u64 {
-            let limit = if self.most_bytes == MOST_MESSAGE_BYTES { "32 MiB" } else { "64 KiB" };
+        if end > self.max_bytes as u64 {
+            let limit = if self.max_bytes == MAX_MESSAGE_BYTES { "32 MiB" } else { "64 KiB" };
             return Err(refusal(format!(
                 "a message of {end} bytes is over the limit of {limit}; send smaller ones"
             )));

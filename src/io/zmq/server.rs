@@ -17,7 +17,7 @@ use crate::threads;
 
 /// Of a subframe each.
 pub const QUEUED_MESSAGES: usize = 64;
-const MOST_PEERS: usize = 32;
+const MAX_PEERS: usize = 32;
 const ACCEPT_POLL: Duration = Duration::from_millis(5);
 /// After a stop, peers get this long to take the rest of the frame.
 pub const GRACE: Duration = Duration::from_millis(500);
@@ -56,7 +56,7 @@ impl Server {
         while !self.is_closing.load(Relaxed) {
             peers.retain(|peer| !peer.is_finished());
             match listener.accept() {
-                Ok(socket) if peers.len() < MOST_PEERS => {
+                Ok(socket) if peers.len() < MAX_PEERS => {
                     let server = self.clone();
                     peers.extend(threads::spawn("zmq peer", move || server.attend(socket)).ok());
                 }

@@ -1,7 +1,9 @@
-//! The receiver's end of the feedback loop.
+//! The receiver's end of the feedback loop, and the messages that close it.
 
-mod carriage;
+mod message;
+mod piggyback;
 mod reporter;
 
-pub use carriage::{ReportCarrier, ReportSlot};
+pub use message::Feedback;
+pub use piggyback::{ReportCarrier, ReportSlot};
 pub use reporter::Reporter;

@@ -2,7 +2,7 @@
 
 use crate::air::SubframeTime;
 use crate::air::feedback::{
-    HISTORY_SUBFRAMES, MOST_SUB_BANDS, Outcome, Quality, Report, SUB_BAND_SUBCARRIERS,
+    Cqi, HISTORY_SUBFRAMES, MAX_SUB_BANDS, Outcome, Report, SUB_BAND_SUBCARRIERS,
 };
 use crate::grid::{Cell, PREAMBLE_SYMBOLS};
 use crate::rx::RxSubframe;
@@ -50,7 +50,7 @@ impl Reporter {
             has_file: false,
             outcomes: 0,
             sub_bands: info.cell.subcarriers() / SUB_BAND_SUBCARRIERS,
-            qualities: qualities(&info.cell, &subframe.weights),
+            cqis: cqis(&info.cell, &subframe.sinrs),
         });
         self.users
             .iter()
@@ -59,18 +59,18 @@ impl Reporter {
 }
 
 /// The SNR of a flat channel with each sub-band's mean capacity.
-fn qualities(cell: &Cell, weights: &[f32]) -> [Quality; MOST_SUB_BANDS] {
+fn cqis(cell: &Cell, sinrs: &[f32]) -> [Cqi; MAX_SUB_BANDS] {
     let width = cell.subcarriers();
     let symbols = cell.first_data_symbol()..cell.symbols() - PREAMBLE_SYMBOLS;
-    let mut qualities = [Quality::default(); _];
-    for (sub_band, quality) in qualities.iter_mut().enumerate().take(width / SUB_BAND_SUBCARRIERS) {
+    let mut cqis = [Cqi::default(); _];
+    for (sub_band, quality) in cqis.iter_mut().enumerate().take(width / SUB_BAND_SUBCARRIERS) {
         let subcarriers = (0..SUB_BAND_SUBCARRIERS).step_by(SAMPLE_STEP);
         let count = subcarriers.len() as f32;
         let nats = subcarriers.zip(symbols.clone().cycle()).map(|(subcarrier, symbol)| {
             let bin = symbol * width + sub_band * SUB_BAND_SUBCARRIERS + subcarrier;
-            weights.get(bin).map_or(0.0, |weight| weight.ln_1p())
+            sinrs.get(bin).map_or(0.0, |sinr| sinr.ln_1p())
         });
-        *quality = Quality::of(db_from_power((nats.sum::<f32>() / count).exp_m1().into()));
+        *quality = Cqi::of(db_from_power((nats.sum::<f32>() / count).exp_m1().into()));
     }
-    qualities
+    cqis
 }

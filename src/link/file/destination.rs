@@ -5,14 +5,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::outlet::Outlet;
-use super::patchwork::{HEAD_BYTES, Store};
+use super::sparse_file::{HEAD_BYTES, Store};
 use super::transfer::{Place, Transfer};
 
 /// An unfinished transfer with up to this many bytes makes way for the next one.
-const MOST_MOVED_BYTES: u64 = 1 << 20;
+const MAX_MOVED_BYTES: u64 = 1 << 20;
 
 /// A folder with a file for each transfer.
-pub trait Shelf: Send {
+pub trait OutputFolder: Send {
     /// A new file, open for reading too, whose name says that it is not whole.
     fn create(&mut self) -> io::Result<(File, PathBuf)>;
     /// Gives a file its final name, if it does not have it yet.
@@ -27,7 +27,7 @@ pub enum Destination {
     File(File),
     Stream(Box<Outlet>),
     /// Gets every file, and no test pattern.
-    Shelf(Box<dyn Shelf>),
+    OutputFolder(Box<dyn OutputFolder>),
 }
 
 impl Destination {
@@ -35,7 +35,7 @@ impl Destination {
         match self {
             Self::File(file) => file.write_all(bytes),
             Self::Stream(outlet) => outlet.write_pattern(bytes),
-            Self::Nowhere | Self::Shelf(_) => Ok(()),
+            Self::Nowhere | Self::OutputFolder(_) => Ok(()),
         }
     }
 
@@ -45,9 +45,9 @@ impl Destination {
         match self {
             Self::Nowhere => aside(Store::head(HEAD_BYTES)),
             Self::Stream(outlet) => aside(outlet.store(looped)?),
-            Self::Shelf(shelf) => {
-                let (file, path) = shelf.create()?;
-                Ok(Transfer::new(Store::File(file), Place::Shelf(path)))
+            Self::OutputFolder(user_folder) => {
+                let (file, path) = user_folder.create()?;
+                Ok(Transfer::new(Store::File(file), Place::OutputFolder(path)))
             }
             Self::File(_) if earlier.iter().any(Transfer::is_complete) => {
                 aside(Store::head(HEAD_BYTES))
@@ -57,7 +57,7 @@ impl Destination {
                     earlier.iter_mut().find(|transfer| transfer.place == Place::Output)
                 {
                     let temporary = Store::File(tempfile::tempfile()?);
-                    if owner.bytes.count() > MOST_MOVED_BYTES {
+                    if owner.bytes.count() > MAX_MOVED_BYTES {
                         return aside(temporary);
                     }
                     owner.bytes.move_to(temporary)?;
@@ -77,8 +77,10 @@ impl Destination {
     ) -> io::Result<()> {
         match (self, &transfer.place) {
             (Self::Stream(outlet), _) => outlet.follow(transfer, offset, data)?,
-            (Self::Shelf(shelf), Place::Shelf(path)) if transfer.is_complete() => {
-                transfer.place = Place::Shelf(shelf.mark_whole(path)?);
+            (Self::OutputFolder(user_folder), Place::OutputFolder(path))
+                if transfer.is_complete() =>
+            {
+                transfer.place = Place::OutputFolder(user_folder.mark_whole(path)?);
             }
             _ => {}
         }
@@ -90,7 +92,9 @@ impl Destination {
         let place = transfer.place.clone();
         drop(transfer);
         match (self, place) {
-            (Self::Shelf(shelf), Place::Shelf(path)) => shelf.remove(&path),
+            (Self::OutputFolder(user_folder), Place::OutputFolder(path)) => {
+                user_folder.remove(&path)
+            }
             _ => Ok(()),
         }
     }

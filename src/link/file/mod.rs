@@ -2,15 +2,16 @@
 
 mod destination;
 mod outlet;
-mod patchwork;
 mod reassembly;
 mod record;
+mod report;
 mod sender;
+mod sparse_file;
 #[cfg(test)]
 mod tests;
 mod transfer;
 
-pub use destination::{Destination, Shelf};
+pub use destination::{Destination, OutputFolder};
 pub use outlet::Outlet;
 pub use reassembly::{Delivery, Reassembler};
 pub use sender::FileSource;

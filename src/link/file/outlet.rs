@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use super::patchwork::{HEAD_BYTES, Overlap, Store};
+use super::sparse_file::{HEAD_BYTES, Overlap, Store};
 use super::transfer::{FileOutcome, Place, Transfer};
 
 /// A patient outlet waits for this much of a file. A radio's stale buffers hold far less.

@@ -9,14 +9,14 @@ use super::record::{Content, Record};
 use super::transfer::{End, FileOutcome, Transfer};
 use crate::air::payload::{BlockKind, COUNTER_MODULUS, read_block_header};
 use crate::error::{Error, Result};
-use crate::link::PacketTally;
+use crate::link::payload::PacketTally;
 use crate::rx::Discontinuity;
 
 /// The longest record, with its header.
-const MOST_RECORD_BYTES: usize = u16::MAX as usize + 16;
+const MAX_RECORD_BYTES: usize = u16::MAX as usize + 16;
 /// These can still be completed by a later transmission.
-const MOST_OPEN_TRANSFERS: usize = 4;
-const MOST_LISTED_FILES: usize = 1000;
+const MAX_OPEN_TRANSFERS: usize = 4;
+const MAX_LISTED_FILES: usize = 1000;
 
 /// What a user received.
 #[derive(Debug, Clone, Default)]
@@ -98,7 +98,7 @@ impl Reassembler {
         match &self.destination {
             Destination::Stream(outlet) => outlet.has_written(transfer),
             Destination::File(_) => transfer.is_complete() && self.best() == Some(current),
-            Destination::Nowhere | Destination::Shelf(_) => transfer.is_complete(),
+            Destination::Nowhere | Destination::OutputFolder(_) => transfer.is_complete(),
         }
     }
 
@@ -159,7 +159,7 @@ impl Reassembler {
             BlockKind::Prbs if !self.is_file => return self.write_pattern(body),
             BlockKind::RecordStart => self.record.clear(),
             BlockKind::RecordContinuation
-                if follows && (1..MOST_RECORD_BYTES).contains(&self.record.len()) => {}
+                if follows && (1..MAX_RECORD_BYTES).contains(&self.record.len()) => {}
             _ => {
                 self.is_file |= kind == BlockKind::RecordContinuation;
                 self.record.clear();
@@ -225,7 +225,7 @@ impl Reassembler {
             // The same bytes may be sent twice on purpose.
             self.closed_ends.clear();
         }
-        if self.open.len() == MOST_OPEN_TRANSFERS {
+        if self.open.len() == MAX_OPEN_TRANSFERS {
             let oldest = self.open.remove(usize::from(self.best() == Some(0)));
             self.close(&oldest);
         }
@@ -239,7 +239,7 @@ impl Reassembler {
     fn close(&mut self, transfer: &Transfer) {
         self.closed_count += 1;
         self.closed_whole_count += u64::from(transfer.is_complete());
-        if self.closed.len() < MOST_LISTED_FILES {
+        if self.closed.len() < MAX_LISTED_FILES {
             self.closed_ends.extend(transfer.end.filter(|_| transfer.is_complete()));
             self.closed.push((transfer.serial, transfer.outcome()));
         }

@@ -11,7 +11,7 @@ use crate::air::SubframeTime;
 use crate::air::payload::BlockKind;
 use crate::error::{Error, Result};
 use crate::link::messages::MessageSource;
-use crate::tx::{Payload, Progress};
+use crate::link::payload::{Payload, Progress};
 
 /// Where blocks are tiny a record spans several, so that its header stays a small part.
 const SMALLEST_RECORD_BYTES: usize = 64;

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use sha2::{Digest as _, Sha256};
 
-use super::patchwork::{Overlap, Patchwork, Store};
 use super::record::{Content, Digest, Record};
+use super::sparse_file::{Overlap, SparseFile, Store};
 
 /// What the record at a file's end says.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,7 +29,7 @@ pub struct FileOutcome {
     pub digest_matches: Option<bool>,
     /// Whether bytes beyond the size limit were dropped.
     pub over_limit: bool,
-    /// Its place on a [`Shelf`](super::Shelf).
+    /// Its place on a [`OutputFolder`](super::Shelf).
     pub path: Option<PathBuf>,
 }
 
@@ -46,11 +46,11 @@ pub enum Place {
     Aside,
     /// In the one file that was asked for.
     Output,
-    Shelf(PathBuf),
+    OutputFolder(PathBuf),
 }
 
 pub struct Transfer {
-    pub bytes: Patchwork,
+    pub bytes: SparseFile,
     pub place: Place,
     /// Counts a user's transfers in the order heard.
     pub serial: u64,
@@ -67,7 +67,7 @@ pub struct Transfer {
 impl Transfer {
     pub fn new(store: Store, place: Place) -> Self {
         Self {
-            bytes: Patchwork::new(store),
+            bytes: SparseFile::new(store),
             place,
             serial: 0,
             end: None,
@@ -220,7 +220,11 @@ impl Transfer {
             missing: self.bytes.holes(length),
             digest_matches: self.digest_matches(),
             over_limit: self.over_limit,
-            path: if let Place::Shelf(path) = &self.place { Some(path.clone()) } else { None },
+            path: if let Place::OutputFolder(path) = &self.place {
+                Some(path.clone())
+            } else {
+                None
+            },
         }
     }
 }

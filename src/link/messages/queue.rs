@@ -14,9 +14,9 @@ use crate::error::Result;
 /// Of a file, more than the largest block holds is kept ready.
 const READY_BYTES: usize = 8 << 10;
 /// These bound the memory that a flood of packets takes, and the time that reading them does.
-const MOST_BYTES: usize = 8 << 20;
-const MOST_PACKETS: usize = 1 << 15;
-const MOST_READS_PER_SUBFRAME: usize = 1024;
+const MAX_BYTES: usize = 8 << 20;
+const MAX_PACKETS: usize = 1 << 15;
+const MAX_READS_PER_SUBFRAME: usize = 1024;
 /// The storage of so many messages is kept, unless they were large.
 const SPARE_MESSAGES: usize = 256;
 const SPARE_BYTES: usize = 2048;
@@ -74,7 +74,7 @@ impl Queue {
 
     /// Reads what has come, and drops packets that are too old or too many.
     pub fn refresh(&mut self, now: u64) -> Result<()> {
-        for _ in 0..MOST_READS_PER_SUBFRAME {
+        for _ in 0..MAX_READS_PER_SUBFRAME {
             let mut message = self.spare.pop().unwrap_or_default();
             let is_wanted = self.limit.is_some() || self.bytes < READY_BYTES;
             if !is_wanted || !self.source.next(&mut message)? {
@@ -82,7 +82,7 @@ impl Queue {
                 break;
             }
             self.push(now, message);
-            while self.bytes > MOST_BYTES || self.messages > MOST_PACKETS {
+            while self.bytes > MAX_BYTES || self.messages > MAX_PACKETS {
                 let longest = self.turns.iter().max_by_key(|&&flow| self.flows[flow].bytes);
                 let Some(&flow) = longest else { break };
                 self.drop_oldest(flow);

@@ -10,11 +10,11 @@ use crate::air::segment::{
 use crate::error::Result;
 
 /// A block that HARQ has delayed may name an oldest message this far back.
-const MOST_BEHIND: u64 = 2 * WINDOW_MESSAGES as u64;
+const MAX_BEHIND: u64 = 2 * WINDOW_MESSAGES as u64;
 /// A longer jump ahead is a new transmission, and no loss.
-const MOST_AHEAD: u64 = 1 << 17;
+const MAX_AHEAD: u64 = 1 << 17;
 /// Bounds the work for a message that comes in scraps.
-const MOST_RANGES: usize = 4096;
+const MAX_RANGES: usize = 4096;
 
 pub type Deliver<'a> = &'a mut dyn FnMut(MessageKind, &[u8]) -> Result<()>;
 
@@ -29,7 +29,7 @@ struct Partial {
 impl Partial {
     fn add(&mut self, segment: Segment) {
         let mut range = segment.offset..segment.offset + segment.bytes.len();
-        if self.known.len() >= MOST_RANGES {
+        if self.known.len() >= MAX_RANGES {
             return;
         }
         self.bytes.resize(self.bytes.len().max(range.end), 0);
@@ -67,14 +67,14 @@ pub struct Resequencer {
 
 impl Resequencer {
     /// Whether a block belongs to another transmission than those before it.
-    pub fn is_foreign(&self, header: Header) -> bool {
+    pub fn is_renumbered(&self, header: Header) -> bool {
         self.due.is_some_and(|(kind, _)| kind != header.kind || self.lead(header).is_none())
     }
 
     /// How far a block's oldest message is beyond the one that is due.
     fn lead(&self, header: Header) -> Option<i64> {
-        let shifted = (header.oldest + MOST_BEHIND).wrapping_sub(self.due?.1) % NUMBER_MODULUS;
-        (shifted < MOST_BEHIND + MOST_AHEAD).then(|| shifted as i64 - MOST_BEHIND as i64)
+        let shifted = (header.oldest + MAX_BEHIND).wrapping_sub(self.due?.1) % NUMBER_MODULUS;
+        (shifted < MAX_BEHIND + MAX_AHEAD).then(|| shifted as i64 - MAX_BEHIND as i64)
     }
 
     /// A foreign block must come after [`Self::flush`].

@@ -7,11 +7,13 @@ use super::MessageSource;
 use super::queue::{Queue, cost};
 use crate::air::payload::BlockKind;
 use crate::air::segment::{
-    HEADER_BYTES, Header, LEAST_BODY_BYTES, MessageKind, Segment, SegmentWriter, WINDOW_MESSAGES,
+    HEADER_BYTES, Header, MIN_BODY_BYTES, MessageKind, Segment, SegmentWriter, WINDOW_MESSAGES,
 };
 use crate::air::{SubframeTime, scrambling};
 use crate::error::Result;
-use crate::tx::{Demand, Fate, PacketCounts, Payload, Progress, QueueCounts, Receipt};
+use crate::link::payload::{
+    DeliveryStatus, Demand, PacketCounts, Payload, Progress, QueueCounts, Receipt,
+};
 
 /// Of the messages that are not yet acknowledged. A receiver holds twice as much.
 pub const WINDOW_BYTES: usize = 8 << 20;
@@ -227,7 +229,7 @@ impl Payload for MessageSender {
     fn demand(&self) -> Demand {
         let waiting = self.waiting_bytes(self.has_room());
         let bytes = if waiting > 0 || self.owes_notice { HEADER_BYTES + waiting } else { 0 };
-        Demand { bytes, least_bytes: LEAST_BODY_BYTES, resends: true }
+        Demand { bytes, min_bytes: MIN_BODY_BYTES, resends: true }
     }
 
     fn fill(
@@ -257,12 +259,12 @@ impl Payload for MessageSender {
         Ok(Some(BlockKind::Other))
     }
 
-    fn settle(&mut self, subframe: u64, fate: Fate) {
-        self.is_unheard = fate == Fate::Unknown;
-        self.owes_notice |= fate == Fate::Lost && self.notice_sent_in == Some(subframe);
+    fn settle(&mut self, subframe: u64, status: DeliveryStatus) {
+        self.is_unheard = status == DeliveryStatus::Unknown;
+        self.owes_notice |= status == DeliveryStatus::Lost && self.notice_sent_in == Some(subframe);
         let in_flight = self.in_flight.len();
-        self.settle_pieces(subframe, fate == Fate::Delivered || !self.resends());
-        if fate == Fate::Delivered && self.in_flight.len() < in_flight {
+        self.settle_pieces(subframe, status == DeliveryStatus::Delivered || !self.resends());
+        if status == DeliveryStatus::Delivered && self.in_flight.len() < in_flight {
             self.last_progress = self.now;
         }
     }

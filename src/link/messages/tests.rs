@@ -6,7 +6,8 @@ use crate::air::SubframeTime;
 use crate::air::payload::{BlockKind, block_header};
 use crate::air::segment::{NUMBER_MODULUS, Segments};
 use crate::dsp::random::Random;
-use crate::tx::{Fate, PacketCounts, Payload};
+use crate::error::Result;
+use crate::link::payload::{DeliveryStatus, PacketCounts, Payload};
 
 #[derive(Clone, Default)]
 struct Tray(Arc<Mutex<VecDeque<Vec<u8>>>>);
@@ -55,7 +56,7 @@ impl Link {
             self.arrived.push(message.to_vec());
             Ok(())
         };
-        if self.resequencer.is_foreign(header) {
+        if self.resequencer.is_renumbered(header) {
             self.resequencer.flush(&mut deliver).unwrap();
         }
         self.resequencer.push(header, segments, &mut deliver).unwrap();
@@ -96,7 +97,10 @@ fn with_acknowledgements_all_arrive_in_order_through_loss_delay_and_repeats() {
                 if luck >= 3 {
                     link.receive(&block);
                 }
-                link.sender.settle(sent_in, if luck >= 5 { Fate::Delivered } else { Fate::Lost });
+                link.sender.settle(
+                    sent_in,
+                    if luck >= 5 { DeliveryStatus::Delivered } else { DeliveryStatus::Lost },
+                );
             }
         }
         assert!(link.arrived == sent, "seed {seed}");
@@ -144,7 +148,7 @@ fn a_packet_that_never_gets_through_stops_holding_up_the_next() {
     link.offer(&[vec![2; 92]]);
     let second = link.block(100).unwrap();
     link.receive(&second);
-    link.sender.settle(2, Fate::Delivered);
+    link.sender.settle(2, DeliveryStatus::Delivered);
     assert!(link.arrived.is_empty());
     let notice = std::iter::repeat_with(|| link.block(100)).take(1100).flatten().next().unwrap();
     link.receive(&notice);

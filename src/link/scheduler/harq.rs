@@ -18,7 +18,7 @@ pub struct Block {
 #[derive(Default)]
 struct Process {
     is_busy: bool,
-    toggle: bool,
+    ndi: bool,
     units: Vec<usize>,
 }
 
@@ -46,8 +46,8 @@ impl Processes {
         let free = self.processes.iter().position(|process| !process.is_busy);
         let index =
             Some(free.unwrap_or(self.processes.len())).filter(|&index| index < self.count)?;
-        let toggle = self.processes.get(index).is_some_and(|process| !process.toggle);
-        Some(Harq { process: index as u16, attempt: 0, toggle })
+        let ndi = self.processes.get(index).is_some_and(|process| !process.ndi);
+        Some(Harq { process: index as u16, attempt: 0, ndi })
     }
 
     pub fn units_of(&self, block: &Block) -> &[usize] {
@@ -57,7 +57,7 @@ impl Processes {
     pub fn begin(&mut self, block: Block, units: impl Iterator<Item = usize>) {
         let process = entry_at(&mut self.processes, block.grant.harq.process.into());
         process.is_busy = true;
-        process.toggle = block.grant.harq.toggle;
+        process.ndi = block.grant.harq.ndi;
         process.units.clear();
         process.units.extend(units);
         self.awaited.push_back(block);

@@ -14,10 +14,11 @@ pub use settings::{Policy, SchedulerSettings};
 pub use user::LinkCounts;
 
 use crate::air::feedback::{AckWord, Report, SUB_BAND_SUBCARRIERS};
-use crate::air::{Allocation, Grant, Harq, SubframeTime};
+use crate::air::{Allocation, Downlink, Grant, Harq, SubframeTime, SystemInfo};
 use crate::error::Result;
 use crate::grid::Plan;
-use crate::tx::{BitSource, BlockLimit, Fate, TxSubframe};
+use crate::link::payload::{DeliveryStatus, Payload};
+use crate::tx::TxSubframe;
 use harq::Block;
 use units::{Footprint, Unit, max_bins, units_of};
 use user::User;
@@ -30,6 +31,9 @@ const PREFERENCE: f64 = 2.0;
 const OLDEST_REPORT_SUBFRAMES: u64 = 8000;
 /// A block's header and CRC, and what rounding it to a turbo block may cost.
 const BLOCK_OVERHEAD_BYTES: usize = 8;
+
+/// Each user's, in the design's order.
+type Payloads<'a> = &'a mut [Box<dyn Payload>];
 
 /// What a user has been given so far in this subframe.
 #[derive(Clone, Copy, Default)]
@@ -57,7 +61,7 @@ pub struct Scheduler {
     load: f64,
     /// The bins that the load still allows.
     credit_bins: f64,
-    most_users: usize,
+    max_users: usize,
     users: Vec<User>,
     /// Whose report came last.
     last_heard: usize,
@@ -72,9 +76,12 @@ pub struct Scheduler {
 }
 
 impl Scheduler {
-    /// `source` has a design that `settings` have prepared.
-    pub fn new(settings: &SchedulerSettings, source: &mut BitSource) -> Result<Self> {
-        let (downlink, first_step) = source.planning();
+    /// The downlink and its first step are those of a design that `settings` have prepared.
+    pub fn new(
+        settings: &SchedulerSettings,
+        downlink: &mut Downlink,
+        first_step: &Allocation,
+    ) -> Result<Self> {
         let units = units_of(downlink, first_step)?;
         let info = &downlink.info;
         let localized = units.iter().filter(|unit| unit.footprints[0].is_localized).count();
@@ -82,12 +89,12 @@ impl Scheduler {
             .users
             .iter()
             .map(|&user| User::new(user, settings, info.process_bits.unwrap_or(0)));
-        let scheduler = Self {
+        Ok(Self {
             policy: settings.policy,
             load: settings.load,
             credit_bins: 0.0,
             is_mixed: (1..units.len()).contains(&localized),
-            most_users: info.format.most_users(),
+            max_users: info.format.max_users(),
             users: users.collect(),
             last_heard: 0,
             now: 0,
@@ -97,68 +104,74 @@ impl Scheduler {
             units,
             ranking: Vec::new(),
             allocation: Allocation::default(),
-        };
-        for (index, (user_id, mcs)) in info.users.clone().into_iter().enumerate() {
-            let units = scheduler.units_open_to(index).map(|unit| &scheduler.units[unit]);
-            let grant = Grant { user_id, mcs, ..Grant::default() };
-            let bins = max_bins(source.planning().0, grant, units)?;
-            source.set_limit(index, BlockLimit::new(bins, mcs, settings.link_adaptation));
-        }
-        Ok(scheduler)
+        })
     }
 
-    /// In the order of the design's users.
-    pub fn counts(&self) -> impl Iterator<Item = (u16, LinkCounts)> {
-        self.users.iter().map(|user| (user.id, user.counts))
+    /// The most bins that a user can be given in one subframe.
+    pub fn max_bins(&self, user: usize, downlink: &mut Downlink) -> Result<usize> {
+        let (user_id, mcs) = downlink.info.users[user];
+        let units = self.units_open_to(user).map(|unit| &self.units[unit]);
+        max_bins(downlink, Grant { user_id, mcs, ..Grant::default() }, units)
+    }
+
+    /// `user` is a place in the design's list.
+    pub fn counts(&self, user: usize) -> LinkCounts {
+        self.users[user].counts
     }
 
     /// Returns false if the report is about another cell, user or transmission.
-    pub fn hear(&mut self, report: &Report, source: &mut BitSource) -> bool {
-        let info = &source.downlink().info;
+    pub fn hear(
+        &mut self,
+        report: &Report,
+        info: &SystemInfo,
+        now: u64,
+        payloads: Payloads,
+    ) -> bool {
         let is_ours = report.cell_id == info.cell.id
             && report.sub_bands * SUB_BAND_SUBCARRIERS == info.cell.subcarriers();
-        let now = source.subframes();
-        let age = source.time().since(report.newest) as u64;
+        let age = SubframeTime::after(now).since(report.newest) as u64;
         let is_recent = (1..=OLDEST_REPORT_SUBFRAMES.min(now)).contains(&age);
         let Some(user) = info.user_index(report.user_id).filter(|_| is_ours && is_recent) else {
             return false;
         };
-        self.users[user].hear(report, now - age, now, &mut **source.payload(user));
+        self.users[user].hear(report, now - age, now, &mut *payloads[user]);
         self.last_heard = user;
         true
     }
 
     /// Takes the acknowledgements of the user who reported last.
-    pub fn hear_word(&mut self, word: AckWord, source: &mut BitSource) {
+    pub fn hear_word(&mut self, word: AckWord, now: u64, payloads: Payloads) {
         let user = self.last_heard;
-        self.users[user].hear_word(word, source.subframes(), &mut **source.payload(user));
+        self.users[user].hear_word(word, now, &mut *payloads[user]);
     }
 
-    /// Makes the source's next subframe.
-    pub fn next(&mut self, source: &mut BitSource, subframe: &mut TxSubframe) -> Result<()> {
-        source.poll()?;
-        let time = source.time();
-        self.now = source.subframes();
-        self.phase = source.downlink().kind_of(time).phase
+    /// Decides the grants of the subframe with the count `now`. [`Self::note_sent`] must follow.
+    pub fn schedule(
+        &mut self,
+        now: u64,
+        downlink: &mut Downlink,
+        payloads: Payloads,
+    ) -> Result<&Allocation> {
+        let time = SubframeTime::after(now);
+        self.now = now;
+        self.phase = downlink.kind_of(time).phase
             % self.units.first().map_or(1, |unit| unit.footprints.len());
         self.holders.fill(None);
         for (index, user) in self.users.iter_mut().enumerate() {
-            user.prepare(self.now, &mut **source.payload(index));
+            user.prepare(now, &mut *payloads[index]);
             let is_open = user.demand.bytes > 0 && user.processes.fresh().is_some();
             self.claims[index] = Claim { is_open, ..Claim::default() };
         }
         // Subframe 0 has fewer bins, so a block would not keep its size there.
         let repeats = if time.is_first() { 0 } else { self.place_repeats() };
-        self.shortlist(self.most_users - repeats);
-        let plan = self.share_units(source, time)?;
+        self.shortlist(self.max_users - repeats);
+        let plan = self.share_units(downlink, time)?;
         self.write_grants(&plan, time);
-        source.next_with(&self.allocation, subframe)?;
-        self.note_sent(source, subframe);
-        Ok(())
+        Ok(&self.allocation)
     }
 
     /// Gives out the free units, so that no user is left with too few for a block that it can use.
-    fn share_units(&mut self, source: &mut BitSource, time: SubframeTime) -> Result<Arc<Plan>> {
+    fn share_units(&mut self, downlink: &mut Downlink, time: SubframeTime) -> Result<Arc<Plan>> {
         let all_bins =
             (0..self.units.len()).map(|unit| self.footprint(unit).bins).sum::<usize>() as f64;
         self.credit_bins = (self.credit_bins + self.load * all_bins).min(all_bins);
@@ -169,7 +182,7 @@ impl Scheduler {
             } else {
                 self.in_turn(self.units.len()).for_each(|unit| self.offer(unit));
             }
-            let plan = self.plan(source, time)?;
+            let plan = self.plan(downlink, time)?;
             // Subframe 0 has fewer bins for all, and a user may sit it out.
             let Some(user) = self.short_user(&plan).filter(|_| !time.is_first()) else {
                 self.credit_bins -= self.used_bins();
@@ -196,7 +209,7 @@ impl Scheduler {
             let claim = &self.claims[index];
             let is_too_small = |place: usize| {
                 let bins = plan.user_bins(place).len();
-                user.mcs_for(claim.capacity()).body_bytes(bins) < user.demand.least_bytes
+                user.mcs_for(claim.capacity()).body_bytes(bins) < user.demand.min_bytes
             };
             claim.repeat.is_none()
                 && self.allocation.index_of(user.id).is_some_and(is_too_small)
@@ -252,7 +265,7 @@ impl Scheduler {
         for user in self.in_turn(self.users.len()) {
             let Some(&block) = self.users[user].processes.failed.front() else { continue };
             let units = self.users[user].processes.units_of(&block);
-            if count < self.most_users && units.iter().all(|&unit| self.holders[unit].is_none()) {
+            if count < self.max_users && units.iter().all(|&unit| self.holders[unit].is_none()) {
                 for index in 0..units.len() {
                     self.give(self.users[user].processes.units_of(&block)[index], user);
                 }
@@ -327,12 +340,12 @@ impl Scheduler {
         if let Some(wanted) = user.demand.bytes.checked_add(BLOCK_OVERHEAD_BYTES) {
             let bytes = claim.bins as f64 * user.mcs_for(claim.capacity()).bits_per_bin() / 8.0;
             claim.is_open &=
-                bytes < wanted.max(user.demand.least_bytes + BLOCK_OVERHEAD_BYTES) as f64;
+                bytes < wanted.max(user.demand.min_bytes + BLOCK_OVERHEAD_BYTES) as f64;
         }
     }
 
     /// The requests are in the order of the units, as compact grants need.
-    fn plan(&mut self, source: &mut BitSource, time: SubframeTime) -> Result<Arc<Plan>> {
+    fn plan(&mut self, downlink: &mut Downlink, time: SubframeTime) -> Result<Arc<Plan>> {
         self.allocation.clear();
         for (unit, holder) in self.units.iter().zip(&self.holders) {
             if let &Some(user) = holder {
@@ -340,7 +353,6 @@ impl Scheduler {
                     .add(Grant { user_id: self.users[user].id, ..Grant::default() }, unit.resource);
             }
         }
-        let downlink = source.planning().0;
         downlink.settle(time, &mut self.allocation);
         downlink.plan(&self.allocation, time)
     }
@@ -360,8 +372,8 @@ impl Scheduler {
     }
 
     /// Notes what was really sent, as subframe 0 may drop grants and blocks.
-    fn note_sent(&mut self, source: &mut BitSource, subframe: &TxSubframe) {
-        for index in 0..self.users.len() {
+    pub fn note_sent(&mut self, subframe: &TxSubframe, payloads: Payloads) {
+        for (index, payload) in payloads.iter_mut().enumerate() {
             let sent =
                 subframe.blocks.iter().find(|block| block.grant.user_id == self.users[index].id);
             let claim = self.claims[index];
@@ -373,9 +385,9 @@ impl Scheduler {
             let repeated = claim.repeat.and_then(|_| user.processes.failed.pop_front());
             let Some(sent) = sent else {
                 // A mapping that changes with time may have left its units empty.
-                repeated
-                    .into_iter()
-                    .for_each(|block| user.end(block, Fate::Lost, &mut **source.payload(index)));
+                if let Some(block) = repeated {
+                    user.end(block, DeliveryStatus::Lost, &mut **payload);
+                }
                 continue;
             };
             let units = (0..self.units.len()).filter(|&unit| self.holders[unit] == Some(index));

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::air::Mcs;
-use crate::air::feedback::{MOST_SUB_BANDS, Report};
+use crate::air::feedback::{MAX_SUB_BANDS, Report};
 use crate::units::{db_from_power, power_from_db};
 
 /// The outer loop's steps settle where a tenth of first transmissions fail.
@@ -20,10 +20,10 @@ const NOISE_CHANGE: f64 = 0.15;
 
 pub struct ChannelView {
     /// Each sub-band's, in bits a bin, as predicted for the next subframe.
-    pub capacities: [f64; MOST_SUB_BANDS],
+    pub capacities: [f64; MAX_SUB_BANDS],
     margin_db: f64,
     /// The reports that span the latest delay, each with its subframe.
-    history: VecDeque<(u64, [f64; MOST_SUB_BANDS])>,
+    history: VecDeque<(u64, [f64; MAX_SUB_BANDS])>,
     reports: f64,
     /// Of the capacity, over time and over the band.
     mean: f64,
@@ -51,8 +51,7 @@ impl Default for ChannelView {
 impl ChannelView {
     /// Takes the report on subframe `measured`, which is the latest so far.
     pub fn update(&mut self, report: &Report, measured: u64, now: u64) {
-        let reported =
-            report.qualities.map(|quality| (1.0 + power_from_db(quality.snr_db())).log2());
+        let reported = report.cqis.map(|quality| (1.0 + power_from_db(quality.snr_db())).log2());
         let delay = now - measured;
         self.delay_subframes = delay as f64;
         while self.history.get(1).is_some_and(|(then, _)| then + delay <= measured) {

@@ -30,7 +30,7 @@ pub struct SchedulerSettings {
     /// The most for one block.
     pub transmissions: usize,
     /// The most in one subframe of compact grants.
-    pub most_users: Option<usize>,
+    pub max_users: Option<usize>,
     /// In subframes, if it is known beforehand.
     pub feedback_delay: Option<usize>,
     /// The subframes from one report to the next, in a simulation.
@@ -49,7 +49,7 @@ impl SchedulerSettings {
         let for_delay = |delay: usize| width_for(delay + self.feedback_period + 1);
         match self.transmissions {
             1 => 0,
-            _ => self.feedback_delay.map_or(LinkFields::MOST_PROCESS_BITS, for_delay),
+            _ => self.feedback_delay.map_or(LinkFields::MAX_PROCESS_BITS, for_delay),
         }
     }
 
@@ -61,7 +61,7 @@ impl SchedulerSettings {
             ));
         }
         design.scheduling =
-            Some(Scheduling { process_bits: self.process_bits(), most_users: self.most_users });
+            Some(Scheduling { process_bits: self.process_bits(), max_users: self.max_users });
         let holdings = || design.users.iter().map(|user| &user.holding);
         if holdings().any(|holding| matches!(holding, Holding::Schedule(steps) if steps.len() > 1))
         {

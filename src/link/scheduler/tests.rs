@@ -4,16 +4,17 @@ use std::collections::VecDeque;
 
 use super::*;
 use crate::air::Schemes;
-use crate::air::feedback::{Outcome, Quality};
+use crate::air::feedback::{Cqi, Outcome};
 use crate::config::{Document, Settings};
 use crate::dsp::random::Random;
+use crate::link::LinkSender;
+use crate::link::feedback::Feedback;
 use crate::link::messages::{MessageSender, MessageSource, Service};
 
 const DELAY: u64 = 6;
 
 struct Cell {
-    source: BitSource,
-    scheduler: Scheduler,
+    sender: LinkSender,
     subframe: TxSubframe,
     outcomes: Vec<u64>,
     on_the_way: VecDeque<(u64, Report)>,
@@ -23,11 +24,8 @@ impl Cell {
     fn new(toml: &str) -> Self {
         let settings =
             Settings::read(&Document::parse(toml, "test").unwrap(), &Schemes::default()).unwrap();
-        let mut source = BitSource::new(&settings.cell.design).unwrap();
-        let scheduler = Scheduler::new(&settings.scheduler.unwrap(), &mut source).unwrap();
         Self {
-            source,
-            scheduler,
+            sender: LinkSender::new(&settings.cell.design, settings.scheduler.as_ref()).unwrap(),
             subframe: TxSubframe::default(),
             outcomes: vec![0; settings.cell.design.users.len()],
             on_the_way: VecDeque::new(),
@@ -42,9 +40,9 @@ impl Cell {
         mut is_good: impl FnMut(Grant) -> bool,
     ) {
         for _ in 0..subframes {
-            let now = self.source.subframes();
+            let now = self.sender.subframes();
             while let Some((_, report)) = self.on_the_way.pop_front_if(|(due, _)| *due <= now) {
-                assert!(self.scheduler.hear(&report, &mut self.source));
+                assert!(self.sender.hear(Feedback::of_report(report)));
             }
             self.send();
             for (user_id, outcomes) in (0..).zip(&mut self.outcomes) {
@@ -54,8 +52,7 @@ impl Cell {
                     if is_good(block.grant) { Outcome::Ack } else { Outcome::Nack }
                 });
                 *outcomes = *outcomes << 2 | outcome as u64;
-                let qualities =
-                    std::array::from_fn(|sub_band| Quality::of(snr_db(user_id, sub_band)));
+                let cqis = std::array::from_fn(|sub_band| Cqi::of(snr_db(user_id, sub_band)));
                 let report = Report {
                     cell_id: 0,
                     user_id,
@@ -63,7 +60,7 @@ impl Cell {
                     has_file: false,
                     outcomes: *outcomes,
                     sub_bands: 12,
-                    qualities,
+                    cqis,
                 };
                 self.on_the_way.push_back((now + DELAY, report));
             }
@@ -71,12 +68,16 @@ impl Cell {
     }
 
     fn send(&mut self) -> Option<Grant> {
-        self.scheduler.next(&mut self.source, &mut self.subframe).unwrap();
+        self.sender.next(&mut self.subframe).unwrap();
         self.subframe.blocks.iter().next().map(|block| block.grant)
     }
 
     fn counts(&self, user: usize) -> LinkCounts {
-        self.scheduler.counts().nth(user).unwrap().1
+        self.scheduler().counts(user)
+    }
+
+    fn scheduler(&self) -> &Scheduler {
+        self.sender.scheduler().unwrap()
     }
 }
 
@@ -93,12 +94,10 @@ fn round_robin_shares_equally_and_an_idle_user_takes_nothing() {
     for grants in [1, 3] {
         let mut cell =
             Cell::new(&format!("user = [{{}}, {{}}, {{}}]\n[scheduler]\ngrants = {grants}"));
-        cell.source.set_payload(
-            1,
-            Box::new(MessageSender::new(Box::new(Silent), Service::Packets { queue: 1 }, true, 0)),
-        );
+        *cell.sender.payload(1) =
+            Box::new(MessageSender::new(Box::new(Silent), Service::Packets { queue: 1 }, true, 0));
         cell.run(1000, |user, _| 5.0 + 5.0 * f64::from(user), |_| true);
-        let all: usize = cell.scheduler.units.iter().map(|unit| unit.footprints[0].bins).sum();
+        let all: usize = cell.scheduler().units.iter().map(|unit| unit.footprints[0].bins).sum();
         let shares =
             [0, 1, 2].map(|user| (cell.counts(user).bins as f64 / (10 * all) as f64).round());
         assert_eq!(shares, [50.0, 0.0, 50.0]);
@@ -115,7 +114,7 @@ fn proportional_fairness_gives_each_user_its_better_half() {
         |user, sub_band| if sub_band / 6 == usize::from(user) { 20.0 } else { 5.0 },
         |_| true,
     );
-    assert_eq!(cell.scheduler.holders, [[Some(0); 6], [Some(1); 6]].concat());
+    assert_eq!(cell.scheduler().holders, [[Some(0); 6], [Some(1); 6]].concat());
 }
 
 #[test]
@@ -189,13 +188,10 @@ fn silence_brings_the_safe_mcs_and_a_report_ends_it() {
         Report { sub_bands: 3, ..late },
         Report { newest: SubframeTime::new(500, 0), ..late },
     ];
-    assert!(strangers.iter().all(|report| !cell.scheduler.hear(report, &mut cell.source)));
+    assert!(strangers.iter().all(|report| !cell.sender.hear(Feedback::of_report(*report))));
     cell.run(10, |_, _| 24.0, |_| true);
     // One that is late changes nothing.
-    assert!(
-        cell.scheduler
-            .hear(&Report { qualities: [Quality::default(); _], ..late }, &mut cell.source)
-    );
+    assert!(cell.sender.hear(Feedback::of_report(Report { cqis: [Cqi::default(); _], ..late })));
     assert_eq!((name(cell.send()).as_str(), cell.counts(0).silences), ("64qam-5/6", 1));
 }
 
@@ -207,7 +203,7 @@ fn two_words_that_agree_hasten_a_retransmission_and_one_does_not() {
     cell.run(1, |_, _| 10.0, |_| true);
     let words = Vec::from_iter(cell.on_the_way.iter().map(|(_, report)| AckWord::of(report)));
     let attempts = words[words.len() - 2..].iter().map(|&word| {
-        cell.scheduler.hear_word(word, &mut cell.source);
+        cell.sender.hear(Feedback::Acks(word));
         cell.send().unwrap().harq.attempt
     });
     assert_eq!(Vec::from_iter(attempts), [0, 1]);

@@ -1,6 +1,6 @@
 //! The pieces of the grid that a scheduler gives out, and the sub-bands that they lie in.
 
-use crate::air::feedback::{MOST_SUB_BANDS, SUB_BAND_SUBCARRIERS};
+use crate::air::feedback::{MAX_SUB_BANDS, SUB_BAND_SUBCARRIERS};
 use crate::air::{Allocation, Downlink, Grant, is_always_first};
 use crate::error::Result;
 use crate::grid::{Bin, Plan, Resource};
@@ -19,7 +19,7 @@ pub struct Footprint {
 impl Footprint {
     fn new(bins: &[Bin], width: usize) -> Self {
         let subcarriers = || bins.iter().map(|&bin| usize::from(bin) % width);
-        let mut counts = [0; MOST_SUB_BANDS];
+        let mut counts = [0; MAX_SUB_BANDS];
         subcarriers().for_each(|subcarrier| counts[subcarrier / SUB_BAND_SUBCARRIERS] += 1);
         let touched = counts.into_iter().enumerate().filter(|(_, count)| *count > 0);
         let span = subcarriers().max().unwrap_or(0) - subcarriers().min().unwrap_or(0);
@@ -72,7 +72,7 @@ pub fn units_of(downlink: &mut Downlink, step: &Allocation) -> Result<Vec<Unit>>
     let mut units = Vec::new();
     for (user_id, request) in (0..).zip(&step.requests) {
         apart.add(Grant { user_id, ..Grant::default() }, request.resource);
-        let owner = downlink.info.user_index(step.grant_of(request).user_id).unwrap_or(0);
+        let owner = downlink.info.index_of(&step.grant_of(request));
         units.push(Unit { resource: request.resource, owner, footprints: Vec::new() });
     }
     let mut plan = Plan::default();

@@ -6,7 +6,9 @@ use super::quality::ChannelView;
 use crate::air::Mcs;
 use crate::air::feedback::{AckWord, HISTORY_SUBFRAMES, Outcome, Report};
 use crate::dsp::qam::Modulation;
-use crate::tx::{Demand, Fate, Payload};
+use crate::link::payload::{DeliveryStatus, Demand, Payload};
+use crate::results::ScheduleReport;
+use crate::units::rounded;
 
 /// Feedback has stopped once no report has come for a quarter of a second.
 const SILENCE_SUBFRAMES: u64 = 500;
@@ -27,12 +29,32 @@ pub struct LinkCounts {
     /// Those that failed for good, or that no report told of.
     pub failed_blocks: u64,
     pub reports: u64,
-    /// The sum of the latest report's age, over the subframes with feedback, and their count.
-    pub delay_subframes: (u64, u64),
+    /// The subframes with feedback, and the sum of the latest report's age over them.
+    pub reported_subframes: u64,
+    pub report_age_sum: u64,
     /// How often feedback has stopped.
     pub silences: u64,
     pub has_feedback: bool,
     pub is_fast: bool,
+}
+
+impl LinkCounts {
+    pub fn report(self, resent_bytes: u64) -> ScheduleReport {
+        let mean_age = self.report_age_sum as f64 / self.reported_subframes as f64;
+        ScheduleReport {
+            bins: self.bins,
+            localized_bins: self.localized_bins,
+            fast: self.is_fast,
+            retransmissions: self.retransmissions,
+            resent_bytes,
+            acknowledged_blocks: self.acknowledged_blocks,
+            acknowledged_bytes: self.acknowledged_bytes,
+            failed_blocks: self.failed_blocks,
+            feedback_delay: (self.reported_subframes > 0).then(|| rounded(mean_age, 1)),
+            outages: self.silences,
+            has_feedback: self.has_feedback,
+        }
+    }
 }
 
 pub struct User {
@@ -87,7 +109,7 @@ impl User {
     /// The same for a block in `bins`. Only link adaptation may go denser, to make room for headers.
     pub fn mcs_for_block(&self, capacity: f64, bins: usize) -> Mcs {
         let wanted = self.mcs_for(capacity);
-        let roomy = wanted.with_room_for(self.demand.least_bytes, bins);
+        let roomy = wanted.with_room_for(self.demand.min_bytes, bins);
         roomy.filter(|_| self.adapts).unwrap_or(wanted)
     }
 
@@ -138,7 +160,7 @@ impl User {
         }
         // A receiver that missed the first grant has nothing to combine, and a new block serves it better.
         let is_worth_repeating = match outcome {
-            Some(Outcome::Ack) => return self.end(block, Fate::Delivered, payload),
+            Some(Outcome::Ack) => return self.end(block, DeliveryStatus::Delivered, payload),
             Some(Outcome::Nack) => true,
             Some(_) => attempt > 0 || !self.demand.resends,
             None => false,
@@ -146,18 +168,18 @@ impl User {
         if is_worth_repeating && attempt + 1 < self.transmissions {
             self.processes.failed.push_back(block);
         } else {
-            self.end(block, Fate::Lost, payload);
+            self.end(block, DeliveryStatus::Lost, payload);
         }
     }
 
-    pub fn end(&mut self, block: Block, fate: Fate, payload: &mut dyn Payload) {
+    pub fn end(&mut self, block: Block, status: DeliveryStatus, payload: &mut dyn Payload) {
         self.processes.release(&block);
-        payload.settle(block.first_sent, fate);
-        if fate == Fate::Delivered {
+        payload.settle(block.first_sent, status);
+        if status == DeliveryStatus::Delivered {
             self.counts.acknowledged_blocks += 1;
             self.counts.acknowledged_bytes += block.bytes as u64;
         }
-        self.counts.failed_blocks += u64::from(fate == Fate::Lost);
+        self.counts.failed_blocks += u64::from(status == DeliveryStatus::Lost);
     }
 
     /// Before each subframe: notices silence, and asks the payload what it has.
@@ -166,15 +188,15 @@ impl User {
             Some((newest, came)) => {
                 // The wait before an outage is noticed is no delay of the loop.
                 let is_flowing = u64::from(now - came < HISTORY_SUBFRAMES as u64);
-                self.counts.delay_subframes.0 += is_flowing * (now - newest);
-                self.counts.delay_subframes.1 += is_flowing;
+                self.counts.report_age_sum += is_flowing * (now - newest);
+                self.counts.reported_subframes += is_flowing;
             }
             None => {
                 self.counts.silences += u64::from(std::mem::take(&mut self.counts.has_feedback));
                 while let Some(block) =
                     self.processes.failed.pop_front().or_else(|| self.processes.awaited.pop_front())
                 {
-                    self.end(block, Fate::Unknown, payload);
+                    self.end(block, DeliveryStatus::Unknown, payload);
                 }
             }
         }

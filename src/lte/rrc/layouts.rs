@@ -52,7 +52,7 @@ impl Layout {
 }
 
 const PRIORITY: Layout = Optional(&Bits(3));
-const MOST_POWER: Layout = Optional(&Bits(6));
+const MAX_POWER: Layout = Optional(&Bits(6));
 const SPEED_FACTORS: Layout = Optional(&Bits(4));
 const CELL_RANGE: Layout = Sequence(&[Bits(9), Optional(&Bits(4))]);
 
@@ -74,14 +74,7 @@ const SIB2: Layout = Extensible(&[
 const SIB3: Layout = Extensible(&[
     Sequence(&[Bits(4), Optional(&Bits(18))]),
     Sequence(&[Optional(&Bits(5)), Bits(8)]),
-    Sequence(&[
-        Bits(6),
-        MOST_POWER,
-        Optional(&Bits(5)),
-        Optional(&Bits(3)),
-        Bits(6),
-        SPEED_FACTORS,
-    ]),
+    Sequence(&[Bits(6), MAX_POWER, Optional(&Bits(5)), Optional(&Bits(3)), Bits(6), SPEED_FACTORS]),
 ]);
 const SIB4: Layout = Extensible(&[
     Optional(&List(1, 16, &Extensible(&[Bits(14)]))),
@@ -90,7 +83,7 @@ const SIB4: Layout = Extensible(&[
 ]);
 const OTHER_CARRIER: Layout = Extensible(&[
     Bits(22),
-    MOST_POWER,
+    MAX_POWER,
     Bits(3),
     SPEED_FACTORS,
     Bits(14),
@@ -110,7 +103,7 @@ const SIB6: Layout = Extensible(&[
 const GSM_CARRIERS: Layout = Extensible(&[
     Bits(11),
     Choice(&[List(0, 31, &Bits(10)), Bits(8), List(1, 16, &Bits(8))]),
-    Sequence(&[PRIORITY, Bits(14), MOST_POWER, Bits(10)]),
+    Sequence(&[PRIORITY, Bits(14), MAX_POWER, Bits(10)]),
 ]);
 const SIB7: Layout = Extensible(&[Bits(3), SPEED_FACTORS, Optional(&List(1, 16, &GSM_CARRIERS))]);
 /// One of 32, or else a normally small number.

@@ -24,7 +24,7 @@ use crate::rx::RxSubframe;
 /// The mean over the bin's unit, two stretches of its symbol, its subcarrier, and its past.
 const FEATURES: usize = 5;
 /// For schemes that move single subcarriers.
-const LEAST_UNIT_SUBCARRIERS: usize = 3;
+const MIN_UNIT_SUBCARRIERS: usize = 3;
 /// To either side, in subcarriers. The second takes five of the first.
 const NEAR_REACH: usize = 7;
 const FAR_STEPS: usize = 2;
@@ -43,7 +43,7 @@ const HOLD_SUBFRAMES: u32 = 40;
 const PERIOD_SUBFRAMES: u32 = 400;
 /// One in so many bins is sampled, and at least so many.
 const SAMPLE_STEP: usize = 400;
-const LEAST_SAMPLES: usize = 6;
+const MIN_SAMPLES: usize = 6;
 const SAMPLE_MEMORY_SUBFRAMES: f32 = 20.0;
 /// A sampled residual at 25 times the usual is cause, and so is uneven noise over a few subframes.
 const OUTLIER_EXCESS: f32 = 3.2;
@@ -66,7 +66,7 @@ pub struct BinNoise {
     factors: Vec<f32>,
     /// The sample, or the bins as the control channels see them.
     matched: Vec<Complex32>,
-    weights: Vec<f32>,
+    sinrs: Vec<f32>,
 }
 
 impl BinNoise {
@@ -75,20 +75,20 @@ impl BinNoise {
     pub fn for_control<'a>(&'a mut self, subframe: &'a RxSubframe) -> Received<'a> {
         let past = &self.features[FEATURES - 1];
         if self.hold == 0 || past.len() != subframe.grid.len() {
-            return Received { matched: &subframe.grid, weights: &subframe.weights };
+            return Received { matched: &subframe.grid, sinrs: &subframe.sinrs };
         }
         self.seen.modulations.clear();
         self.seen.modulations.resize(past.len(), Some(Modulation::Qpsk));
-        self.seen.observe(&subframe.grid, &subframe.weights);
+        self.seen.observe(&subframe.grid, &subframe.sinrs);
         self.factors.clone_from(past);
         self.seen.to_noise_factors(0, &mut self.factors, Some(CONTROL_SHAPE));
         self.matched.clear();
-        self.weights.clear();
+        self.sinrs.clear();
         vectorized!(_ => {
             self.matched.extend(zip(&subframe.grid, &self.factors).map(|(bin, factor)| bin * factor.recip()));
-            self.weights.extend(zip(&subframe.weights, &self.factors).map(|(weight, factor)| weight / factor));
+            self.sinrs.extend(zip(&subframe.sinrs, &self.factors).map(|(sinr, factor)| sinr / factor));
         });
-        Received { matched: &self.matched, weights: &self.weights }
+        Received { matched: &self.matched, sinrs: &self.sinrs }
     }
 
     /// Corrects the weights of a subframe whose plan is known, if its noise is uneven.
@@ -97,7 +97,7 @@ impl BinNoise {
         let is_due = self.subframes % PERIOD_SUBFRAMES == 1;
         self.subframes += u32::from(subframe.measurement.present);
         let has_cause = self.hold > 0
-            || !subframe.damage.is_empty()
+            || !subframe.excess_noise.is_empty()
             || (subframe.measurement.present
                 && (is_due || (!subframe.time.is_first() && self.sample(subframe))));
         if !has_cause || subframe.blocks.is_empty() {
@@ -108,7 +108,7 @@ impl BinNoise {
         let symbols = cell.symbols() - if subframe.time.is_first() { PREAMBLE_SYMBOLS } else { 0 };
         let data = cell.first_data_symbol() * width..symbols * width;
         self.observe(subframe);
-        vectorized!(_ => self.gather_features(width, data.clone(), unit_subcarriers.clamp(LEAST_UNIT_SUBCARRIERS, width)));
+        vectorized!(_ => self.gather_features(width, data.clone(), unit_subcarriers.clamp(MIN_UNIT_SUBCARRIERS, width)));
         let unexplained = vectorized!(_ => self.predict(data.clone()));
         if self.find_factors(data, unexplained) > WORTHWHILE_GAIN {
             subframe.add_noise_factors(&self.factors);
@@ -124,10 +124,10 @@ impl BinNoise {
 
     /// Whether a few of the users' bins give cause for the analysis.
     fn sample(&mut self, subframe: &RxSubframe) -> bool {
-        let count = (subframe.grid.len() / SAMPLE_STEP).max(LEAST_SAMPLES);
+        let count = (subframe.grid.len() / SAMPLE_STEP).max(MIN_SAMPLES);
         self.seen.modulations.clear();
         self.matched.clear();
-        self.weights.clear();
+        self.sinrs.clear();
         for (turn, block) in subframe
             .blocks
             .iter()
@@ -146,9 +146,9 @@ impl BinNoise {
             let bin = usize::from(bins[((u64::from(share) * bins.len() as u64) >> 32) as usize]);
             self.seen.modulations.push(Some(block.grant.mcs.modulation));
             self.matched.push(subframe.grid[bin]);
-            self.weights.push(subframe.weights[bin]);
+            self.sinrs.push(subframe.sinrs[bin]);
         }
-        self.seen.observe(&self.matched, &self.weights);
+        self.seen.observe(&self.matched, &self.sinrs);
         let excess = &self.seen.excess;
         let has_outlier = excess.iter().any(|&excess| excess > OUTLIER_EXCESS);
         self.sample_mean.add(mean_of(excess), SAMPLE_MEMORY_SUBFRAMES);
@@ -174,7 +174,7 @@ impl BinNoise {
         for values in self.features.iter_mut().chain([&mut self.factors]) {
             values.resize(bins, 0.0);
         }
-        self.seen.observe(&subframe.grid, &subframe.weights);
+        self.seen.observe(&subframe.grid, &subframe.sinrs);
     }
 
     /// No feature holds the bin's own excess, or the regression would only find that.

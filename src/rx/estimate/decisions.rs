@@ -16,7 +16,7 @@ use crate::dsp::{Complex32, narrow, phasor};
 /// Noise below this share of the squared half spacing does no harm, and is not told apart.
 const HARMLESS_SHARE: f32 = 0.03;
 /// The tables cover logarithms from here up, in these steps. Beyond them the slope is one.
-const LEAST_LOG: f32 = -8.0;
+const MIN_LOG: f32 = -8.0;
 const STEP: f32 = 0.25;
 const ENTRIES: usize = 48;
 /// The draws of noise behind each entry. They are spread evenly, and not at random.
@@ -52,7 +52,7 @@ impl Tables {
                 narrow(phasor(GOLDEN_TURNS * draw as f64) * radius),
             )
         });
-        let log_at = |entry: usize| LEAST_LOG + STEP * entry as f32;
+        let log_at = |entry: usize| MIN_LOG + STEP * entry as f32;
         let mut distance_by_noise = [0.0; ENTRIES];
         let mut previous = f32::MIN;
         for (entry, mean) in distance_by_noise.iter_mut().enumerate() {
@@ -90,14 +90,14 @@ pub struct Observations {
 }
 
 impl Observations {
-    /// Of bins after the matched filter, whose SNRs are the `weights`.
-    pub fn observe(&mut self, matched: &[Complex32], weights: &[f32]) {
+    /// Of bins after the matched filter, whose SNRs are the `sinrs`.
+    pub fn observe(&mut self, matched: &[Complex32], sinrs: &[f32]) {
         let table = &TABLES.distance_by_noise;
         self.expected.resize(matched.len(), 0.0);
         self.excess.resize(matched.len(), 0.0);
         vectorized!(s => for at in (0..matched.len()).step_by(LANES) {
             let points = Constellations::new(s, &self.modulations[at..]);
-            let noise = load(s, &weights[at..]).max(1e-12).recip();
+            let noise = load(s, &sinrs[at..]).max(1e-12).recip();
             let matched = Split::read(s, &padded(&matched[at..]));
             let distance = points.distance(matched.re * noise, matched.im * noise);
             let expected = points.look_up(table, fast_ln(noise + points.floor));
@@ -174,7 +174,7 @@ impl<S: Simd> Constellations<S> {
 
     #[inline(always)]
     fn look_up(&self, table: &Table, log: f32x16<S>) -> f32x16<S> {
-        let place = ((log - LEAST_LOG) * STEP.recip()).max(0.0);
+        let place = ((log - MIN_LOG) * STEP.recip()).max(0.0);
         let below = place.floor().min((ENTRIES - 2) as f32);
         let entries = (below + self.first_entry).to_int::<i32x16<S>>().to_array();
         let mut lows = [0.0; LANES];

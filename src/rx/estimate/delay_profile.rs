@@ -34,8 +34,8 @@ const NOISE_RATIOS: RangeInclusive<f32> = 1e-5..=10.0;
 /// How far the taper spreads a path's main lobe.
 const LOBE_SAMPLES: i64 = 2;
 /// A timing error is sought within three standard deviations, and within these bounds.
-const LEAST_SHIFT_REACH: i64 = 3;
-const MOST_SHIFT_DEVIATION: f64 = 20.0;
+const MIN_SHIFT_REACH: i64 = 3;
+const MAX_SHIFT_DEVIATION: f64 = 20.0;
 /// The weight of the Gaussian prior on the shift, against the logarithm of the match.
 const SHIFT_PENALTY: f64 = 0.05;
 /// A filter copes with paths that are up to 6 dB stronger than it was designed for.
@@ -202,7 +202,7 @@ impl DelayProfile {
                 - SHIFT_PENALTY * (shift * shift) as f64 / (expected_variance + 1.0)
         };
         let reach =
-            LEAST_SHIFT_REACH + (3.0 * expected_variance.sqrt()).min(MOST_SHIFT_DEVIATION) as i64;
+            MIN_SHIFT_REACH + (3.0 * expected_variance.sqrt()).min(MAX_SHIFT_DEVIATION) as i64;
         let best = (-reach..=reach)
             .map(|shift| (merit(shift), shift))
             .max_by(|a, b| a.0.total_cmp(&b.0))

@@ -15,15 +15,15 @@ use crate::dsp::split::Parts;
 use crate::dsp::vector::overwrite;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
-use crate::grid::{MOST_SYMBOLS, TILE_SUBCARRIERS};
-use crate::rx::{MOST_PORTS, RxBlock, RxSubframe};
+use crate::grid::{MAX_SYMBOLS, TILE_SUBCARRIERS};
+use crate::rx::{MAX_PORTS, RxBlock, RxSubframe};
 use crate::stage::{Emit, Recycled, Stage};
 
-/// A subframe's snapshots, kept after the subframe has moved on.
+/// A subframe's channel estimates, kept after the subframe has moved on.
 #[derive(Default)]
 struct Tap {
     /// One for each port.
-    snapshots: [Vec<Complex32>; MOST_PORTS],
+    channel_estimates: [Vec<Complex32>; MAX_PORTS],
     /// The gain epoch, if the tap is there at all.
     epoch: Option<u32>,
     present: bool,
@@ -37,11 +37,11 @@ pub struct Equalizer {
     taps: [Tap; TAPS],
     waiting: VecDeque<RxSubframe>,
     spare: Vec<RxSubframe>,
-    filters: [TimeFilter; MOST_PORTS],
+    filters: [TimeFilter; MAX_PORTS],
     inverse_noise: Vec<f32>,
     factors: Vec<f32>,
     /// What later stages fill in. Waiting subframes do without, so that one set stays in the cache.
-    weights: Vec<f32>,
+    sinrs: Vec<f32>,
     blocks: Recycled<RxBlock>,
 }
 
@@ -52,8 +52,10 @@ impl Equalizer {
         let newest = &mut self.taps[TAPS - 1];
         newest.epoch = None;
         if let Some(input) = input {
-            for (kept, snapshot) in newest.snapshots.iter_mut().zip(input.snapshots()) {
-                overwrite(kept, snapshot);
+            for (kept, channel_estimate) in
+                newest.channel_estimates.iter_mut().zip(input.channel_estimates())
+            {
+                overwrite(kept, channel_estimate);
             }
             newest.epoch = Some(input.gain_epoch);
             newest.present = input.measurement.present;
@@ -72,7 +74,7 @@ impl Equalizer {
     }
 
     fn exchange_storage(&mut self, subframe: &mut RxSubframe) {
-        std::mem::swap(&mut self.weights, &mut subframe.weights);
+        std::mem::swap(&mut self.sinrs, &mut subframe.sinrs);
         std::mem::swap(&mut self.blocks, &mut subframe.blocks);
     }
 
@@ -93,22 +95,22 @@ impl Equalizer {
 
     fn equalize(&mut self, subframe: &mut RxSubframe) {
         let usable = self.usable();
-        self.inverse_noise.resize(subframe.snapshot.len(), 0.0);
+        self.inverse_noise.resize(subframe.channel_estimate.len(), 0.0);
         for (tile, noise) in
             self.inverse_noise.chunks_mut(TILE_SUBCARRIERS).zip(subframe.tile_noise)
         {
             tile.fill(noise.recip());
         }
-        let RxSubframe { grid, weights, pilots, further_ports, measurement, .. } = subframe;
+        let RxSubframe { grid, sinrs, pilots, further_ports, measurement, .. } = subframe;
         further_ports.iter_mut().for_each(|port| overwrite(&mut port.matched, grid));
-        let further = further_ports
-            .iter_mut()
-            .map(|port| (port.pilots, &mut port.matched, &mut port.weights));
-        let ports = [(*pilots, grid, weights)].into_iter().chain(further);
-        for (port, (own_pilots, grid, weights)) in ports.enumerate() {
-            // An unusable tap has no weight, and any snapshot of the right length can stand in.
-            let snapshots: [&[Complex32]; TAPS] = std::array::from_fn(|tap| {
-                &self.taps[if usable.contains(&tap) { tap } else { REACH }].snapshots[port][..]
+        let further =
+            further_ports.iter_mut().map(|port| (port.pilots, &mut port.matched, &mut port.sinrs));
+        let ports = [(*pilots, grid, sinrs)].into_iter().chain(further);
+        for (port, (own_pilots, grid, sinrs)) in ports.enumerate() {
+            // An unusable tap has no weight, and any channel estimate of the right length can stand in.
+            let channel_estimates: [&[Complex32]; TAPS] = std::array::from_fn(|tap| {
+                &self.taps[if usable.contains(&tap) { tap } else { REACH }].channel_estimates[port]
+                    [..]
             });
             let sparseness = pilots.count as f32 / own_pilots.count as f32;
             let noise_factors =
@@ -119,17 +121,17 @@ impl Equalizer {
                 usable.clone(),
                 noise_factors,
             );
-            weights.resize(grid.len(), 0.0);
-            on_best_lanes!(lanes => apply(lanes, snapshots, taps, &self.inverse_noise, grid, weights));
+            sinrs.resize(grid.len(), 0.0);
+            on_best_lanes!(lanes => apply(lanes, channel_estimates, taps, &self.inverse_noise, grid, sinrs));
         }
         subframe.noise_factors.clear();
-        if !subframe.damage.is_empty() {
+        if !subframe.excess_noise.is_empty() {
             self.factors.clear();
-            for row in subframe.damage.chunks_exact(self.inverse_noise.len()) {
+            for row in subframe.excess_noise.chunks_exact(self.inverse_noise.len()) {
                 self.factors.extend(
                     row.iter()
                         .zip(&self.inverse_noise)
-                        .map(|(damage, inverse)| 1.0 + damage * inverse),
+                        .map(|(excess_noise, inverse)| 1.0 + excess_noise * inverse),
                 );
             }
             subframe.add_noise_factors(&self.factors);
@@ -140,15 +142,15 @@ impl Equalizer {
 #[inline(always)]
 fn apply<const STEP: usize>(
     lanes: impl Lanes<STEP>,
-    snapshots: [&[Complex32]; TAPS],
+    channel_estimates: [&[Complex32]; TAPS],
     taps: &[[f32; TAPS]],
     inverse_noise: &[f32],
     grid: &mut [Complex32],
-    weights: &mut [f32],
+    sinrs: &mut [f32],
 ) {
     let width = inverse_noise.len();
     // The last step overlaps the one before, and must see those bins as they were received.
-    let mut last = [[ZERO; STEP]; MOST_SYMBOLS];
+    let mut last = [[ZERO; STEP]; MAX_SYMBOLS];
     for (last, row) in last.iter_mut().zip(grid.chunks_exact(width)) {
         last.copy_from_slice(&row[width - STEP..]);
     }
@@ -161,15 +163,15 @@ fn apply<const STEP: usize>(
         let start = start.min(width - STEP);
         let scale = lanes.read_real(&inverse_noise[start..].as_chunks().0[0]);
         let known: [_; TAPS] =
-            unrolled!(tap in 5 => lanes.read(&snapshots[tap][start..].as_chunks().0[0]));
-        let rows = grid.chunks_exact_mut(width).zip(weights.chunks_exact_mut(width));
-        for ((row, weights), taps) in rows.zip(taps) {
+            unrolled!(tap in 5 => lanes.read(&channel_estimates[tap][start..].as_chunks().0[0]));
+        let rows = grid.chunks_exact_mut(width).zip(sinrs.chunks_exact_mut(width));
+        for ((row, sinrs), taps) in rows.zip(taps) {
             let mut channel = known[0].scaled(taps[0]);
             unrolled!(tap in 4 => channel = channel.add_scaled(taps[tap + 1], known[tap + 1]));
             let conjugate = Parts { re: channel.re * scale, im: -channel.im * scale };
             let bins = &mut row[start..].as_chunks_mut().0[0];
             lanes.write(lanes.read(bins) * conjugate, bins);
-            lanes.write_real((channel * conjugate).re, &mut weights[start..].as_chunks_mut().0[0]);
+            lanes.write_real((channel * conjugate).re, &mut sinrs[start..].as_chunks_mut().0[0]);
         }
     }
 }

@@ -12,23 +12,23 @@ use crate::dsp::{Complex32, Complex64, ZERO};
 use crate::grid::{PilotPattern, PilotSpan, Raster, TILE_SUBCARRIERS};
 
 /// Of the widest cell.
-pub const MOST_TILES: usize = 16;
+pub const MAX_TILES: usize = 16;
 /// A tile's filter also takes so many pilot tones on either side: a whole tile of the sparsest
 /// layout.
 const OVERLAP_TONES: usize = 7;
 /// The filter over time will remove more noise but no bias, so this one is designed for less.
 const DESIGN_NOISE_SHARE: f64 = 0.5;
 /// No SNR is taken to be above 60 dB, where the filter's rounding errors lie.
-const LEAST_NOISE_SHARE: f32 = 1e-6;
+const MIN_NOISE_SHARE: f32 = 1e-6;
 /// Keeps silence from dividing by zero.
-const LEAST_NOISE: f32 = 1e-30;
+const MIN_NOISE: f32 = 1e-30;
 /// Pilots count as present if they stand this many standard deviations above what noise gives.
 const PRESENCE_SIGMAS: f32 = 4.0;
 /// A pilot tone is an outlier at this multiple of the usual residual, which Gaussian noise reaches
 /// once in 10⁶. It must also be within 25 dB of the signal, or it does no harm.
 const OUTLIER_RATIO: f32 = 14.0;
 const SUSPECT_RATIO: f32 = 7.0;
-const LEAST_OUTLIER_SHARE: f32 = 3e-3;
+const MIN_OUTLIER_SHARE: f32 = 3e-3;
 const REFINING_ROUNDS: usize = 4;
 const ROUNDS_FROM_PRIOR: usize = 2;
 
@@ -41,19 +41,19 @@ struct Tile {
 
 /// Powers are for one bin.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct SnapshotQuality {
+pub struct EstimateQuality {
     pub signal: f32,
     pub noise: f32,
-    pub tile_noise: [f32; MOST_TILES],
-    /// The noise that is left in the snapshot.
-    pub snapshot_noise: f32,
+    pub tile_noise: [f32; MAX_TILES],
+    /// The noise that is left in the channel estimate.
+    pub estimate_noise: f32,
     /// Whether the pilots stand out of the noise.
     pub present: bool,
     /// Whether some of them stray much further than the rest.
     pub has_outliers: bool,
 }
 
-impl SnapshotQuality {
+impl EstimateQuality {
     /// Of two transmit ports together.
     pub fn merged(self, other: Self) -> Self {
         Self {
@@ -62,7 +62,7 @@ impl SnapshotQuality {
             tile_noise: std::array::from_fn(|tile| {
                 self.tile_noise[tile].midpoint(other.tile_noise[tile])
             }),
-            snapshot_noise: self.snapshot_noise.midpoint(other.snapshot_noise),
+            estimate_noise: self.estimate_noise.midpoint(other.estimate_noise),
             present: self.present || other.present,
             has_outliers: self.has_outliers || other.has_outliers,
         }
@@ -147,60 +147,64 @@ impl FrequencyFilter {
         profile.look_at_pilots(tones.iter().map(|tone| tone.subcarrier).zip(estimates));
     }
 
-    /// Replaces `snapshot` with the channel that the pilots in `grid` show.
+    /// Replaces `channel_estimate` with the channel that the pilots in `grid` show.
     pub fn estimate(
         &mut self,
         grid: &[Complex32],
         sent: &[Complex32],
-        snapshot: &mut Vec<Complex32>,
-    ) -> SnapshotQuality {
+        channel_estimate: &mut Vec<Complex32>,
+    ) -> EstimateQuality {
         self.least_squares.update(grid, sent);
-        self.filter(snapshot);
-        self.quality(snapshot)
+        self.filter(channel_estimate);
+        self.quality(channel_estimate)
     }
 
-    fn filter(&mut self, snapshot: &mut Vec<Complex32>) {
+    fn filter(&mut self, channel_estimate: &mut Vec<Complex32>) {
         self.inputs.set(&self.least_squares.estimates);
-        snapshot.resize(self.tiles.len() * TILE_SUBCARRIERS, ZERO);
-        vectorized!(s => for (tile, out) in self.tiles.iter().zip(snapshot.as_chunks_mut().0) {
+        channel_estimate.resize(self.tiles.len() * TILE_SUBCARRIERS, ZERO);
+        vectorized!(s => for (tile, out) in self.tiles.iter().zip(channel_estimate.as_chunks_mut().0) {
             self.filters[tile.filter].weights.apply(s, &self.inputs, tile.first_tone, out);
         });
-        snapshot.truncate(self.subcarriers);
+        channel_estimate.truncate(self.subcarriers);
     }
 
     /// Estimates again without the pilots that interference has hit, by iteratively reweighted
     /// least squares. The filter's weights are fixed, so a distrusted pilot is replaced by the best
-    /// guess at the channel there. `None` if all can be trusted, which leaves the snapshot alone.
+    /// guess at the channel there. `None` if all can be trusted, which leaves the channel estimate alone.
     pub fn refine(
         &mut self,
-        damage: &[f32],
+        excess_noise: &[f32],
         prior: Prior,
-        snapshot: &mut Vec<Complex32>,
-    ) -> Option<SnapshotQuality> {
-        let least_noise = (LEAST_OUTLIER_SHARE * prior.level / OUTLIER_RATIO).max(LEAST_NOISE);
+        channel_estimate: &mut Vec<Complex32>,
+    ) -> Option<EstimateQuality> {
+        let min_noise = (MIN_OUTLIER_SHARE * prior.level / OUTLIER_RATIO).max(MIN_NOISE);
         self.pilot_weights.start(&self.least_squares.gains, prior.level);
         let mut is_changed = self.pilot_weights.mean_weight() < 1.0;
         if is_changed {
-            self.filter_mended(Some(prior.snapshot), snapshot);
+            self.filter_mended(Some(prior.channel_estimate), channel_estimate);
         }
         for round in 0..REFINING_ROUNDS {
             let bins = &self.least_squares.bins;
             let damage_of =
-                |pilot: usize| damage.get(usize::from(bins[pilot])).copied().unwrap_or(0.0);
-            self.pilot_weights.update(snapshot, least_noise, damage_of);
+                |pilot: usize| excess_noise.get(usize::from(bins[pilot])).copied().unwrap_or(0.0);
+            self.pilot_weights.update(channel_estimate, min_noise, damage_of);
             is_changed |= self.pilot_weights.mean_weight() < 1.0;
             if !is_changed {
                 return None;
             }
-            // The first snapshots hold the interference still, and the earlier one does not.
-            let earlier = Some(prior.snapshot)
+            // The first channel estimates hold the interference still, and the earlier one does not.
+            let earlier = Some(prior.channel_estimate)
                 .filter(|earlier| round < ROUNDS_FROM_PRIOR && !earlier.is_empty());
-            self.filter_mended(earlier, snapshot);
+            self.filter_mended(earlier, channel_estimate);
         }
-        Some(self.mended_quality(snapshot))
+        Some(self.mended_quality(channel_estimate))
     }
 
-    fn filter_mended(&mut self, earlier: Option<&[Complex32]>, snapshot: &mut Vec<Complex32>) {
+    fn filter_mended(
+        &mut self,
+        earlier: Option<&[Complex32]>,
+        channel_estimate: &mut Vec<Complex32>,
+    ) {
         let gains = &mut self.least_squares.gains;
         match earlier {
             Some([]) => self.pilot_weights.mend(|_| ZERO, gains),
@@ -208,35 +212,35 @@ impl FrequencyFilter {
                 let alignment = self.pilot_weights.alignment(earlier);
                 self.pilot_weights.mend(|subcarrier| earlier[subcarrier] * alignment, gains);
             }
-            None => self.pilot_weights.mend(|subcarrier| snapshot[subcarrier], gains),
+            None => self.pilot_weights.mend(|subcarrier| channel_estimate[subcarrier], gains),
         }
         self.least_squares.combine();
-        self.filter(snapshot);
+        self.filter(channel_estimate);
     }
 
     /// Mended pilots show too little noise, and prove nothing of the cell's presence.
-    fn mended_quality(&self, snapshot: &[Complex32]) -> SnapshotQuality {
-        let mut quality = self.quality(snapshot);
+    fn mended_quality(&self, channel_estimate: &[Complex32]) -> EstimateQuality {
+        let mut quality = self.quality(channel_estimate);
         let tiles = self.tiles.len();
         let kept = self.pilot_weights.mean_weight().max(f32::EPSILON);
         quality.noise /= kept;
-        quality.snapshot_noise /= kept * kept;
+        quality.estimate_noise /= kept * kept;
         for (noise, share) in
             quality.tile_noise[..tiles].iter_mut().zip(self.pilot_weights.kept_shares())
         {
             *noise += (1.0 - share).max(0.0) * quality.noise;
         }
-        let (explained, expected) = self.pilot_weights.correlate(snapshot);
+        let (explained, expected) = self.pilot_weights.correlate(channel_estimate);
         quality.present &= explained.re > 0.5 * expected;
         quality
     }
 
     /// What the filter leaves of the LS estimates is noise, and what it explains is signal.
-    fn quality(&self, snapshot: &[Complex32]) -> SnapshotQuality {
+    fn quality(&self, channel_estimate: &[Complex32]) -> EstimateQuality {
         let LeastSquares { tones, estimates, .. } = &self.least_squares;
         let power = self.least_squares.mean_power();
         let tiles = self.tiles.len() as f32;
-        let mut quality = SnapshotQuality::default();
+        let mut quality = EstimateQuality::default();
         let mut explained = 0.0;
         let mut worst = 0.0f32;
 
@@ -249,40 +253,41 @@ impl FrequencyFilter {
             for index in own.clone() {
                 let tone = tones[index];
                 let estimate = estimates[index];
-                let own_residual = tone.count * (estimate - snapshot[tone.subcarrier]).norm_sqr();
+                let own_residual =
+                    tone.count * (estimate - channel_estimate[tone.subcarrier]).norm_sqr();
                 residual += own_residual;
                 let misfit = own_residual + self.least_squares.scatter(index);
                 worst = if misfit > worst { misfit } else { worst };
-                explained += tone.count * (estimate * snapshot[tone.subcarrier].conj()).re;
+                explained += tone.count * (estimate * channel_estimate[tone.subcarrier].conj()).re;
             }
             // Tones that repeat in every symbol are too few for their residual to show the noise.
             let noise = self
                 .least_squares
                 .noise_from_repeats(own)
                 .unwrap_or(residual / filter.residual_gain.max(1.0));
-            quality.tile_noise[index] = noise.max(LEAST_NOISE_SHARE * power).max(LEAST_NOISE);
+            quality.tile_noise[index] = noise.max(MIN_NOISE_SHARE * power).max(MIN_NOISE);
             quality.noise += quality.tile_noise[index] / tiles;
             freedom += filter.freedom;
             noise_gain += filter.noise_gain / tiles;
         }
         quality.signal = (power - quality.noise).max(0.0);
-        quality.snapshot_noise = quality.noise * noise_gain;
+        quality.estimate_noise = quality.noise * noise_gain;
         // In noise alone the explained energy is gamma-distributed, with a mean and a variance of
         // one for each degree of freedom. The last term covers its long tail when those are few.
         let threshold = freedom + PRESENCE_SIGMAS * freedom.sqrt() + PRESENCE_SIGMAS;
         quality.present = explained > quality.noise * threshold;
         // An outlier raises the mean too, so that is only a first, cheap test.
         quality.has_outliers = worst
-            > (SUSPECT_RATIO * quality.noise).max(LEAST_OUTLIER_SHARE * power)
-            && worst > OUTLIER_RATIO * self.usual_misfit(snapshot);
+            > (SUSPECT_RATIO * quality.noise).max(MIN_OUTLIER_SHARE * power)
+            && worst > OUTLIER_RATIO * self.usual_misfit(channel_estimate);
         quality
     }
 
     /// From the mean of the roots, which outliers hardly move, and which is √(π/4) of the noise's root.
-    fn usual_misfit(&self, snapshot: &[Complex32]) -> f32 {
+    fn usual_misfit(&self, channel_estimate: &[Complex32]) -> f32 {
         let LeastSquares { tones, estimates, .. } = &self.least_squares;
         let roots = tones.iter().zip(estimates).enumerate().map(|(index, (tone, estimate))| {
-            (tone.count * (estimate - snapshot[tone.subcarrier]).norm_sqr()
+            (tone.count * (estimate - channel_estimate[tone.subcarrier]).norm_sqr()
                 + self.least_squares.scatter(index))
             .sqrt()
         });

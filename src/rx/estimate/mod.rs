@@ -4,9 +4,9 @@
 //! split into two of one dimension:
 //!
 //! 1. Each pilot over its known value is a least-squares (LS) estimate of the channel there.
-//! 2. A filter over frequency turns a subframe's LS estimates into a *snapshot*: one gain for each
+//! 2. A filter over frequency turns a subframe's LS estimates into a *channel estimate*: one gain for each
 //!    subcarrier. It is designed from the measured power delay profile and the noise.
-//! 3. A filter over time turns five snapshots into the channel in each symbol. It is designed from
+//! 3. A filter over time turns five channel estimates into the channel in each symbol. It is designed from
 //!    the measured Doppler spread and phase noise.
 //!
 //! 4. Where interference makes the noise uneven, hit pilots are left out of step 2, and each bin's
@@ -29,6 +29,6 @@ mod time_filter;
 pub use bin_noise::BinNoise;
 pub use delay_profile::{DelayProfile, Sounding, TimingError};
 pub use equalizer::Equalizer;
-pub use frequency_filter::{FrequencyFilter, MOST_TILES, SnapshotQuality};
+pub use frequency_filter::{EstimateQuality, FrequencyFilter, MAX_TILES};
 pub use pilot_weights::Prior;
 pub use time_filter::{Dynamics, REACH};

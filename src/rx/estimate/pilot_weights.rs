@@ -1,6 +1,6 @@
 //! Decides how far each pilot can be trusted, where interference has hit some of them.
 
-use super::MOST_TILES;
+use super::MAX_TILES;
 use crate::dsp::average::{Average, moving_sum, robust_mean_power};
 use crate::dsp::{Complex32, ZERO};
 use crate::grid::{PilotPattern, TILE_SUBCARRIERS};
@@ -17,7 +17,7 @@ const NEAR_PILOTS: usize = 2;
 #[derive(Clone, Copy)]
 pub struct Prior<'a> {
     /// The latest good one. Empty if there is none.
-    pub snapshot: &'a [Complex32],
+    pub channel_estimate: &'a [Complex32],
     /// The most power that the cell and the noise give a bin.
     pub level: f32,
 }
@@ -64,46 +64,46 @@ impl PilotWeights {
         self.weights.iter().sum::<f32>() / self.weights.len() as f32
     }
 
-    /// Weighs each pilot by the usual noise over its own, where that is clearly higher. `damage`
+    /// Weighs each pilot by the usual noise over its own, where that is clearly higher. `excess_noise`
     /// has what is known to have been added to a pilot.
     pub fn update(
         &mut self,
-        snapshot: &[Complex32],
-        least_noise: f32,
-        damage: impl Fn(usize) -> f32,
+        channel_estimate: &[Complex32],
+        min_noise: f32,
+        excess_noise: impl Fn(usize) -> f32,
     ) {
         for ((residual, gain), &subcarrier) in
             self.residuals.iter_mut().zip(&self.gains).zip(&self.subcarriers)
         {
-            *residual = (gain - snapshot[subcarrier]).norm_sqr();
+            *residual = (gain - channel_estimate[subcarrier]).norm_sqr();
         }
-        let noise = robust_mean_power(&self.residuals).max(least_noise);
+        let noise = robust_mean_power(&self.residuals).max(min_noise);
         // Damage that all pilots share is part of the noise.
-        let common = (0..self.weights.len()).map(&damage).fold(f32::INFINITY, f32::min);
+        let common = (0..self.weights.len()).map(&excess_noise).fold(f32::INFINITY, f32::min);
         moving_sum(&self.residuals, NEAR_PILOTS, &mut self.sums);
         for (pilot, weight) in self.weights.iter_mut().enumerate() {
             let near = self.sums[pilot] / (2 * NEAR_PILOTS + 1) as f32;
             let excess = (self.residuals[pilot] / OWN_LIMIT).max(near / NEAR_LIMIT) / noise;
             let seen = if excess > 1.0 { (NEAR_LIMIT * excess).recip() } else { 1.0 };
-            *weight = seen.min(noise / (noise + damage(pilot) - common));
+            *weight = seen.min(noise / (noise + excess_noise(pilot) - common));
         }
     }
 
-    /// The factor that best turns an earlier snapshot into this subframe's channel.
+    /// The factor that best turns an earlier channel estimate into this subframe's channel.
     pub fn alignment(&self, earlier: &[Complex32]) -> Complex32 {
         let (correlation, energy) = self.correlate(earlier);
         correlation / energy.max(f32::MIN_POSITIVE)
     }
 
-    /// The weighted sums of gain · conj(snapshot) and of |snapshot|².
-    pub fn correlate(&self, snapshot: &[Complex32]) -> (Complex32, f32) {
+    /// The weighted sums of gain · conj(channel estimate) and of |channel estimate|².
+    pub fn correlate(&self, channel_estimate: &[Complex32]) -> (Complex32, f32) {
         let mut correlation = ZERO;
         let mut energy = 0.0;
         for ((gain, weight), &subcarrier) in
             self.gains.iter().zip(&self.weights).zip(&self.subcarriers)
         {
-            correlation += gain * snapshot[subcarrier].conj() * weight;
-            energy += snapshot[subcarrier].norm_sqr() * weight;
+            correlation += gain * channel_estimate[subcarrier].conj() * weight;
+            energy += channel_estimate[subcarrier].norm_sqr() * weight;
         }
         (correlation, energy)
     }
@@ -118,8 +118,8 @@ impl PilotWeights {
     }
 
     /// For each tile, the share of its noise that the mended pilots keep.
-    pub fn kept_shares(&self) -> [f32; MOST_TILES] {
-        let mut shares = [Average::default(); MOST_TILES];
+    pub fn kept_shares(&self) -> [f32; MAX_TILES] {
+        let mut shares = [Average::default(); MAX_TILES];
         for (&weight, subcarrier) in self.weights.iter().zip(&self.subcarriers) {
             shares[subcarrier / TILE_SUBCARRIERS].add(weight, f32::INFINITY);
         }

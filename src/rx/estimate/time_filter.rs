@@ -1,4 +1,4 @@
-//! From the snapshots of neighbouring subframes to the channel in each symbol, by a Wiener filter
+//! From the channel estimates of neighbouring subframes to the channel in each symbol, by a Wiener filter
 //! over time.
 
 use std::f64::consts::{PI, TAU};
@@ -6,16 +6,16 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use crate::dsp::{Complex64, linear};
-use crate::grid::{MOST_SYMBOLS, PilotSpan, SUBFRAME_S};
+use crate::grid::{MAX_SYMBOLS, PilotSpan, SUBFRAME_S};
 
-/// The subframes on either side whose snapshots are used. It delays the receiver by as many.
+/// The subframes on either side whose channel estimates are used. It delays the receiver by as many.
 pub const REACH: usize = 2;
 pub const TAPS: usize = 2 * REACH + 1;
 /// The candidates of the fit rise geometrically: the first value, the factor and the count. They
 /// span 5 to 690 Hz of Doppler, and 0.02 to 120 Hz of linewidth.
 const DOPPLERS_HZ: (f64, f64, i32) = (5.0, 1.2, 28);
 const LINEWIDTHS_HZ: (f64, f64, i32) = (0.02, 2.2, 12);
-/// Of each lag in the fit. The nearest snapshots matter most to the filter.
+/// Of each lag in the fit. The nearest channel estimates matter most to the filter.
 const LAG_WEIGHTS: [f32; 3] = [4.0, 2.0, 1.0];
 /// Assuming too little change costs much more than assuming too much, so the design takes a
 /// higher Doppler frequency than was measured.
@@ -27,14 +27,14 @@ const SKIRT_S: f64 = 2e-5;
 /// The standard deviation of seven evenly spaced instants, in subframes.
 const PILOT_SPREAD: f64 = 0.286;
 /// An SNR of 60 dB keeps the fit and the design well conditioned.
-const LEAST_NOISE_RATIO: f64 = 1e-6;
+const MIN_NOISE_RATIO: f64 = 1e-6;
 
 /// How fast the channel changes: Jakes's fading, times an oscillator's Wiener phase noise.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Dynamics {
     pub doppler_hz: f64,
     pub linewidth_hz: f64,
-    /// The noise in a snapshot, over the signal.
+    /// The noise in a channel estimate, over the signal.
     pub noise_ratio: f64,
 }
 
@@ -64,12 +64,12 @@ impl Dynamics {
         libm::j0(TAU * self.doppler_hz * lag_s) * (-PI * self.linewidth_hz * lag_s).exp()
     }
 
-    /// The best fit to the semivariogram: half the mean squared difference between snapshots at
+    /// The best fit to the semivariogram: half the mean squared difference between channel estimates at
     /// each lag, which is 1 - correlation + noise. Both arguments are relative to the signal.
     pub fn fit(semivariogram: [f32; 3], noise_ratio: f32) -> Self {
         let misfit = |changes: &[f32; 3]| -> f32 {
             let relative_error = |(change, seen): (&f32, f32)| {
-                (change + noise_ratio - seen) / (seen + LEAST_NOISE_RATIO as f32)
+                (change + noise_ratio - seen) / (seen + MIN_NOISE_RATIO as f32)
             };
             let errors = changes.iter().zip(semivariogram).map(relative_error);
             errors.zip(LAG_WEIGHTS).map(|(error, weight)| weight * error * error).sum()
@@ -93,13 +93,13 @@ impl Dynamics {
 #[derive(Default)]
 pub struct TimeFilter {
     designed_for: Option<(PilotSpan, Dynamics, Range<usize>, [f32; TAPS])>,
-    /// For each symbol, the weight of each snapshot.
-    weights: [[f32; TAPS]; MOST_SYMBOLS],
+    /// For each symbol, the weight of each channel estimate.
+    weights: [[f32; TAPS]; MAX_SYMBOLS],
 }
 
 impl TimeFilter {
-    /// The Wiener weights when only the snapshots in `usable` exist. Tap [`REACH`] is the
-    /// subframe's own. Each snapshot's noise is `noise_factors` times the usual.
+    /// The Wiener weights when only the channel estimates in `usable` exist. Tap [`REACH`] is the
+    /// subframe's own. Each channel estimate's noise is `noise_factors` times the usual.
     pub fn weights(
         &mut self,
         pilots: PilotSpan,
@@ -125,31 +125,31 @@ impl TimeFilter {
     ) {
         let symbols = pilots.symbols as f64;
         let size = usable.len();
-        // A snapshot is the mean over its pilots' symbols. Two instants, a standard deviation to
+        // A channel estimate is the mean over its pilots' symbols. Two instants, a standard deviation to
         // either side of their middle, stand in for them.
         let PilotSpan { first, last, .. } = pilots;
         let middle = (first + last) as f64 / 2.0 / symbols;
         let spread = if first == last { 0.0 } else { PILOT_SPREAD };
-        let snapshot_to_instant = |lag: f64| {
+        let estimate_to_instant = |lag: f64| {
             (dynamics.correlation(lag - spread) + dynamics.correlation(lag + spread)) / 2.0
         };
-        let snapshot_to_snapshot = |lag: f64| {
-            (snapshot_to_instant(lag - spread) + snapshot_to_instant(lag + spread)) / 2.0
+        let estimate_to_estimate = |lag: f64| {
+            (estimate_to_instant(lag - spread) + estimate_to_instant(lag + spread)) / 2.0
         };
         let mut matrix = [Complex64::ZERO; TAPS * TAPS];
-        let mut rows = [[[0.0; MOST_SYMBOLS]; 2]; TAPS];
+        let mut rows = [[[0.0; MAX_SYMBOLS]; 2]; TAPS];
         for (i, tap) in usable.clone().enumerate() {
             for j in 0..=i {
-                matrix[i * size + j] = snapshot_to_snapshot((i - j) as f64).into();
+                matrix[i * size + j] = estimate_to_estimate((i - j) as f64).into();
             }
             matrix[i * size + i] +=
-                (dynamics.noise_ratio + LEAST_NOISE_RATIO) * f64::from(noise_factors[tap]);
+                (dynamics.noise_ratio + MIN_NOISE_RATIO) * f64::from(noise_factors[tap]);
             let time = tap as f64 - REACH as f64 + middle;
             rows[i][0] =
-                std::array::from_fn(|symbol| snapshot_to_instant(time - symbol as f64 / symbols));
+                std::array::from_fn(|symbol| estimate_to_instant(time - symbol as f64 / symbols));
         }
         linear::solve(&mut matrix, &mut rows[..size]);
-        self.weights = [[0.0; TAPS]; MOST_SYMBOLS];
+        self.weights = [[0.0; TAPS]; MAX_SYMBOLS];
         for (tap, [real, _]) in usable.zip(rows) {
             for (weights, weight) in self.weights.iter_mut().zip(real) {
                 weights[tap] = weight as f32;

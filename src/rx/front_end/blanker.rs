@@ -21,7 +21,7 @@ const ONSET: f32 = 24.0;
 /// An impulse goes on while samples of this multiple follow within the gap.
 const CONTINUATION: f32 = 6.0;
 const GAP_S: f64 = 1e-6;
-const LEAST_GAP_SAMPLES: usize = 3;
+const MIN_GAP_SAMPLES: usize = 3;
 const MEMORY_BLOCKS: f32 = 16.0;
 /// With one symbol of seven in use, the level is about this multiple of the mean power.
 const LIGHT_LOAD_CREST: f32 = 8.0;
@@ -44,7 +44,7 @@ impl Blanker {
         Self {
             beat_chunks,
             chunk_samples: ((rate_hz * CHUNK_S) as usize).max(1),
-            gap_samples: ((rate_hz * GAP_S) as usize).max(LEAST_GAP_SAMPLES),
+            gap_samples: ((rate_hz * GAP_S) as usize).max(MIN_GAP_SAMPLES),
             log_level: Average::default(),
             previous: 0.0,
             chunk_powers: Vec::with_capacity((2.0 * SUBFRAME_S / CHUNK_S) as usize),

@@ -68,10 +68,7 @@ impl FrontEnd {
             pending: Vec::new(),
             held: None,
             gain: 1.0,
-            blanker: Blanker::new(
-                rate_hz,
-                if settings.follows_foreign { LTE_BEAT_CHUNKS } else { 1 },
-            ),
+            blanker: Blanker::new(rate_hz, if settings.follows_lte { LTE_BEAT_CHUNKS } else { 1 }),
             impulses: Vec::new(),
             removed: Vec::new(),
             symbol_samples: (rate_hz / SUBCARRIER_SPACING_HZ) as f32,

@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::dsp::{Complex32, ZERO};
 
 /// Forgotten blocks that are kept for their storage.
-const MOST_SPARE: usize = 4;
+const MAX_SPARE: usize = 4;
 
 struct Block {
     /// The index of its first sample.
@@ -113,7 +113,7 @@ impl History {
     pub fn forget_before(&mut self, index: i64) {
         self.range.start = index.clamp(self.range.start, self.range.end);
         while let Some(block) = self.blocks.pop_front_if(|block| block.end() <= self.range.start) {
-            self.spare.extend((self.spare.len() < MOST_SPARE).then_some(block.samples));
+            self.spare.extend((self.spare.len() < MAX_SPARE).then_some(block.samples));
         }
         while self.blanked.pop_front_if(|stretch| stretch.end <= self.range.start).is_some() {}
         while self.removed.pop_front_if(|(index, _)| *index < self.range.start).is_some() {}

@@ -25,7 +25,7 @@ const IMBALANCE_MEMORY_BLOCKS: f32 = 400.0;
 /// Of a block that is loud, over the usual power.
 const LOUD: f32 = 4.0;
 /// Keeps the weight of a silent block finite.
-const LEAST_POWER: f32 = 1e-20;
+const MIN_POWER: f32 = 1e-20;
 
 #[derive(Default)]
 pub struct Offsets {
@@ -78,7 +78,7 @@ pub struct Correction {
 
 impl Offsets {
     pub fn learn(&mut self, now: Moments) {
-        let power = now.variance().max(LEAST_POWER);
+        let power = now.variance().max(MIN_POWER);
         let variance = power / INDEPENDENT_SAMPLES;
         let step = (now.mean - self.dc).norm_sqr();
         let is_steady = (now.mean - self.previous_mean).norm_sqr()
@@ -90,7 +90,7 @@ impl Offsets {
         self.previous_mean = now.mean;
         self.dc_weight += variance.recip() - self.dc_weight / DC_MEMORY_BLOCKS;
         self.dc += (now.mean - self.dc) / (variance * self.dc_weight);
-        if power > LEAST_POWER {
+        if power > MIN_POWER {
             self.learn_imbalance((now.square - now.mean * now.mean) / power, power);
         }
     }

@@ -2,15 +2,15 @@
 
 use std::sync::LazyLock;
 
-use super::centre::{self, BLANK, MasterReader, Row, SYNC_START};
+use super::centre::{self, BLANK, MibReader, Row, SYNC_START};
 use super::pss::Peak;
-use super::{Duplex, FRAME_SAMPLES, ForeignCells, Found, Identity, LEAD_SAMPLES, NARROW};
-use crate::air::master::Decoded;
+use super::{Duplex, FRAME_SAMPLES, Found, Identity, LEAD_SAMPLES, LteDetector, NARROW};
+use crate::air::mib::Decoded;
 use crate::air::sync::{PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss};
 use crate::dsp::fft::{Fft, gather_subcarriers, spread_subcarriers};
 use crate::dsp::mixer::mix;
 use crate::dsp::{Complex32, ZERO, phasor, turns_of, vector};
-use crate::grid::{CELL_ID_COUNT, CyclicPrefix, MASTER_SUBCARRIERS, MOST_SYMBOLS, SUBFRAME_S};
+use crate::grid::{CELL_ID_COUNT, CyclicPrefix, MAX_SYMBOLS, MIB_SUBCARRIERS, SUBFRAME_S};
 
 const SYMBOL_SAMPLES: usize = 128;
 /// The FFT starts this far inside the prefix, for paths before the strongest.
@@ -20,7 +20,7 @@ const EARLY_SAMPLES: usize = 2;
 const WORTH_DECODING_SCORE: f32 = 7.0;
 const CERTAIN_SCORE: f32 = 34.0;
 /// Of each duplex.
-const MOST_DECODED: usize = 8;
+const MAX_DECODED: usize = 8;
 /// How far from its peak's offset a cell may lie: half a step of the PSS search, and some noise.
 const PEAK_REACH_HZ: f64 = 5500.0;
 /// What the phase between the SSS and the PSS may leave of the offset, at a low SNR.
@@ -31,7 +31,7 @@ const PSS_SMOOTHING: usize = 6;
 const CANCELLING_SMOOTHING: usize = 3;
 
 /// The centre of a frame's first three slots, which hold the PSS under either duplex.
-type Rows = [Row; 3 * MOST_SYMBOLS];
+type Rows = [Row; 3 * MAX_SYMBOLS];
 
 /// Indexed by 2 · cell id + half.
 static SSS: LazyLock<Vec<[Complex32; SYNC_SUBCARRIERS]>> = LazyLock::new(|| {
@@ -99,7 +99,7 @@ struct Candidate {
 }
 
 pub struct Identifier {
-    foreign: Option<&'static dyn ForeignCells>,
+    lte: Option<&'static dyn LteDetector>,
     forward: Fft,
     inverse: Fft,
     pss: [Row; 3],
@@ -107,14 +107,14 @@ pub struct Identifier {
 }
 
 impl Identifier {
-    pub fn new(foreign: Option<&'static dyn ForeignCells>) -> Self {
+    pub fn new(lte: Option<&'static dyn LteDetector>) -> Self {
         let pss = PSS_ROOTS.map(|root| {
-            let mut row = [ZERO; MASTER_SUBCARRIERS];
+            let mut row = [ZERO; MIB_SUBCARRIERS];
             row[SYNC_START..][..SYNC_SUBCARRIERS].copy_from_slice(&pss(root));
             row
         });
         Self {
-            foreign,
+            lte,
             forward: Fft::forward(SYMBOL_SAMPLES),
             inverse: Fft::inverse(SYMBOL_SAMPLES),
             pss,
@@ -127,7 +127,7 @@ impl Identifier {
     pub fn strongest_cell(&mut self, peaks: &[Peak], window: &mut [Complex32]) -> Option<Found> {
         self.candidates.clear();
         self.find_candidates(peaks, window, Duplex::Fdd);
-        if self.foreign.is_some() {
+        if self.lte.is_some() {
             self.find_candidates(peaks, window, Duplex::Tdd);
         }
         self.candidates.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
@@ -172,7 +172,7 @@ impl Identifier {
             }
         }
         self.candidates[first..].sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
-        self.candidates.truncate(first + MOST_DECODED);
+        self.candidates.truncate(first + MAX_DECODED);
     }
 
     /// The rows of the other symbols are zero.
@@ -242,16 +242,13 @@ impl Identifier {
         let Candidate { guess, peak_hz, second_half: false, .. } = candidate else { return None };
         if guess.duplex == Duplex::Fdd {
             let own = self.decode_own(window, candidate);
-            return own.or_else(|| self.decode_foreign(window, candidate));
+            return own.or_else(|| self.decode_lte(window, candidate));
         }
         // Three symbols apart, the two signals leave up to three offsets. Only one decodes.
         let offsets_hz = [0.0, -1.0, 1.0].map(|turns| guess.cfo_hz + turns * guess.ambiguity_hz());
         offsets_hz.into_iter().filter(|hz| (hz - peak_hz).abs() < PEAK_REACH_HZ).find_map(
             |cfo_hz| {
-                self.decode_foreign(
-                    window,
-                    Candidate { guess: Guess { cfo_hz, ..guess }, ..candidate },
-                )
+                self.decode_lte(window, Candidate { guess: Guess { cfo_hz, ..guess }, ..candidate })
             },
         )
     }
@@ -265,32 +262,32 @@ impl Identifier {
         let symbols = guess.cp.symbols();
         let mut rows = self.demodulate(window, guess, 0..symbols);
         centre::suppress_bursts(&mut rows[..symbols]);
-        let mut reader = MasterReader::new(cell_id, guess.cp);
+        let mut reader = MibReader::new(cell_id, guess.cp);
         let mut fine_rows =
             self.demodulate(window, guess.refined(&rows, &reader.known), 0..symbols);
         centre::suppress_bursts(&mut fine_rows[..symbols]);
         let decoded = reader.read(fine_rows.first_chunk()?)?;
         let identity = match decoded {
-            Decoded::Known { master, frame } => Identity::Gridwave { master, frame },
+            Decoded::Known { mib, frame } => Identity::Gridwave { mib, frame },
             Decoded::OtherVersion(version) => Identity::OtherVersion(version),
         };
         let mut known = [BLANK[0]; _];
-        known[..MOST_SYMBOLS].copy_from_slice(&reader.all_known(decoded));
+        known[..MAX_SYMBOLS].copy_from_slice(&reader.all_known(decoded));
         Some((Candidate { guess: guess.refined(&rows, &known), ..candidate }, identity, known))
     }
 
-    fn decode_foreign(
+    fn decode_lte(
         &mut self,
         window: &[Complex32],
         candidate: Candidate,
     ) -> Option<(Candidate, Identity, Rows)> {
-        let foreign = self.foreign?;
+        let lte = self.lte?;
         let Candidate { guess, cell_id, .. } = candidate;
         let symbols = 0..2 * guess.cp.symbols();
         let rows = self.demodulate(window, guess, symbols.clone());
-        let fine = guess.refined(&rows, &foreign.known_symbols(cell_id, guess.cp));
+        let fine = guess.refined(&rows, &lte.known_symbols(cell_id, guess.cp));
         let rows = self.demodulate(window, fine, symbols);
-        let cell = foreign.read(rows.first_chunk()?, cell_id, guess.cp, guess.duplex)?;
+        let cell = lte.read(rows.first_chunk()?, cell_id, guess.cp, guess.duplex)?;
         Some((
             Candidate { guess: fine, ..candidate },
             Identity::Lte(cell),
@@ -315,7 +312,7 @@ impl Identifier {
         let mut count = 0.0;
         for (symbol, known) in sent.map(|symbol| (symbol, &known[symbol])) {
             let expected: Row = std::array::from_fn(|k| known[k] * channel[k]);
-            for k in (0..MASTER_SUBCARRIERS).filter(|&k| known[k] != ZERO) {
+            for k in (0..MIB_SUBCARRIERS).filter(|&k| known[k] != ZERO) {
                 signal += expected[k].norm_sqr();
                 rest += (rows[symbol][k] - expected[k]).norm_sqr();
                 count += 1.0;

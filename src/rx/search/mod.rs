@@ -1,17 +1,17 @@
 //! Cell search: finds gridwave and LTE cells by their preamble, one frame's length at a time.
 
 pub mod centre;
-mod foreign;
 mod identify;
 mod idle;
+mod lte_cells;
 
 mod occupancy;
 mod pss;
 mod scanner;
 mod sweep;
 
-pub use centre::MasterReader;
-pub use foreign::{Duplex, ForeignCells, LteCell, Slots};
+pub use centre::MibReader;
+pub use lte_cells::{Duplex, LteCell, LteDetector, Slots};
 pub use occupancy::Occupancy;
 pub use scanner::{HeardCell, Scanner};
 pub use sweep::Sweep;
@@ -20,7 +20,7 @@ use std::ops::Range;
 
 use super::SearchSettings;
 use super::front_end::{Excisor, History, Tuner};
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::dsp::Complex32;
 use crate::dsp::vector::{energy, overwrite};
 use crate::grid::{Bandwidth, CyclicPrefix};
@@ -38,14 +38,14 @@ const TRAIL_SAMPLES: usize = 1280;
 /// The offsets that one band covers on either side of its centre.
 const BAND_REACH_HZ: f64 = 150e3;
 /// How many times found cells are subtracted to uncover weaker ones.
-const MOST_ROUNDS: usize = 4;
+const MAX_ROUNDS: usize = 4;
 /// A cell covers so many subcarriers about a band's centre, wherever in the band it lies.
 const SURE_SUBCARRIERS: usize = 56;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Identity {
     Gridwave {
-        master: Master,
+        mib: Mib,
         frame: usize,
     },
     OtherVersion(u64),
@@ -58,7 +58,7 @@ impl Identity {
     /// Of the cell's subcarriers, as far as they are known.
     pub fn half_width_hz(&self) -> f64 {
         match self {
-            Self::Gridwave { master, .. } => master.bandwidth.half_width_hz(),
+            Self::Gridwave { mib, .. } => mib.bandwidth.half_width_hz(),
             // TS 36.211 table 6.2.3-1: a resource block is 180 kHz.
             Self::Lte(cell) => 90e3 * cell.resource_blocks as f64,
             Self::OtherVersion(_) | Self::Unknown => NARROW.half_width_hz(),
@@ -129,7 +129,7 @@ impl Searcher {
             ),
             excisor: Excisor::new(NARROW.fft_size(), SURE_SUBCARRIERS),
             detector: PssDetector::new(reach_hz),
-            identifier: Identifier::new(settings.foreign),
+            identifier: Identifier::new(settings.lte),
             window: Vec::new(),
             next: 0,
         }
@@ -206,7 +206,7 @@ impl Searcher {
         found: &mut Vec<Found>,
     ) {
         let power = energy(&self.window) / self.window.len() as f32;
-        for round in 0..MOST_ROUNDS {
+        for round in 0..MAX_ROUNDS {
             let peaks = self.detector.detect(&self.window);
             let Some(mut cell) = self.identifier.strongest_cell(peaks, &mut self.window) else {
                 break;

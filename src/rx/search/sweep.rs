@@ -27,7 +27,7 @@ const RISE: f32 = 1.5;
 const BUDGET: f64 = 1.7;
 const RESERVE: f64 = 0.6;
 /// The budget is never fewer searches than this, and grows back by so many in a second of signal.
-const LEAST_BUDGET: f64 = 60.0;
+const MIN_BUDGET: f64 = 60.0;
 const SEARCHES_PER_S: f64 = 5.0;
 /// Two finds with one id are one cell if they lie this near.
 const SAME_CELL_HZ: f64 = 30e3;
@@ -80,7 +80,7 @@ impl Sweep {
     }
 
     fn budget(&self) -> f64 {
-        (BUDGET * self.bands.len() as f64).max(LEAST_BUDGET)
+        (BUDGET * self.bands.len() as f64).max(MIN_BUDGET)
     }
 
     /// The cell that a receiver would take, once there is one.

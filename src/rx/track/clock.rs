@@ -1,6 +1,6 @@
 //! Recovers the sample clock by holding the channel's delay profile still.
 //!
-//! Comparing neighbouring snapshots pulls the clock in quickly, but in fading it wanders. The
+//! Comparing neighbouring channel estimates pulls the clock in quickly, but in fading it wanders. The
 //! profile does not: its paths change in strength and stay where they are. So after the pull-in a
 //! Kalman filter takes over. Its state is the timing error in samples and its rate in samples a
 //! frame, and it measures the first once a frame.
@@ -16,7 +16,7 @@ const JITTER_VARIANCE: f64 = 1e-3;
 const DRIFT: f64 = 0.05e-6;
 /// The prior's standard deviation: two crystals of ±20 ppm at their worst.
 const USUAL_ERROR: f64 = 40e-6;
-const MOST_ERROR: f64 = 250e-6;
+const MAX_ERROR: f64 = 250e-6;
 /// No sound measurement comes near this. It keeps a lock moving forward whatever was measured.
 const MAX_STRETCH: f64 = 1.05;
 /// The variance of the rate after the pull-in, in a still channel, and its growth with the share
@@ -59,8 +59,7 @@ impl Clock {
 
     /// By so many samples a frame.
     pub fn correct_rate(&mut self, late_samples: f64) {
-        self.error =
-            (self.error + late_samples / self.frame_samples).clamp(-MOST_ERROR, MOST_ERROR);
+        self.error = (self.error + late_samples / self.frame_samples).clamp(-MAX_ERROR, MAX_ERROR);
     }
 
     /// Ends the pull-in, and weighs its result against the prior. `change` is the share of the

@@ -12,9 +12,9 @@ use crate::dsp::periodogram::hann;
 use crate::dsp::simd::{self, vectorized};
 use crate::dsp::vector::overwrite;
 use crate::dsp::{Complex32, ZERO, vector};
-use crate::grid::{MOST_SYMBOLS, Raster, SUBCARRIER_SPACING_HZ, TILE_SUBCARRIERS, is_same_rate};
+use crate::grid::{MAX_SYMBOLS, Raster, SUBCARRIER_SPACING_HZ, TILE_SUBCARRIERS, is_same_rate};
 use crate::rx::RxSubframe;
-use crate::rx::estimate::SnapshotQuality;
+use crate::rx::estimate::EstimateQuality;
 use crate::rx::front_end::{BINS_PER_SUBCARRIER, Excisor, History, Tuner};
 use crate::rx::interference::Cut;
 use crate::rx::search::Found;
@@ -34,7 +34,7 @@ const LOUD: f32 = 2.0;
 /// A subcarrier's spectrum, sinc², on the excisor's bins. It sums to one.
 const SUBCARRIER_SHAPE: [f32; 7] = [0.025, 0.112, 0.224, 0.278, 0.224, 0.112, 0.025];
 /// A bin counts as lost, at -30 dB, once this share of it is gone.
-const MOST_LOSS: f32 = 0.97;
+const MAX_LOSS: f32 = 0.97;
 /// The noise beside the cell is measured between these multiples of its half width.
 const GUARD: [f32; 2] = [1.04, 1.09];
 const GUARD_MEMORY_PROBES: f32 = 16.0;
@@ -119,23 +119,23 @@ impl Demodulator {
     }
 
     /// Learns the cell's power from a subframe in which it was heard well.
-    /// Interference that has got into the snapshot is new each time, so while the pilots are `uneven`
+    /// Interference that has got into the channel estimate is new each time, so while the pilots are `uneven`
     /// only what agrees with the `previous` one counts.
     pub fn follow_level(
         &mut self,
-        snapshot: &[Complex32],
+        channel_estimate: &[Complex32],
         previous: &[Complex32],
         uneven: bool,
-        quality: &SnapshotQuality,
+        quality: &EstimateQuality,
     ) {
-        let peak = if uneven && previous.len() == snapshot.len() {
-            let turn = Complex32::cis(vector::correlate(snapshot, previous).arg());
-            let agreed = snapshot.iter().zip(previous).filter(|(now, before)| {
+        let peak = if uneven && previous.len() == channel_estimate.len() {
+            let turn = Complex32::cis(vector::correlate(channel_estimate, previous).arg());
+            let agreed = channel_estimate.iter().zip(previous).filter(|(now, before)| {
                 (*now - *before * turn).norm_sqr() < AGREEMENT * now.norm_sqr()
             });
             agreed.map(|(now, _)| now.norm_sqr()).fold(0.0, f32::max)
         } else {
-            vector::peak_power(snapshot)
+            vector::peak_power(channel_estimate)
         };
         self.level = (LEVEL_DECAY * self.level).max(self.headroom * peak + quality.noise);
         self.signal = quality.signal;
@@ -159,7 +159,7 @@ impl Demodulator {
         self.until_probe = if probe_is_due { PROBE_SUBFRAMES } else { self.until_probe - 1 };
         self.hold = self.hold.saturating_sub(1);
         if !(probe_is_due && self.probe(history, place)) && self.hold == 0 {
-            subframe.damage.clear();
+            subframe.excess_noise.clear();
             subframe.disturbance.clear();
             subframe.grid.resize(self.raster.bins(), ZERO);
             for symbol in 0..self.raster.symbols() {
@@ -185,7 +185,7 @@ impl Demodulator {
     pub fn read_excised(&mut self, history: &History, place: Placement, subframe: &mut RxSubframe) {
         let symbols = self.raster.symbols();
         let hop = self.excisor.frame_len() as i64 / 2;
-        let windows: [_; MOST_SYMBOLS] =
+        let windows: [_; MAX_SYMBOLS] =
             std::array::from_fn(|symbol| self.window(place, symbol.min(symbols - 1)));
         let first = windows[0].0.start - hop;
         let hops = (windows[symbols - 1].0.end - first + hop - 1) / hop + 1;
@@ -196,7 +196,7 @@ impl Demodulator {
             &mut self.upright,
         );
         overwrite(&mut self.excised, samples);
-        subframe.damage.clear();
+        subframe.excess_noise.clear();
         subframe.disturbance.clear();
         subframe.disturbance.may_be_loud = true;
         let cut_any = self.excisor.excise(samples, level, &mut self.excised, |start, excisor| {
@@ -219,9 +219,9 @@ impl Demodulator {
         if cut_any {
             self.hold = HOLD_SUBFRAMES;
         }
-        for loss in &mut subframe.damage {
+        for loss in &mut subframe.excess_noise {
             // A bin that has lost the share m is (1 - m) of itself, and errs by m.
-            let lost = loss.min(MOST_LOSS);
+            let lost = loss.min(MAX_LOSS);
             *loss = self.signal * lost / (1.0 - lost).powi(2);
         }
         subframe.grid.resize(self.raster.bins(), ZERO);
@@ -298,7 +298,7 @@ impl Demodulator {
         let ratio = self.ratio();
         let in_input = |index: f64| (index * ratio) as i64;
         // A peak comes again in the prefix, which the window leaves out.
-        let mut restored: [Range<i64>; MOST_SYMBOLS] = Default::default();
+        let mut restored: [Range<i64>; MAX_SYMBOLS] = Default::default();
         for (symbol, restored) in restored.iter_mut().enumerate().take(self.raster.symbols()) {
             let (window, correction) = self.window(place, symbol);
             let [start, end] = [window.start, window.end].map(|index| in_input(index as f64));
@@ -312,14 +312,14 @@ impl Demodulator {
             }
             let blanked: i64 = history.blanked(start..end).map(|cut| cut.end - cut.start).sum();
             if blanked > 0 {
-                let share = (blanked as f32 / (end - start) as f32).min(MOST_LOSS);
+                let share = (blanked as f32 / (end - start) as f32).min(MAX_LOSS);
                 bins.iter_mut().for_each(|bin| *bin /= 1.0 - share);
                 let power = (vector::energy(bins) / bins.len() as f32).max(share * self.signal);
-                subframe.damage.resize(self.raster.bins(), 0.0);
+                subframe.excess_noise.resize(self.raster.bins(), 0.0);
                 let ici = power * share / (1.0 - share);
-                row(&mut subframe.damage, self.raster, symbol)
+                row(&mut subframe.excess_noise, self.raster, symbol)
                     .iter_mut()
-                    .for_each(|damage| *damage += ici);
+                    .for_each(|excess_noise| *excess_noise += ici);
             }
         }
         let end = place.start + self.raster.subframe_samples() as f64;
@@ -340,14 +340,16 @@ impl Demodulator {
 
     /// Counts the excess of such tiles as damage.
     pub fn note_bursts(&self, subframe: &mut RxSubframe) {
-        let RxSubframe { grid, damage, disturbance, .. } = subframe;
+        let RxSubframe { grid, excess_noise, disturbance, .. } = subframe;
         let tiles = grid.as_chunks::<TILE_SUBCARRIERS>().0;
         for (index, tile) in tiles.iter().enumerate() {
             let power = vector::energy(tile) / TILE_SUBCARRIERS as f32;
             if power > LOUD * self.level {
-                damage.resize(grid.len(), 0.0);
-                for damage in &mut damage[index * TILE_SUBCARRIERS..][..TILE_SUBCARRIERS] {
-                    *damage += power - self.signal;
+                excess_noise.resize(grid.len(), 0.0);
+                for excess_noise in
+                    &mut excess_noise[index * TILE_SUBCARRIERS..][..TILE_SUBCARRIERS]
+                {
+                    *excess_noise += power - self.signal;
                 }
                 disturbance.burst_share += (tiles.len() as f32).recip();
             }
@@ -420,14 +422,16 @@ fn note_cut(
             .sum();
     }
     if losses.iter().any(|&loss| loss > 0.0) {
-        subframe.damage.resize(raster.bins(), 0.0);
+        subframe.excess_noise.resize(raster.bins(), 0.0);
         for (row, &share) in subframe
-            .damage
+            .excess_noise
             .chunks_exact_mut(losses.len())
             .zip(shares)
             .filter(|(_, share)| **share > 0.0)
         {
-            row.iter_mut().zip(&*losses).for_each(|(damage, loss)| *damage += share * loss);
+            row.iter_mut()
+                .zip(&*losses)
+                .for_each(|(excess_noise, loss)| *excess_noise += share * loss);
         }
     }
     let time_share = shares.iter().sum::<f32>() / shares.len() as f32;

@@ -1,7 +1,7 @@
 //! Follows the carrier, the sample clock and the channel's rate of change, by comparing each
-//! snapshot of the channel with those before it.
+//! channel estimate with those before it.
 //!
-//! A common turn from one snapshot to the next is carrier frequency offset (CFO), and drives a
+//! A common turn from one channel estimate to the next is carrier frequency offset (CFO), and drives a
 //! frequency-locked loop of the first order. A turn that grows with frequency is clock error.
 
 use std::ops::RangeInclusive;
@@ -11,25 +11,25 @@ use crate::dsp::average::Average;
 use crate::dsp::vector::{correlate, overwrite};
 use crate::dsp::{Complex32, turns_of, vector, within};
 use crate::grid::{Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
-use crate::rx::estimate::{Dynamics, SnapshotQuality};
+use crate::rx::estimate::{Dynamics, EstimateQuality};
 
 /// The longest of [`Dynamics::LAGS`].
-const KEPT_SNAPSHOTS: usize = 4;
+const KEPT_ESTIMATES: usize = 4;
 const STATISTICS_MEMORY_SUBFRAMES: f32 = 100.0;
 /// The carrier loop's time constant. A still, clean channel lets it be quick; fading needs it slow.
 const CARRIER_MEMORY_SUBFRAMES: RangeInclusive<f32> = 8.0..=64.0;
-/// The time constant grows with the share of a snapshot that is new in each subframe, as the
+/// The time constant grows with the share of a channel estimate that is new in each subframe, as the
 /// phase detector's variance does.
 const MEMORY_PER_CHANGE: f32 = 500.0;
 /// After a pass of training, what the loops have learnt counts as this many subframes.
 const TRAINED_UPDATES: f32 = 4.0;
-/// At a very low SNR, at least this share of a snapshot's power is taken for signal.
-const LEAST_SIGNAL_SHARE: f32 = 0.2;
+/// At a very low SNR, at least this share of a channel estimate's power is taken for signal.
+const MIN_SIGNAL_SHARE: f32 = 0.2;
 /// What is assumed until it is measured: about 50 km/h at 2 GHz, and a fair oscillator.
 const FIRST_DYNAMICS: Dynamics =
     Dynamics { doppler_hz: 100.0, linewidth_hz: 1.0, noise_ratio: 0.0 };
 
-struct Snapshot {
+struct ChannelEstimate {
     gains: Vec<Complex32>,
     energy: f32,
 }
@@ -38,23 +38,24 @@ pub struct Loops {
     raster: Raster,
     pub cfo_hz: f64,
     pub clock: Clock,
-    /// Whether the snapshots still pull the clock in.
+    /// Whether the channel estimates still pull the clock in.
     pulling_in: bool,
     /// Whether the carrier and the clock are left as they are.
     pub frozen: bool,
     updates: f32,
     /// Newest first. Only the first `consecutive` follow on from each other.
-    snapshots: [Snapshot; KEPT_SNAPSHOTS],
+    channel_estimates: [ChannelEstimate; KEPT_ESTIMATES],
     consecutive: usize,
     power: Average,
-    snapshot_noise: Average,
-    /// Half the mean squared difference between snapshots, at each of [`Dynamics::LAGS`].
+    estimate_noise: Average,
+    /// Half the mean squared difference between channel estimates, at each of [`Dynamics::LAGS`].
     semivariogram: [Average; 3],
 }
 
 impl Loops {
     pub fn new(raster: Raster, cfo_hz: f64) -> Self {
-        let blank = |_| Snapshot { gains: Vec::with_capacity(raster.subcarriers), energy: 0.0 };
+        let blank =
+            |_| ChannelEstimate { gains: Vec::with_capacity(raster.subcarriers), energy: 0.0 };
         Self {
             raster,
             cfo_hz,
@@ -62,20 +63,20 @@ impl Loops {
             pulling_in: true,
             frozen: false,
             updates: 0.0,
-            snapshots: std::array::from_fn(blank),
+            channel_estimates: std::array::from_fn(blank),
             consecutive: 0,
             power: Average::default(),
-            snapshot_noise: Average::default(),
+            estimate_noise: Average::default(),
             semivariogram: Default::default(),
         }
     }
 
     /// Empty at first.
-    pub fn latest_snapshot(&self) -> &[Complex32] {
-        &self.snapshots[0].gains
+    pub fn latest_estimate(&self) -> &[Complex32] {
+        &self.channel_estimates[0].gains
     }
 
-    /// The next snapshot cannot be compared with earlier ones.
+    /// The next channel estimate cannot be compared with earlier ones.
     pub fn interrupt(&mut self) {
         self.consecutive = 0;
     }
@@ -92,7 +93,7 @@ impl Loops {
         self.clock.start_tracking(self.change().into());
     }
 
-    /// The share of a snapshot that is new in each subframe, noise included.
+    /// The share of a channel estimate that is new in each subframe, noise included.
     fn change(&self) -> f32 {
         self.semivariogram[0].value / self.power.value.max(f32::MIN_POSITIVE)
     }
@@ -100,31 +101,31 @@ impl Loops {
     /// Follows a step in the radio's gain.
     pub fn rescale(&mut self, power_ratio: f32) {
         let averages =
-            self.semivariogram.iter_mut().chain([&mut self.power, &mut self.snapshot_noise]);
+            self.semivariogram.iter_mut().chain([&mut self.power, &mut self.estimate_noise]);
         averages.for_each(|average| average.value *= power_ratio);
         self.interrupt();
     }
 
-    pub fn update(&mut self, snapshot: &[Complex32], quality: &SnapshotQuality) {
-        let energy = vector::energy(snapshot);
-        let width = snapshot.len() as f32;
+    pub fn update(&mut self, channel_estimate: &[Complex32], quality: &EstimateQuality) {
+        let energy = vector::energy(channel_estimate);
+        let width = channel_estimate.len() as f32;
         self.power.add(energy / width, STATISTICS_MEMORY_SUBFRAMES);
-        self.snapshot_noise.add(quality.snapshot_noise, STATISTICS_MEMORY_SUBFRAMES);
-        // The correlations with the latest snapshot, below and above DC.
+        self.estimate_noise.add(quality.estimate_noise, STATISTICS_MEMORY_SUBFRAMES);
+        // The correlations with the latest channel estimate, below and above DC.
         let halves = (self.consecutive > 0).then(|| {
-            let latest = &self.snapshots[0].gains;
-            let half = snapshot.len() / 2;
+            let latest = &self.channel_estimates[0].gains;
+            let half = channel_estimate.len() / 2;
             [
-                correlate(&snapshot[..half], &latest[..half]),
-                correlate(&snapshot[half..], &latest[half..]),
+                correlate(&channel_estimate[..half], &latest[..half]),
+                correlate(&channel_estimate[half..], &latest[half..]),
             ]
         });
         let lags = Dynamics::LAGS.into_iter().zip(&mut self.semivariogram);
         for (lag, average) in lags.filter(|(lag, _)| *lag <= self.consecutive) {
-            let earlier = &self.snapshots[lag - 1];
+            let earlier = &self.channel_estimates[lag - 1];
             let correlation = match halves {
                 Some([lower, upper]) if lag == 1 => lower + upper,
-                _ => correlate(snapshot, &earlier.gains),
+                _ => correlate(channel_estimate, &earlier.gains),
             };
             // |a - b|² / 2 = (|a|² + |b|²) / 2 - Re(a · conj(b))
             let half_difference = ((energy + earlier.energy) / 2.0 - correlation.re).max(0.0);
@@ -133,15 +134,16 @@ impl Loops {
         if let Some(halves) = halves.filter(|_| !self.frozen) {
             self.steer(halves, energy);
         }
-        self.snapshots.rotate_right(1);
-        overwrite(&mut self.snapshots[0].gains, snapshot);
-        self.snapshots[0].energy = energy;
-        self.consecutive = (self.consecutive + 1).min(KEPT_SNAPSHOTS);
+        self.channel_estimates.rotate_right(1);
+        overwrite(&mut self.channel_estimates[0].gains, channel_estimate);
+        self.channel_estimates[0].energy = energy;
+        self.consecutive = (self.consecutive + 1).min(KEPT_ESTIMATES);
     }
 
     fn steer(&mut self, halves: [Complex32; 2], energy: f32) {
         let width = self.raster.subcarriers;
-        let scale = (energy.sqrt() * self.snapshots[0].energy.sqrt()).max(f32::MIN_POSITIVE);
+        let scale =
+            (energy.sqrt() * self.channel_estimates[0].energy.sqrt()).max(f32::MIN_POSITIVE);
         let [lower, upper] = halves.map(|correlation| correlation / scale);
         // The phase of a faded or much changed channel says little, so it lowers the loop's gain.
         let relative_power =
@@ -167,10 +169,10 @@ impl Loops {
 
     pub fn dynamics(&self) -> Dynamics {
         let power = self.power.value;
-        let signal = (power - self.snapshot_noise.value)
-            .max(LEAST_SIGNAL_SHARE * power)
+        let signal = (power - self.estimate_noise.value)
+            .max(MIN_SIGNAL_SHARE * power)
             .max(f32::MIN_POSITIVE);
-        let noise_ratio = self.snapshot_noise.value / signal;
+        let noise_ratio = self.estimate_noise.value / signal;
         if self.semivariogram.iter().any(|average| average.count == 0.0) {
             return Dynamics { noise_ratio: noise_ratio.into(), ..FIRST_DYNAMICS };
         }

@@ -1,18 +1,18 @@
 //! Holds on to a cell: its symbol timing, its carrier and its sample clock.
 
+mod cell_tracker;
 mod clock;
 mod demodulator;
-mod follower;
+mod frame_reader;
 mod loops;
 mod noise;
+mod own_frames;
 mod peaks;
 mod preamble;
 mod restart;
 pub mod slip;
 mod synchronizer;
-mod tracker;
-mod tracking;
 
-pub use follower::{Follower, Waveform, training_frames};
+pub use cell_tracker::{CellTracker, Waveform, training_frames};
+pub use frame_reader::{FrameReader, Verdict};
 pub use synchronizer::Synchronizer;
-pub use tracking::{Tracking, Verdict};

@@ -2,7 +2,7 @@
 
 use crate::dsp::average::Average;
 use crate::grid::TILE_SUBCARRIERS;
-use crate::rx::estimate::{MOST_TILES, SnapshotQuality};
+use crate::rx::estimate::{EstimateQuality, MAX_TILES};
 
 const MEMORY_SUBFRAMES: f32 = 24.0;
 /// Noise that changes by this factor (5.4 dB) from one subframe to the next has stepped.
@@ -26,7 +26,7 @@ pub enum Change {
 
 pub struct NoiseTracker {
     tiles: usize,
-    averages: [Average; MOST_TILES],
+    averages: [Average; MAX_TILES],
     signal: f32,
     burst_subframes: u32,
     has_dipped: bool,
@@ -48,16 +48,16 @@ impl NoiseTracker {
         self.averages[..self.tiles].iter().map(|noise| noise.value).sum::<f32>() / self.tiles as f32
     }
 
-    pub fn has_risen(&self, quality: &SnapshotQuality) -> bool {
+    pub fn has_risen(&self, quality: &EstimateQuality) -> bool {
         quality.noise > STEP * self.usual()
     }
 
     /// Fills `out` with each tile's noise.
     pub fn update(
         &mut self,
-        quality: &SnapshotQuality,
+        quality: &EstimateQuality,
         present: bool,
-        out: &mut [f32; MOST_TILES],
+        out: &mut [f32; MAX_TILES],
     ) -> Change {
         let usual = self.usual();
         let ratio = quality.noise / usual;

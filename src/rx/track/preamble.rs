@@ -38,7 +38,7 @@ impl Preamble {
 
     /// The carrier offset that subframe 0 surely has at least. Unlike the loop's, this measure
     /// has no ambiguity within ±7 kHz.
-    pub fn least_offset_hz(&mut self, grid: &[Complex32]) -> f64 {
+    pub fn min_offset_hz(&mut self, grid: &[Complex32]) -> f64 {
         let (first, second) =
             grid[grid.len() - self.sent.len()..].split_at(self.differential.len());
         let products = &mut self.scratch[0];

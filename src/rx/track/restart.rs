@@ -2,7 +2,7 @@
 //! after playing a stale buffer. The new lock must still begin at the new transmission's start.
 
 use crate::air::SubframeTime;
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::dsp::average::Average;
 use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::rx::RxSubframe;
@@ -13,7 +13,7 @@ const UNSTEADY_SHARE: f32 = 0.4;
 /// The usual SNR is that of so many subframes.
 const USUAL_SUBFRAMES: f32 = 8.0;
 /// By then a false lock has been given up.
-const MOST_LOOK_BACK_S: f64 = 5.0 * FRAME_S;
+const MAX_LOOK_BACK_S: f64 = 5.0 * FRAME_S;
 
 #[derive(Default)]
 pub struct RestartWatch {
@@ -21,7 +21,7 @@ pub struct RestartWatch {
     /// Where the last steady subframe began, if others have followed since the latest master block.
     trouble_s: Option<f64>,
     /// The latest subframe, and where it began.
-    latest: Option<(Master, SubframeTime, f64)>,
+    latest: Option<(Mib, SubframeTime, f64)>,
 }
 
 impl RestartWatch {
@@ -34,12 +34,12 @@ impl RestartWatch {
             self.trouble_s = None;
         } else if !measurement.present || snr < UNSTEADY_SHARE * self.usual_snr.value {
             let since_s = self.trouble_s.unwrap_or(start_s - SUBFRAME_S);
-            self.trouble_s = Some(since_s.max(start_s - MOST_LOOK_BACK_S));
+            self.trouble_s = Some(since_s.max(start_s - MAX_LOOK_BACK_S));
         }
         if self.trouble_s.is_none() {
             self.usual_snr.add(snr, USUAL_SUBFRAMES);
         }
-        self.latest = subframe.lock.as_ref().map(|lock| (lock.master, subframe.time, start_s));
+        self.latest = subframe.lock.as_ref().map(|lock| (lock.mib, subframe.time, start_s));
     }
 
     /// Samples from here on may be needed again.
@@ -49,10 +49,10 @@ impl RestartWatch {
 
     /// Where the transmission that was `found` began, if it is new and did so since the trouble.
     pub fn start_of(&self, found: &Found) -> Option<f64> {
-        let Identity::Gridwave { master, frame } = found.identity else { return None };
-        let (old_master, time, start_s) = self.latest?;
+        let Identity::Gridwave { mib, frame } = found.identity else { return None };
+        let (old_mib, time, start_s) = self.latest?;
         let elapsed = ((found.start_s - start_s) / SUBFRAME_S).round() as i64;
-        let goes_on = master == old_master && time.plus(elapsed) == SubframeTime::new(frame, 0);
+        let goes_on = mib == old_mib && time.plus(elapsed) == SubframeTime::new(frame, 0);
         let beginning_s = found.start_s - frame as f64 * FRAME_S;
         (!goes_on && beginning_s > self.keep_from_s().min(start_s - SUBFRAME_S))
             .then_some(beginning_s)

@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use super::tracker::Tracker;
+use super::own_frames::OwnFrameReader;
 use crate::grid::{PREAMBLE_SYMBOLS, SUBFRAME_S};
 use crate::rx::SearchSettings;
 use crate::rx::front_end::History;
@@ -21,24 +21,24 @@ const CLEAR_SNR: f32 = 4.0;
 /// The image lies mostly at the edges, so the measure shows only part of it, but more than this.
 const SEEN_SHARE: f64 = 0.25;
 
-/// A new `tracker` for `found` saves making one.
+/// A new `frame_reader` for `found` saves making one.
 pub fn is_slipped(
     history: &History,
     found: &Found,
-    tracker: Option<&mut Tracker>,
+    frame_reader: Option<&mut OwnFrameReader>,
     settings: &SearchSettings,
 ) -> bool {
-    let Identity::Gridwave { master, frame } = found.identity else { return false };
+    let Identity::Gridwave { mib, frame } = found.identity else { return false };
     let noise_share = |found: &Found, history: &History| {
-        Tracker::new(0, found, master, frame, settings).preamble_noise_share(history)
+        OwnFrameReader::new(0, found, mib, frame, settings).preamble_noise_share(history)
     };
-    let own = tracker.map_or_else(
+    let own = frame_reader.map_or_else(
         || noise_share(found, history),
-        |tracker| tracker.preamble_noise_share(history),
+        |frame_reader| frame_reader.preamble_noise_share(history),
     );
     // The mean of tan² over the cell is above that of its argument's square.
-    let least_image = (PI * master.bandwidth.half_width_hz() / settings.rate_hz).powi(2) / 3.0;
-    if f64::from(own) < SEEN_SHARE * least_image {
+    let min_image = (PI * mib.bandwidth.half_width_hz() / settings.rate_hz).powi(2) / 3.0;
+    if f64::from(own) < SEEN_SHARE * min_image {
         return false;
     }
     let [start, end] = [-1.0, 2.0]
@@ -46,7 +46,7 @@ pub fn is_slipped(
     let undone = history.with_slip_undone(start..end);
     let mirrored = Found { band_hz: -found.band_hz, inverted: !found.inverted, ..*found };
 
-    let bins = PREAMBLE_SYMBOLS * master.bandwidth.subcarriers();
+    let bins = PREAMBLE_SYMBOLS * mib.bandwidth.subcarriers();
     let share = DECISIVE_SHARE.min((-SIGMAS / (bins as f32).sqrt()).exp());
     // The image is the right way up. Far from the centre it is as strong as the cell.
     let is_clear = found.band_hz == 0.0 && (found.inverted || found.snr > CLEAR_SNR);

@@ -5,17 +5,17 @@
 //! returns to the preamble of an earlier lock. So each block of samples takes a bounded amount of
 //! work, and the source sees a stop before the next.
 
+use super::own_frames::OwnFrameReader;
 use super::restart::RestartWatch;
 use super::slip;
-use super::tracker::Tracker;
-use super::{Tracking, Verdict};
-use crate::air::master::Master;
+use super::{FrameReader, Verdict};
+use crate::air::mib::Mib;
 use crate::dsp::Complex32;
 use crate::error::Result;
 use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::rx::front_end::FrontEnd;
 use crate::rx::search::{Found, Identity, Occupancy, Searcher};
-use crate::rx::{ForeignLock, RxSubframe, SearchSettings, SharedFindings};
+use crate::rx::{LteLock, RxSubframe, SearchSettings, SharedFindings};
 use crate::stage::{Emit, Stage};
 use crate::tx::Modulator;
 
@@ -29,14 +29,14 @@ const DISPENSABLE_START_S: f64 = 0.05 * SUBFRAME_S;
 /// A doubtful frame is searched up to this long after its PSS.
 const CHECKED_S: f64 = 0.2 * SUBFRAME_S;
 /// Each doubt that comes to nothing doubles the number that are passed over next, up to this.
-const MOST_IGNORED_DOUBTS: u32 = 8;
+const MAX_IGNORED_DOUBTS: u32 = 8;
 /// Below this SNR, the search's timing and carrier may stray so far from a sound lock's.
 const WEAK_SNR: f32 = 2.0;
 const SAME_START_S: f64 = 3e-6;
 const SAME_CARRIER_HZ: f64 = 800.0;
 
-struct Following {
-    tracker: Box<dyn Tracking>,
+struct ActiveLock {
+    frame_reader: Box<dyn FrameReader>,
     trained: bool,
     /// Where the subframe that the search found begins. A loss before it does not count.
     anchor_s: f64,
@@ -49,10 +49,10 @@ struct Following {
     next_ignored: u32,
 }
 
-impl Following {
-    fn new(tracker: Box<dyn Tracking>, anchor_s: f64) -> Self {
+impl ActiveLock {
+    fn new(frame_reader: Box<dyn FrameReader>, anchor_s: f64) -> Self {
         Self {
-            tracker,
+            frame_reader,
             trained: false,
             anchor_s,
             found: None,
@@ -68,11 +68,10 @@ impl Following {
         let (Some(found), Some(lock)) = (self.found, &doubtful.lock) else { return false };
         let old = doubtful.measurement;
         found.snr < WEAK_SNR
-            && found.identity
-                == Identity::Gridwave { master: lock.master, frame: doubtful.time.frame() }
+            && found.identity == Identity::Gridwave { mib: lock.mib, frame: doubtful.time.frame() }
             && found.inverted == lock.inverted
             && (found.start_s - old.start_s).abs() < SAME_START_S
-            && (self.tracker.follower().cfo_hz() - old.cfo_hz).abs() < SAME_CARRIER_HZ
+            && (self.frame_reader.tracker().cfo_hz() - old.cfo_hz).abs() < SAME_CARRIER_HZ
     }
 }
 
@@ -83,7 +82,7 @@ pub struct Synchronizer {
     searcher: Searcher,
     occupancy: Occupancy,
     found: Vec<Found>,
-    following: Option<Following>,
+    active_lock: Option<ActiveLock>,
     locks: u64,
     /// Subframes that begin before this have been received.
     resume_s: f64,
@@ -104,7 +103,7 @@ impl Synchronizer {
             settings,
             findings,
             found: Vec::new(),
-            following: None,
+            active_lock: None,
             locks: 0,
             resume_s: f64::MIN,
             acquired_s: f64::MIN,
@@ -115,22 +114,22 @@ impl Synchronizer {
 
     /// For experiments with perfect sync: follows a cell whose frame 0 begins at `start_s`, with
     /// no offsets, and never loses it.
-    pub fn knowing(settings: SearchSettings, master: Master, start_s: f64) -> Self {
+    pub fn knowing(settings: SearchSettings, mib: Mib, start_s: f64) -> Self {
         let found = Found {
-            cell_id: master.cell_id,
-            cp: master.cp,
+            cell_id: mib.cell_id,
+            cp: mib.cp,
             start_s,
             band_hz: 0.0,
             cfo_hz: 0.0,
             inverted: false,
-            power: Modulator::subcarrier_power(master.bandwidth) as f32,
+            power: Modulator::subcarrier_power(mib.bandwidth) as f32,
             snr: 1.0,
             identity: Identity::Unknown,
         };
-        let mut tracker = Tracker::new(1, &found, master, 0, &settings);
-        tracker.hold_still();
+        let mut frame_reader = OwnFrameReader::new(1, &found, mib, 0, &settings);
+        frame_reader.hold_still();
         Self {
-            following: Some(Following::new(Box::new(tracker), f64::INFINITY)),
+            active_lock: Some(ActiveLock::new(Box::new(frame_reader), f64::INFINITY)),
             ..Self::new(settings, SharedFindings::default())
         }
     }
@@ -138,17 +137,17 @@ impl Synchronizer {
     fn run(&mut self, ended: bool, emit: Emit<RxSubframe>) -> Result<()> {
         let mut went_on = true;
         while went_on {
-            went_on = match &self.following {
-                Some(following) if following.in_doubt => self.check(ended, emit)?,
+            went_on = match &self.active_lock {
+                Some(active_lock) if active_lock.in_doubt => self.check(ended, emit)?,
                 Some(_) => self.follow(ended, emit)?,
                 None => self.search(ended),
             };
         }
-        let keep_from_s = match &mut self.following {
+        let keep_from_s = match &mut self.active_lock {
             // One subframe more than is to be read again, for the frames of the excisor.
-            Some(following) if following.trained => {
-                let reread_s = following.tracker.follower().start_s()
-                    - (following.absent + 2) as f64 * SUBFRAME_S;
+            Some(active_lock) if active_lock.trained => {
+                let reread_s = active_lock.frame_reader.tracker().start_s()
+                    - (active_lock.absent + 2) as f64 * SUBFRAME_S;
                 reread_s.min(self.restart.keep_from_s())
             }
             Some(_) => return Ok(()),
@@ -171,40 +170,40 @@ impl Synchronizer {
         let is_ready = self.searcher.is_ready(&self.front_end.history, ended);
         if is_ready {
             self.occupancy.add(&self.front_end.history, self.searcher.position_s(), &self.findings);
-            self.following = self.acquire();
+            self.active_lock = self.acquire();
         }
         is_ready
     }
 
     /// A new lock on the cell in the next window, if there is one.
-    fn acquire(&mut self) -> Option<Following> {
+    fn acquire(&mut self) -> Option<ActiveLock> {
         let start_s = self.searcher.position_s();
         let mut found = self.find()?;
-        let mut own = self.own_tracker(&found);
+        let mut own = self.own_frame_reader(&found);
         if slip::is_slipped(&self.front_end.history, &found, own.as_mut(), &self.settings) {
             self.findings.lock().slips_s.push(self.resume_s.max(0.0));
             self.front_end.undo_slip();
             self.search_from(start_s);
             found = self.find()?;
-            own = self.own_tracker(&found);
+            own = self.own_frame_reader(&found);
         }
         self.locks += 1;
-        let tracker: Box<dyn Tracking> = match own {
+        let frame_reader: Box<dyn FrameReader> = match own {
             Some(own) => Box::new(own),
             None => {
                 // LTE cells are rarely alone, and one's messages must not mix with another's.
                 self.settings.cell_id = Some(found.cell_id);
-                let lock = ForeignLock { number: self.locks, found };
-                self.settings.foreign?.tracker(lock, &self.settings)?
+                let lock = LteLock { number: self.locks, found };
+                self.settings.lte?.frame_reader(lock, &self.settings)?
             }
         };
-        self.acquired_s = found.start_s + tracker.pss_end_s();
-        Some(Following { found: Some(found), ..Following::new(tracker, found.start_s) })
+        self.acquired_s = found.start_s + frame_reader.pss_end_s();
+        Some(ActiveLock { found: Some(found), ..ActiveLock::new(frame_reader, found.start_s) })
     }
 
     fn find(&mut self) -> Option<Found> {
         // Of several LTE cells the clearest is found first, and need not be the strongest.
-        let takes_first = !self.settings.follows_foreign || self.settings.cell_id.is_some();
+        let takes_first = !self.settings.follows_lte || self.settings.cell_id.is_some();
         self.searcher.search(
             &self.front_end.history,
             |found| takes_first && self.settings.wants(found),
@@ -219,9 +218,9 @@ impl Synchronizer {
         wanted
     }
 
-    fn own_tracker(&self, found: &Found) -> Option<Tracker> {
-        let Identity::Gridwave { master, frame } = found.identity else { return None };
-        Some(Tracker::new(self.locks + 1, found, master, frame, &self.settings))
+    fn own_frame_reader(&self, found: &Found) -> Option<OwnFrameReader> {
+        let Identity::Gridwave { mib, frame } = found.identity else { return None };
+        Some(OwnFrameReader::new(self.locks + 1, found, mib, frame, &self.settings))
     }
 
     /// If the search reads the master block of the doubtful subframe, its lock takes over from
@@ -230,15 +229,15 @@ impl Synchronizer {
         if !ended && !self.searcher.is_ready(&self.front_end.history, false) {
             return Ok(false);
         }
-        let Some(mut old) = self.following.take() else { return Ok(false) };
+        let Some(mut old) = self.active_lock.take() else { return Ok(false) };
         // A weak cell's master block fails by chance, and the old lock knows more of the channel.
-        let is_persistent = old.next_ignored >= MOST_IGNORED_DOUBTS / 2;
+        let is_persistent = old.next_ignored >= MAX_IGNORED_DOUBTS / 2;
         let fresh = self.acquire().take_if(|fresh| is_persistent || !fresh.repeats(&self.subframe));
         let was_sound = fresh.is_none();
         old.in_doubt = false;
         old.doubts_to_ignore = old.next_ignored;
-        old.next_ignored = (2 * old.next_ignored).clamp(1, MOST_IGNORED_DOUBTS);
-        self.following = fresh.or(Some(old));
+        old.next_ignored = (2 * old.next_ignored).clamp(1, MAX_IGNORED_DOUBTS);
+        self.active_lock = fresh.or(Some(old));
         if was_sound {
             if self.subframe.measurement.present {
                 self.resume_s = self.subframe.measurement.start_s + SUBFRAME_S / 2.0;
@@ -250,59 +249,62 @@ impl Synchronizer {
 
     /// Reads one subframe. Returns false if it needs more samples.
     fn follow(&mut self, ended: bool, emit: Emit<RxSubframe>) -> Result<bool> {
-        let Some(following) = &mut self.following else { return Ok(false) };
+        let Some(active_lock) = &mut self.active_lock else { return Ok(false) };
         let history = &self.front_end.history;
-        let tracker = &mut following.tracker;
-        if !following.trained {
-            let follower = tracker.follower();
-            if !ended && !follower.is_ready(history, follower.training_subframes(), false) {
+        let frame_reader = &mut active_lock.frame_reader;
+        if !active_lock.trained {
+            let tracker = frame_reader.tracker();
+            if !ended && !tracker.is_ready(history, tracker.training_subframes(), false) {
                 return Ok(false);
             }
-            tracker.train(history, &mut self.subframe);
-            if let Some(start_s) = following.found.and_then(|found| self.restart.start_of(&found)) {
+            frame_reader.train(history, &mut self.subframe);
+            if let Some(start_s) = active_lock.found.and_then(|found| self.restart.start_of(&found))
+            {
                 self.resume_s = self.resume_s.min(start_s - SUBFRAME_S / 2.0);
             }
             self.restart = RestartWatch::default();
             let held_s = history.range().start as f64 / self.settings.rate_hz - DISPENSABLE_START_S;
-            let follower = tracker.follower();
-            follower.skip(((held_s.max(self.resume_s) - follower.start_s()) / SUBFRAME_S).ceil() as i64);
-            following.trained = true;
+            let tracker = frame_reader.tracker();
+            tracker
+                .skip(((held_s.max(self.resume_s) - tracker.start_s()) / SUBFRAME_S).ceil() as i64);
+            active_lock.trained = true;
         }
-        let ready = tracker.follower().is_ready(history, 1, ended);
+        let ready = frame_reader.tracker().is_ready(history, 1, ended);
         // At the end, pilots that have gone missing may have moved: a gap lies before them.
-        let mut lost = ended && following.absent > 0 && following.anchor_s.is_finite();
+        let mut lost = ended && active_lock.absent > 0 && active_lock.anchor_s.is_finite();
         if ready {
-            let start_s = tracker.follower().start_s();
-            let verdict = tracker.next(history, &mut self.subframe);
-            let past_anchor = start_s > following.anchor_s + SUBFRAME_S / 2.0;
+            let start_s = frame_reader.tracker().start_s();
+            let verdict = frame_reader.next(history, &mut self.subframe);
+            let past_anchor = start_s > active_lock.anchor_s + SUBFRAME_S / 2.0;
             let present = self.subframe.measurement.present;
-            let is_confirmed =
-                self.subframe.time.is_first() && verdict == Verdict::Sound && tracker.has_master();
+            let is_confirmed = self.subframe.time.is_first()
+                && verdict == Verdict::Sound
+                && frame_reader.has_mib();
             self.restart.see(&self.subframe, is_confirmed);
             if verdict == Verdict::Doubtful && past_anchor {
-                following.in_doubt = following.doubts_to_ignore == 0;
-                following.doubts_to_ignore = following.doubts_to_ignore.saturating_sub(1);
+                active_lock.in_doubt = active_lock.doubts_to_ignore == 0;
+                active_lock.doubts_to_ignore = active_lock.doubts_to_ignore.saturating_sub(1);
             } else if self.subframe.time.is_first() {
-                following.doubts_to_ignore = 0;
-                following.next_ignored = 0;
+                active_lock.doubts_to_ignore = 0;
+                active_lock.next_ignored = 0;
             }
-            if following.in_doubt {
-                let checked_s = start_s + tracker.pss_end_s() + CHECKED_S;
+            if active_lock.in_doubt {
+                let checked_s = start_s + frame_reader.pss_end_s() + CHECKED_S;
                 self.search_from(checked_s - FRAME_S);
                 return Ok(true);
             }
-            following.absent = if present { 0 } else { following.absent + 1 };
+            active_lock.absent = if present { 0 } else { active_lock.absent + 1 };
             if present {
                 self.resume_s = start_s + SUBFRAME_S / 2.0;
             }
             lost = past_anchor
-                && (verdict == Verdict::Foreign || following.absent >= PATIENCE_SUBFRAMES);
-            if verdict != Verdict::Foreign {
+                && (verdict == Verdict::Restarted || active_lock.absent >= PATIENCE_SUBFRAMES);
+            if verdict != Verdict::Restarted {
                 emit(&mut self.subframe)?;
             }
         }
         if lost {
-            self.following = None;
+            self.active_lock = None;
             self.search_from(self.resume_s);
         }
         Ok(ready || lost)

@@ -71,7 +71,7 @@ impl Dhich {
             for ((chip, &bin), cover) in chips.iter_mut().zip(bins).zip(self.cover(time, index)) {
                 // MMSE weights keep the Walsh functions nearly orthogonal in a fading channel.
                 let bin = usize::from(bin);
-                *chip = (received.matched[bin] * cover.conj()).re / (received.weights[bin] + 0.5);
+                *chip = (received.matched[bin] * cover.conj()).re / (received.sinrs[bin] + 0.5);
             }
             let word = walsh(chips)
                 .iter()

@@ -3,17 +3,17 @@
 use super::mapping::{DRCH, LRCH};
 use super::signalling::Shared;
 use crate::air::fields::{Reader, write_flag, write_number, write_resources};
-use crate::air::master::Master;
-use crate::air::signalling::{Format, MOST_ACK_CHANNELS, Signalling};
-use crate::air::{Allocation, MOST_USERS, SystemInfo};
+use crate::air::mib::Mib;
+use crate::air::signalling::{Format, MAX_ACK_CHANNELS, Signalling};
+use crate::air::{Allocation, MAX_USERS, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::error::{Error, Result};
 use crate::grid::{Cell, Layout, Resource, merge_ranges};
 
 /// The PCICH counts grants in five bits.
-pub const MOST_GRANTS: usize = 31;
+pub const MAX_GRANTS: usize = 31;
 /// Bounds a receiver's blind decoding.
-pub const MOST_SLOTS: usize = MOST_USERS;
+pub const MAX_SLOTS: usize = MAX_USERS;
 
 /// The leaves of one DSCCH: the paper's DRCH(68) and DRCH(34), and our stronger one.
 pub const DSCCH_LEAVES: [usize; 3] = [4, 8, 12];
@@ -21,9 +21,9 @@ const STRONG: usize = 2;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct SharedFormat {
-    /// Indexes [`DSCCH_LEAVES`]: the size of a DSCCH when `most_grants` are sent.
+    /// Indexes [`DSCCH_LEAVES`]: the size of a DSCCH when `max_grants` are sent.
     pub level: usize,
-    pub most_grants: usize,
+    pub max_grants: usize,
     pub dhich_count: usize,
     /// Whether the ACK/NACK bits are the caller's, and not the test pattern.
     pub own_acks: bool,
@@ -42,8 +42,8 @@ impl SharedFormat {
         own_acks: bool,
     ) -> Result<Vec<Self>> {
         let dhich_count = cell.options.number("dhich")?.unwrap_or(1);
-        if dhich_count > MOST_ACK_CHANNELS {
-            return Err(Error::config(format!("a cell has at most {MOST_ACK_CHANNELS} DHICHs"))
+        if dhich_count > MAX_ACK_CHANNELS {
+            return Err(Error::config(format!("a cell has at most {MAX_ACK_CHANNELS} DHICHs"))
                 .at_key("cell.dhich"));
         }
         let used = |kind: &str| {
@@ -52,10 +52,10 @@ impl SharedFormat {
             merge_ranges(&mut resources, 1);
             resources
         };
-        let most_grants = steps.iter().map(|step| step.of_kind(DRCH).count()).max().unwrap_or(0);
+        let max_grants = steps.iter().map(|step| step.of_kind(DRCH).count()).max().unwrap_or(0);
         let format = Self {
             level: 0,
-            most_grants,
+            max_grants,
             dhich_count,
             own_acks,
             share: used(DRCH),
@@ -74,7 +74,7 @@ impl SharedFormat {
     }
 
     pub fn region_leaves(&self) -> usize {
-        self.most_grants * DSCCH_LEAVES[self.level]
+        self.max_grants * DSCCH_LEAVES[self.level]
     }
 
     /// A subframe with few grants gives each a DRCH(34) where a full one has DRCH(68).
@@ -85,8 +85,8 @@ impl SharedFormat {
     pub fn read(reader: &mut Reader) -> Option<Self> {
         Some(Self {
             level: reader.number(STRONG)?,
-            most_grants: reader.number(MOST_GRANTS)?,
-            dhich_count: reader.number(MOST_ACK_CHANNELS)?,
+            max_grants: reader.number(MAX_GRANTS)?,
+            dhich_count: reader.number(MAX_ACK_CHANNELS)?,
             own_acks: reader.flag()?,
             share: reader.resources(&[DRCH])?,
             slots: reader.resources(&[LRCH])?,
@@ -96,7 +96,7 @@ impl SharedFormat {
 
 impl Format for SharedFormat {
     fn write(&self, _: &[&str], bits: &mut Bits) {
-        [self.level, self.most_grants, self.dhich_count]
+        [self.level, self.max_grants, self.dhich_count]
             .into_iter()
             .for_each(|number| write_number(bits, number));
         write_flag(bits, self.own_acks);
@@ -106,11 +106,11 @@ impl Format for SharedFormat {
 
     fn signalling(
         &self,
-        master: &Master,
+        mib: &Mib,
         info: &SystemInfo,
         layout: &Layout,
     ) -> Result<Box<dyn Signalling>> {
-        Ok(Box::new(Shared::new(master, info, self, layout)?))
+        Ok(Box::new(Shared::new(mib, info, self, layout)?))
     }
 
     fn ack_channels(&self) -> usize {

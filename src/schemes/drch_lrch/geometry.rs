@@ -4,19 +4,19 @@ use std::ops::Range;
 
 use super::ccpch::ccpch_leaves;
 use super::dhich::Dhich;
-use super::format::{DSCCH_LEAVES, MOST_GRANTS, MOST_SLOTS, SharedFormat};
+use super::format::{DSCCH_LEAVES, MAX_GRANTS, MAX_SLOTS, SharedFormat};
 use super::grants::LSCCH_BITS;
 use super::mapping::{ROOTS, comb_indices, single_lrchs, sub_band};
 use super::tree::{drch_places, leaf_places, leaves_per_root};
 use crate::air::SystemInfo;
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::air::signalling::name_users;
 use crate::error::{Error, Result};
 use crate::grid::{Bin, Cell, Layout, Resource};
 
 const PCICH_LEAVES: usize = 2;
 /// What an LRCH must keep for data beside its LSCCH: the smallest block in QPSK.
-const FEWEST_DATA_BINS: usize = 24;
+const MIN_DATA_BINS: usize = 24;
 
 /// One LRCH that may be granted, with its LSCCH. The lists are empty where it has no room.
 pub struct Slot {
@@ -40,7 +40,7 @@ pub struct Geometry {
 
 impl Geometry {
     pub fn new(
-        master: &Master,
+        mib: &Mib,
         info: &SystemInfo,
         format: &SharedFormat,
         layout: &Layout,
@@ -51,18 +51,18 @@ impl Geometry {
             Error::config(format!(
                 "too many users for the control channel: {} need {} DSCCHs in one subframe, and the limit at {} is {}; use fewer DRCH ranges or a wider cell",
                 name_users(info),
-                format.most_grants,
+                format.max_grants,
                 cell.bandwidth,
-                (room / DSCCH_LEAVES[format.level]).min(MOST_GRANTS),
+                (room / DSCCH_LEAVES[format.level]).min(MAX_GRANTS),
             ))
         };
-        let pcich_leaves = ccpch_leaves(master)..ccpch_leaves(master) + PCICH_LEAVES;
+        let pcich_leaves = ccpch_leaves(mib)..ccpch_leaves(mib) + PCICH_LEAVES;
         let dhich = Dhich::new(cell, layout, pcich_leaves.end, format.dhich_count)
             .ok_or_else(|| full(0))?;
         let region_start =
             dhich.leaves.end.next_multiple_of(leaves_per_root(cell).min(DSCCH_LEAVES[1]));
         let region = region_start..region_start + format.region_leaves();
-        if region.end > tree_leaves || format.most_grants > MOST_GRANTS {
+        if region.end > tree_leaves || format.max_grants > MAX_GRANTS {
             return Err(full(tree_leaves.saturating_sub(region_start)));
         }
         let places = |leaves: Range<usize>| leaf_places(cell, leaves).unwrap_or_default();
@@ -101,11 +101,11 @@ fn slots(
     punctured: &[bool],
 ) -> Result<Vec<Slot>> {
     let mut resources: Vec<Resource> =
-        format.slots.iter().copied().flat_map(single_lrchs).take(MOST_SLOTS + 1).collect();
-    if resources.len() > MOST_SLOTS {
+        format.slots.iter().copied().flat_map(single_lrchs).take(MAX_SLOTS + 1).collect();
+    if resources.len() > MAX_SLOTS {
         let users = name_users(info);
         return Err(Error::config(format!(
-            "too many LRCHs for the control channel: {users} use over {MOST_SLOTS}, the limit"
+            "too many LRCHs for the control channel: {users} use over {MAX_SLOTS}, the limit"
         )));
     }
     resources.sort_unstable();
@@ -113,9 +113,9 @@ fn slots(
     let lscch_bins = LSCCH_BITS * if format.is_strong() { 3 } else { 1 };
     let slot = |resource: Resource| {
         let all = free_places(&info.cell, &resource, punctured)?;
-        if all.len() < lscch_bins + FEWEST_DATA_BINS {
+        if all.len() < lscch_bins + MIN_DATA_BINS {
             return Err(Error::config(format!(
-                "`{resource}` keeps {} bins after puncturing, but needs {lscch_bins} for its LSCCH and {FEWEST_DATA_BINS} for data; use fewer sub-bands, larger groups or fewer DRCHs",
+                "`{resource}` keeps {} bins after puncturing, but needs {lscch_bins} for its LSCCH and {MIN_DATA_BINS} for data; use fewer sub-bands, larger groups or fewer DRCHs",
                 all.len()
             )));
         }
@@ -124,7 +124,7 @@ fn slots(
                 .iter()
                 .filter(|&&place| layout.is_open(layout.data[usize::from(place)], first))
                 .collect();
-            let count = if open.len() < lscch_bins + FEWEST_DATA_BINS { 0 } else { lscch_bins };
+            let count = if open.len() < lscch_bins + MIN_DATA_BINS { 0 } else { lscch_bins };
             (0..count).map(|i| *open[i * open.len() / count]).collect::<Vec<u16>>()
         });
         let bins = places

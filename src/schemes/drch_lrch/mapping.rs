@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, MOST_SYMBOLS, Request, Resource};
+use crate::grid::{Canvas, Cell, FREE, MAX_SUBCARRIERS, MAX_SYMBOLS, Request, Resource};
 
 pub const DRCH: &str = "drch";
 pub const LRCH: &str = "lrch";
@@ -23,7 +23,7 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
     let sequence = sequence(cell)?;
     // Every comb's spacing divides the width, so each symbol is a rotation of one pattern.
     let width = cell.data_subcarriers();
-    let mut holders = [FREE; 2 * MOST_SUBCARRIERS];
+    let mut holders = [FREE; 2 * MAX_SUBCARRIERS];
     for request in of_kind(DRCH) {
         let (n, ks) = comb_indices(cell, &request.resource).map_err(canvas.blame(request))?;
         for position in ks.flat_map(|k| comb(width, n, k, 0)) {
@@ -41,7 +41,7 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
 }
 
 /// S, the cell's comb offset in each symbol.
-pub fn sequence(cell: &Cell) -> Result<[usize; MOST_SYMBOLS]> {
+pub fn sequence(cell: &Cell) -> Result<[usize; MAX_SYMBOLS]> {
     let id = usize::from(cell.id);
     let width = cell.data_subcarriers();
     match cell.options.list("sequence")? {

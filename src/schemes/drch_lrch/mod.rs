@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use crate::air::broadcast::BroadcastBins;
 use crate::air::fields::Reader;
-use crate::air::master::{Extension, MOST_SEGMENTS, Master};
+use crate::air::mib::{Extension, MAX_SEGMENTS, Mib};
 use crate::air::signalling::Format;
 use crate::air::{AirScheme, Allocation, Design, Holding, Scheme, SystemInfo, UserDesign};
 use crate::dsp::random::Random;
@@ -29,7 +29,7 @@ mod signalling;
 mod tree;
 
 /// Bounds the LRCHs that a resource with wild ranges is cut into.
-const MOST_PIECES: usize = 1000;
+const MAX_PIECES: usize = 1000;
 
 /// `drch-lrch`: the combs `drch:N:k` puncture the sub-bands `lrch:N:k`.
 #[derive(Debug, Clone, Copy)]
@@ -76,23 +76,23 @@ impl AirScheme for DrchLrch {
         &[Pilots::Fdm, Pilots::Scattered]
     }
 
-    fn broadcast_bins(&self, master: &Master, layout: &Layout) -> Result<BroadcastBins> {
-        ccpch::bins(master, &self.cell_of(master), layout)
+    fn broadcast_bins(&self, mib: &Mib, layout: &Layout) -> Result<BroadcastBins> {
+        ccpch::bins(mib, &self.cell_of(mib), layout)
     }
 
-    fn most_broadcast_segments(&self, _: &Layout) -> usize {
-        MOST_SEGMENTS
+    fn max_broadcast_segments(&self, _: &Layout) -> usize {
+        MAX_SEGMENTS
     }
 
     /// A user's own sequence, as the CCPCH hops by it too.
-    fn master_extension(&self, cell: &Cell) -> Result<Option<Extension>> {
+    fn mib_extension(&self, cell: &Cell) -> Result<Option<Extension>> {
         let entries = mapping::sequence(cell)?.map(|entry| entry as u16);
         Ok(cell.options.get("sequence").map(|_| entries))
     }
 
-    fn cell_of(&self, master: &Master) -> Cell {
-        let mut cell = master.cell();
-        if let Some(sequence) = master.extension {
+    fn cell_of(&self, mib: &Mib) -> Cell {
+        let mut cell = mib.cell();
+        if let Some(sequence) = mib.extension {
             cell.options.set("sequence", OptionValue::List(sequence.map(u32::from).to_vec()));
         }
         cell
@@ -118,7 +118,7 @@ impl AirScheme for DrchLrch {
     ) -> Result<Vec<Arc<dyn Format>>> {
         // The paper's formats fail about when qpsk-1/2 does. That will do only where a receiver
         // can fall back on the last grant.
-        let bits_per_bin = design.fewest_bits_per_bin();
+        let bits_per_bin = design.min_bits_per_bin();
         let strong = bits_per_bin < 1.0 || (bits_per_bin == 1.0 && !info.fixed);
         let formats = SharedFormat::candidates(&design.cell, steps, strong, design.own_acks)?;
         Ok(formats.into_iter().map(|format| Arc::new(format) as _).collect())
@@ -139,7 +139,7 @@ impl AirScheme for DrchLrch {
     fn scheduled_pieces(&self, resource: Resource) -> Vec<Resource> {
         match resource.kind() {
             LRCH if resource.fields().len() > 1 => {
-                single_lrchs(resource).take(MOST_PIECES).collect()
+                single_lrchs(resource).take(MAX_PIECES).collect()
             }
             _ => vec![resource],
         }

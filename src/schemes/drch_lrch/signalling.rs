@@ -7,7 +7,7 @@ use super::format::SharedFormat;
 use super::geometry::Geometry;
 use super::grants::{CombField, GrantCodec, LSCCH_BITS, drch_count_field};
 use super::mapping::{DRCH, LRCH};
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::air::scrambling::{self, Sequence};
 use crate::air::signalling::Channel;
 use crate::air::signalling::{ControlReport, ControlUse, Received, Signalling, name_users};
@@ -47,14 +47,14 @@ pub struct Shared {
 
 impl Shared {
     pub fn new(
-        master: &Master,
+        mib: &Mib,
         info: &SystemInfo,
         format: &SharedFormat,
         layout: &Layout,
     ) -> Result<Self> {
-        let geometry = Geometry::new(master, info, format, layout)?;
+        let geometry = Geometry::new(mib, info, format, layout)?;
         let mut codec = Codec::new(Code::TailBiting, PCICH_BITS);
-        let indicators = (0..2 * (format.most_grants + 1)).map(|value| {
+        let indicators = (0..2 * (format.max_grants + 1)).map(|value| {
             let localized = value % 2 == 1;
             let grants = value / 2;
             let mut message = Bits::default();
@@ -73,7 +73,7 @@ impl Shared {
             indicators: indicators.collect(),
             distributed: GrantCodec::distributed(info.link_fields(), &combs),
             localized: GrantCodec::localized(info.link_fields()),
-            heard: vec![None; format.most_grants + geometry.slots.len()],
+            heard: vec![None; format.max_grants + geometry.slots.len()],
             geometry,
             combs,
         })
@@ -155,7 +155,7 @@ impl Shared {
             if message.is_some() || self.info.fixed {
                 report.count(LSCCH, message.is_some());
             }
-            let heard = &mut self.heard[self.format.most_grants + index];
+            let heard = &mut self.heard[self.format.max_grants + index];
             *heard = message.map(|(grant, _)| (grant, slot.resource)).or(*heard);
         }
     }

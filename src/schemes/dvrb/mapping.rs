@@ -4,13 +4,13 @@ use std::cmp::Reverse;
 
 use super::channels::HOPPING_SEQUENCE;
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, Request, Resource};
+use crate::grid::{Canvas, Cell, FREE, MAX_SUBCARRIERS, Request, Resource};
 
 pub const LVRB: &str = "lvrb";
 pub const DVRB: &str = "dvrb";
 pub const BLOCK_SUBCARRIERS: usize = 25;
 /// Bounds the working arrays, which keeps planning free of allocation.
-pub const MOST_DISTRIBUTED: usize = 255;
+pub const MAX_DISTRIBUTED: usize = 255;
 /// Copies of a fixed size need no library call.
 const PIECE: usize = 16;
 
@@ -23,8 +23,8 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
             .try_for_each(|symbol| canvas.claim(request, symbol, band.clone()))?;
     }
     let len = pool.subcarriers();
-    let mut holders = [FREE; MOST_SUBCARRIERS];
-    let mut hopped = [FREE; MOST_SUBCARRIERS];
+    let mut holders = [FREE; MAX_SUBCARRIERS];
+    let mut hopped = [FREE; MAX_SUBCARRIERS];
     share_out(cell, requests, canvas, &mut holders[..len])?;
     let hopping = cell.options.word("hopping")?.unwrap_or("none");
     let shift = cell.options.number("shift")?.unwrap_or(1);
@@ -56,7 +56,7 @@ pub fn block_count(cell: &Cell) -> usize {
 pub struct Pool {
     /// Bit i stands for block i.
     pub bitmap: u64,
-    blocks: [u8; MOST_SUBCARRIERS / BLOCK_SUBCARRIERS],
+    blocks: [u8; MAX_SUBCARRIERS / BLOCK_SUBCARRIERS],
 }
 
 impl Pool {
@@ -139,7 +139,7 @@ fn share_out(
     holders: &mut [u16],
 ) -> Result<()> {
     let rounding = cell.options.word("rounding")?.unwrap_or("ceil");
-    let mut users = [(0, 0, FREE); MOST_DISTRIBUTED + 1];
+    let mut users = [(0, 0, FREE); MAX_DISTRIBUTED + 1];
     let mut count = 0;
     let mut left = holders.len();
     for (request, size) in distributed(requests) {
@@ -151,8 +151,8 @@ fn share_out(
             Error::config(format!(
                 "`{resource}` does not fit: earlier users leave {left} of the pool's {pool} subcarriers"
             ))
-        } else if count == MOST_DISTRIBUTED {
-            Error::config(format!("a subframe has at most {MOST_DISTRIBUTED} distributed users"))
+        } else if count == MAX_DISTRIBUTED {
+            Error::config(format!("a subframe has at most {MAX_DISTRIBUTED} distributed users"))
         } else {
             users[count] = (size, count, request.user);
             count += 1;
@@ -173,7 +173,7 @@ fn share_out(
     let users = &mut users[..count + usize::from(left > 0)];
     users.sort_unstable_by_key(|&(size, given_order, _)| (Reverse(size), given_order));
     // The free positions, and those that stay so. Each has room to copy whole pieces.
-    let mut lists = [[0u16; MOST_SUBCARRIERS + PIECE]; 2];
+    let mut lists = [[0u16; MAX_SUBCARRIERS + PIECE]; 2];
     lists[0].iter_mut().zip(0..).for_each(|(entry, position)| *entry = position);
     let [mut free, mut left] = lists.each_mut();
     let mut free_count = holders.len();

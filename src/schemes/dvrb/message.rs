@@ -2,10 +2,10 @@
 //! who has the other blocks; the distributed part holds the users of the pool and their sizes.
 
 use super::mapping;
-use super::mapping::{DVRB, LVRB, MOST_DISTRIBUTED, Pool};
+use super::mapping::{DVRB, LVRB, MAX_DISTRIBUTED, Pool};
 use super::signalling::Joint;
 use crate::air::fields::{Reader, width_for, write_field, write_flag, write_number};
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::air::signalling::{Format, Signalling};
 use crate::air::{Allocation, Grant, Harq, SystemInfo};
 use crate::coding::bits::Bits;
@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::grid::{Canvas, Layout, Resource};
 
 /// Above any message that the limits on users and sizes allow.
-const MOST_MESSAGE_BITS: usize = 1 << 14;
+const MAX_MESSAGE_BITS: usize = 1 << 14;
 
 /// The widths of the fields, which the system information fixes for the whole schedule.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -51,9 +51,9 @@ impl JointFormat {
         let largest = sizes().max().unwrap_or(1);
         let size_step =
             (1..=largest).rfind(|&step| sizes().all(|size| size.is_multiple_of(step))).unwrap_or(1);
-        let most_users = steps.iter().map(|step| step.of_kind(DVRB).count()).max().unwrap_or(0);
+        let max_users = steps.iter().map(|step| step.of_kind(DVRB).count()).max().unwrap_or(0);
         let mut format = Self {
-            count_bits: width_for(most_users + 1),
+            count_bits: width_for(max_users + 1),
             size_step,
             size_bits: width_for(largest / size_step),
             link_fields,
@@ -74,7 +74,7 @@ impl JointFormat {
             let has_blocks = steps[0].of_kind(LVRB).next().is_some();
             format.joint_bits += usize::from(has_blocks) * mapping::block_count(&info.cell);
             format.inline_bits += usize::from(has_blocks && inline)
-                * most_users.min(info.users.len())
+                * max_users.min(info.users.len())
                 * info.link_fields().bits();
         }
         Ok(format)
@@ -86,9 +86,9 @@ impl JointFormat {
             count_bits: reader.field(4)?,
             size_bits: reader.field(4)?,
             bins_per_bit: reader.field(4)? + 1,
-            size_step: reader.number(MOST_MESSAGE_BITS)? + 1,
-            joint_bits: reader.number(MOST_MESSAGE_BITS)?,
-            inline_bits: reader.number(MOST_MESSAGE_BITS)?,
+            size_step: reader.number(MAX_MESSAGE_BITS)? + 1,
+            joint_bits: reader.number(MAX_MESSAGE_BITS)?,
+            inline_bits: reader.number(MAX_MESSAGE_BITS)?,
         })
     }
 }
@@ -106,11 +106,11 @@ impl Format for JointFormat {
 
     fn signalling(
         &self,
-        master: &Master,
+        mib: &Mib,
         info: &SystemInfo,
         layout: &Layout,
     ) -> Result<Box<dyn Signalling>> {
-        Ok(Box::new(Joint::new(master, info, *self, layout)?))
+        Ok(Box::new(Joint::new(mib, info, *self, layout)?))
     }
 }
 
@@ -135,9 +135,9 @@ impl Fields<'_> {
         messages: &mut [Bits; 2],
     ) {
         messages.iter_mut().for_each(Bits::clear);
-        let mut mentioned = [false; crate::air::MOST_USERS];
+        let mut mentioned = [false; crate::air::MAX_USERS];
         let mut write_user = |bits: &mut Bits, grant: Grant| {
-            let index = self.info.user_index(grant.user_id).unwrap_or(0);
+            let index = self.info.index_of(&grant);
             write_field(bits, index, width_for(self.info.users.len()));
             if !std::mem::replace(&mut mentioned[index], true) && self.format.link_fields {
                 self.info.link_fields().write(grant, bits);
@@ -204,7 +204,7 @@ impl Fields<'_> {
         allocation: &mut Allocation,
     ) -> Option<()> {
         let count =
-            reader.field(self.format.count_bits).filter(|&count| count <= MOST_DISTRIBUTED)?;
+            reader.field(self.format.count_bits).filter(|&count| count <= MAX_DISTRIBUTED)?;
         let equal = reader.flag()?;
         for _ in 0..count {
             let grant = self.read_user(reader, allocation)?;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use crate::air::broadcast::{BroadcastBins, split_reference_bins};
 use crate::air::fields::Reader;
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::air::signalling::{CompactFormat, Format};
 use crate::air::{AirFormat, AirScheme, Allocation, Design, Scheme, SystemInfo, draw_share};
 use crate::dsp::random::Random;
@@ -72,8 +72,8 @@ impl AirScheme for Dvrb {
         }
     }
 
-    fn broadcast_bins(&self, master: &Master, layout: &Layout) -> Result<BroadcastBins> {
-        Ok(BroadcastBins::in_reference_symbol(master, split_reference_bins(master, layout).0))
+    fn broadcast_bins(&self, mib: &Mib, layout: &Layout) -> Result<BroadcastBins> {
+        Ok(BroadcastBins::in_reference_symbol(mib, split_reference_bins(mib, layout).0))
     }
 
     fn formats(
@@ -86,8 +86,7 @@ impl AirScheme for Dvrb {
         if chosen == Some("compact") || (chosen.is_none() && info.is_scheduled()) {
             return Ok(CompactFormat::candidates(design, info, steps));
         }
-        let bins_per_bit =
-            ((CONTROL_PENALTY / design.fewest_bits_per_bin()).ceil() as usize).max(2);
+        let bins_per_bit = ((CONTROL_PENALTY / design.min_bits_per_bin()).ceil() as usize).max(2);
         let link_fields = info.is_scheduled() || (design.transmissions > 1 && !info.fixed);
         let joint = JointFormat::design(info, steps, link_fields, bins_per_bit)?;
         // A narrow cell's reference symbol cannot hold a changing schedule's grants safely.

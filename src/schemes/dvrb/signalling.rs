@@ -6,7 +6,7 @@ use super::mapping::{DVRB, Pool};
 use super::message::{Fields, JointFormat};
 use crate::air::broadcast::split_reference_bins;
 use crate::air::fields::Reader;
-use crate::air::master::Master;
+use crate::air::mib::Mib;
 use crate::air::signalling::Carrier;
 use crate::air::signalling::{ControlReport, ControlUse, Received, Signalling, name_users};
 use crate::air::{Allocation, SubframeTime, SystemInfo};
@@ -42,13 +42,8 @@ pub struct Joint {
 }
 
 impl Joint {
-    pub fn new(
-        master: &Master,
-        info: &SystemInfo,
-        format: JointFormat,
-        layout: &Layout,
-    ) -> Result<Self> {
-        let ordinary = split_reference_bins(master, layout).1;
+    pub fn new(mib: &Mib, info: &SystemInfo, format: JointFormat, layout: &Layout) -> Result<Self> {
+        let ordinary = split_reference_bins(mib, layout).1;
         let first = layout
             .reference_control
             .iter()

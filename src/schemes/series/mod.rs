@@ -8,7 +8,7 @@ use crate::air::SeriesUse;
 use crate::dsp::scatter::gather_into;
 use crate::dsp::simd::vectorized;
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, FREE, MOST_SUBCARRIERS, OptionValue, Request, SchemeOption};
+use crate::grid::{Canvas, Cell, FREE, MAX_SUBCARRIERS, OptionValue, Request, SchemeOption};
 
 /// For 15 subcarriers a resource, by bandwidth (paper B table 3).
 const PRINTED_FOR_15: [&[u32]; 6] = [
@@ -124,7 +124,7 @@ impl Series {
     /// Marks one symbol, in which the holder of resource b has the units at `places(b + shift)`.
     pub fn draw<const UNIT: usize>(&self, holders: &[u16], shift: usize, marks: &mut [u16]) {
         let mut lag = shift % self.len;
-        let mut owners = [FREE; MOST_SUBCARRIERS];
+        let mut owners = [FREE; MAX_SUBCARRIERS];
         let owners = &mut owners[..marks.len() / UNIT];
         for group in owners.chunks_exact_mut(self.group_width) {
             gather_into(

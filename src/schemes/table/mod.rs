@@ -13,7 +13,7 @@ use crate::grid::{Canvas, Cell, Request, Resource, merge_ranges};
 const KIND: &str = "table";
 const KEY: &str = "table";
 /// One for each bin of the widest cell.
-const MOST_ENTRIES: usize = 7200;
+const MAX_ENTRIES: usize = 7200;
 
 /// A bin as its symbol and its subcarrier.
 type Place = [u16; 2];
@@ -137,9 +137,9 @@ impl CellMapping {
     fn new(id: Option<u16>, mut subframes: Vec<Entries>) -> Result<Self> {
         let period = subframes.len();
         let count = subframes.iter().map(Vec::len).max().unwrap_or(0);
-        if period > LONGEST_PERIOD || count > MOST_ENTRIES {
+        if period > LONGEST_PERIOD || count > MAX_ENTRIES {
             return Err(Error::config(format!(
-                "it has {count} entries in {period} subframe(s), and the limits are {MOST_ENTRIES} and {LONGEST_PERIOD}"
+                "it has {count} entries in {period} subframe(s), and the limits are {MAX_ENTRIES} and {LONGEST_PERIOD}"
             )));
         }
         if subframes.iter().flatten().all(Vec::is_empty) {

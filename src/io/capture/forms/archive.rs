@@ -12,9 +12,9 @@ use crate::io::capture::naming::{extension, inner_extension};
 use crate::io::capture::sigmf::{self, DATA_EXTENSION, META_EXTENSION};
 use crate::io::capture::stream::Stream;
 
-const MOST_ENTRIES: usize = 10_000;
+const MAX_ENTRIES: usize = 10_000;
 /// The tar crate holds each long name in memory, so what it may read is bounded too.
-const MOST_INDEX_BYTES: u64 = 16 << 20;
+const MAX_INDEX_BYTES: u64 = 16 << 20;
 
 /// Counts reads against a budget. Seeks are free.
 struct Metered(io::Take<Stream>);
@@ -46,12 +46,12 @@ pub fn is_archive(stream: &mut Stream, path: &Path) -> io::Result<bool> {
 }
 
 fn list(file: Stream) -> io::Result<Vec<(PathBuf, Range<u64>)>> {
-    let mut archive = tar::Archive::new(Metered(file.take(MOST_INDEX_BYTES)));
+    let mut archive = tar::Archive::new(Metered(file.take(MAX_INDEX_BYTES)));
     let mut files = Vec::new();
     for (index, entry) in archive.entries_with_seek()?.enumerate() {
-        if index == MOST_ENTRIES {
+        if index == MAX_ENTRIES {
             return Err(io::Error::other(format!(
-                "it has more than the limit of {MOST_ENTRIES} entries"
+                "it has more than the limit of {MAX_ENTRIES} entries"
             )));
         }
         let entry = entry?;

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use crate::io::capture::contents::MOST_CHANNELS;
+use crate::io::capture::contents::MAX_CHANNELS;
 use crate::io::capture::format::Part;
 use crate::io::capture::stream::{Stream, damaged};
 use crate::io::capture::{Request, SampleFormat};
@@ -95,10 +95,10 @@ impl Layout {
         axes.iter().try_fold(32, |bytes: u64, &length| bytes.checked_mul(length))?;
         match (&axes[..], is_complex) {
             (&[samples], true) => Some(layout(samples, 1, 0, 1)),
-            (&[samples, channels], true) if channels <= samples.min(MOST_CHANNELS) => {
+            (&[samples, channels], true) if channels <= samples.min(MAX_CHANNELS) => {
                 Some(layout(samples, channels, 0, channels))
             }
-            (&[channels, samples], true) if channels <= MOST_CHANNELS => {
+            (&[channels, samples], true) if channels <= MAX_CHANNELS => {
                 Some(layout(samples, channels, 0, 1))
             }
             (&[samples, 2], false) => Some(layout(samples, 1, 1, 2)),

@@ -33,7 +33,7 @@ struct Table {
     start: usize,
     columns: Vec<Column>,
     /// The last ones may be empty, if they hold no samples.
-    least_width: usize,
+    min_width: usize,
 }
 
 #[derive(Clone, Default)]
@@ -102,7 +102,7 @@ impl Table {
             separator,
             start,
             columns,
-            least_width: named_width.filter(|_| names.len() == width).unwrap_or(width),
+            min_width: named_width.filter(|_| names.len() == width).unwrap_or(width),
         })
     }
 
@@ -204,7 +204,7 @@ pub fn open(stream: Stream, request: Request) -> io::Result<Contents> {
         first_lines,
         text,
         separator: table.separator,
-        widths: table.least_width..=table.columns.len(),
+        widths: table.min_width..=table.columns.len(),
         i_column,
         q_column,
         numbers: Numbers::default(),

@@ -12,8 +12,8 @@ use crate::units::show_rate;
 
 /// The dictionary that every header begins with. Another with the stream's tags may follow.
 const FIXED_BYTES: usize = 149;
-const MOST_HEADER_BYTES: f64 = (1 << 20) as f64;
-const MOST_SEGMENTS: usize = 1_000_000;
+const MAX_HEADER_BYTES: f64 = (1 << 20) as f64;
+const MAX_SEGMENTS: usize = 1_000_000;
 
 struct Header {
     length: u64,
@@ -84,7 +84,7 @@ fn read_header(stream: &mut Stream) -> io::Result<Option<Header>> {
         number(&fields, key).filter(|value| (0.0..1e18).contains(value)).ok_or_else(broken)
     };
     let length = field("strt")?;
-    if !(FIXED_BYTES as f64..=MOST_HEADER_BYTES).contains(&length) {
+    if !(FIXED_BYTES as f64..=MAX_HEADER_BYTES).contains(&length) {
         return Err(broken());
     }
     let part = match field("type")? as u32 {
@@ -149,8 +149,8 @@ fn open(
     let mut earlier: Option<Header> = None;
     let mut clock = Clock::default();
     for segments in 1.. {
-        if segments > MOST_SEGMENTS {
-            return Err(damaged(format!("it has more than the limit of {MOST_SEGMENTS} segments")));
+        if segments > MAX_SEGMENTS {
+            return Err(damaged(format!("it has more than the limit of {MAX_SEGMENTS} segments")));
         }
         if is_inline {
             contents.headers.push((sample, header.length));

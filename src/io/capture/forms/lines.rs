@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use crate::io::capture::stream::{Stream, damaged};
 
-const MOST_LINE_BYTES: usize = 1 << 16;
+const MAX_LINE_BYTES: usize = 1 << 16;
 const CHUNK_BYTES: u64 = 1 << 16;
 /// Samples of this length are never text by chance.
 const CONVINCING_CHARACTERS: usize = 128;
@@ -101,7 +101,7 @@ impl Lines {
             let rest = &self.text[self.start..];
             let end = rest.iter().position(|&byte| byte == b'\n' || byte == b'\r');
             let length = end.unwrap_or(rest.len());
-            if length > MOST_LINE_BYTES {
+            if length > MAX_LINE_BYTES {
                 return Err(damaged(format!(
                     "line {} is over the limit of 64 KiB; save one sample on each line, transposing the array if need be",
                     self.number + 1

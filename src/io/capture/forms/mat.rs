@@ -15,9 +15,9 @@ const MI_MATRIX: u32 = 14;
 const MI_COMPRESSED: u32 = 15;
 const COMPLEX_FLAG: u32 = 0x800;
 const LOGICAL_FLAG: u32 = 0x200;
-const MOST_VARIABLES: usize = 10_000;
+const MAX_VARIABLES: usize = 10_000;
 /// Of an array's flags, its dimensions and its name.
-const MOST_FIELD_BYTES: u64 = 4096;
+const MAX_FIELD_BYTES: u64 = 4096;
 const LISTED_VARIABLES: usize = 8;
 /// For I and Q in two vectors.
 const PAIRED_NAMES: [[&str; 2]; 3] = [["i", "q"], ["re", "im"], ["real", "imag"]];
@@ -93,7 +93,7 @@ impl Elements {
 
     fn field(&mut self) -> io::Result<Vec<u8>> {
         let tag = self.tag()?;
-        if tag.bytes > MOST_FIELD_BYTES {
+        if tag.bytes > MAX_FIELD_BYTES {
             return Err(broken());
         }
         let mut bytes = vec![0; tag.bytes as usize];
@@ -186,7 +186,7 @@ impl MatFile {
         };
         let mut variables = Vec::new();
         let mut description = Description::default();
-        for _ in 0..=MOST_VARIABLES {
+        for _ in 0..=MAX_VARIABLES {
             if top.stream.peek(8)?.len() < 8 {
                 return Ok((variables, description));
             }
@@ -196,7 +196,7 @@ impl MatFile {
             if !is_compressed && tag.kind != MI_MATRIX {
                 return Err(broken());
             }
-            let start = top.stream.peek(tag.bytes.min(4 * MOST_FIELD_BYTES) as usize)?.to_vec();
+            let start = top.stream.peek(tag.bytes.min(4 * MAX_FIELD_BYTES) as usize)?.to_vec();
             let mut own = Elements {
                 stream: Stream::of_reader(io::Cursor::new(start), &Default::default()),
                 big_endian: self.big_endian,
@@ -214,7 +214,7 @@ impl MatFile {
             }
             top.stream.skip(tag.bytes + if is_compressed { 0 } else { tag.padding })?;
         }
-        Err(damaged(format!("it has more than the limit of {MOST_VARIABLES} variables")))
+        Err(damaged(format!("it has more than the limit of {MAX_VARIABLES} variables")))
     }
 
     fn lane(

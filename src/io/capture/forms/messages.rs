@@ -12,7 +12,7 @@ use crate::io::zmq::Messages;
 const TAGS_MAGIC: u16 = 0x5ff0;
 const TAGS_VERSION: u8 = 1;
 /// Samples that begin like the header by chance give a far larger count.
-const MOST_TAGS: u64 = 1 << 20;
+const MAX_TAGS: u64 = 1 << 20;
 /// A key, a value and a source.
 const VALUES_IN_TAG: usize = 3;
 
@@ -67,5 +67,5 @@ fn tag_count(message: &[u8]) -> Option<(u64, &[u8])> {
     let rest = message.strip_prefix(&TAGS_MAGIC.to_ne_bytes())?.strip_prefix(&[TAGS_VERSION])?;
     let (_offset, rest) = rest.split_first_chunk::<8>()?;
     let (count, rest) = rest.split_first_chunk()?;
-    Some((u64::from_ne_bytes(*count), rest)).filter(|header| header.0 <= MOST_TAGS)
+    Some((u64::from_ne_bytes(*count), rest)).filter(|header| header.0 <= MAX_TAGS)
 }

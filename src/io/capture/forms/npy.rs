@@ -9,7 +9,7 @@ use crate::io::capture::npy_header::MAGIC;
 use crate::io::capture::stream::{Stream, damaged};
 use crate::io::capture::{Description, Request};
 
-const MOST_HEADER_BYTES: u64 = 1 << 16;
+const MAX_HEADER_BYTES: u64 = 1 << 16;
 
 struct Header {
     number: Number,
@@ -75,7 +75,7 @@ pub fn open(mut stream: Stream, request: Request) -> io::Result<Contents> {
     let start = stream.peek(12)?;
     let length_bytes = if start.get(6) == Some(&1) { 2 } else { 4 };
     let length = number(start, 8, length_bytes).ok_or(io::ErrorKind::UnexpectedEof)?;
-    if length > MOST_HEADER_BYTES {
+    if length > MAX_HEADER_BYTES {
         return Err(damaged("its NumPy header is over the limit of 64 KiB; the file is damaged"));
     }
     let data_start = 8 + length_bytes + length as usize;

@@ -2,7 +2,7 @@
 //! big-endian.
 
 /// A dictionary is a chain of pairs, and its values hardly nest.
-const MOST_DEPTH: usize = 16;
+const MAX_DEPTH: usize = 16;
 
 const TRUE: u8 = 0;
 const FALSE: u8 = 1;
@@ -64,7 +64,7 @@ fn symbol<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
 }
 
 fn value(bytes: &mut &[u8], depth: usize) -> Option<Value> {
-    let [tag] = fixed(bytes).filter(|_| depth < MOST_DEPTH)?;
+    let [tag] = fixed(bytes).filter(|_| depth < MAX_DEPTH)?;
     Some(match tag {
         TRUE => Value::Number(1.0),
         FALSE => Value::Number(0.0),

@@ -95,11 +95,11 @@ pub fn check(stream: &mut Stream, extension: &str, is_named_raw: bool) -> io::Re
 fn is_vita_49(stream: &mut Stream) -> io::Result<bool> {
     /// Samples pass for so many counted data packets of one length far less than once in a billion tries.
     const DATA_PACKETS: usize = 4;
-    const MOST_PACKETS: usize = 16;
+    const MAX_PACKETS: usize = 16;
     for read in [u32::from_be_bytes, u32::from_le_bytes] {
         let mut position = 0;
         let mut data_headers: Vec<u32> = Vec::new();
-        for _ in 0..MOST_PACKETS {
+        for _ in 0..MAX_PACKETS {
             let Some(word) =
                 stream.peek(position + 4)?.get(position..).and_then(<[u8]>::first_chunk)
             else {

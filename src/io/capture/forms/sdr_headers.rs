@@ -12,7 +12,7 @@ use crate::io::capture::{Description, SampleFormat};
 
 const SDRIQ_HEADER_BYTES: usize = 32;
 const ZIQ_HEADER_BYTES: usize = 22;
-const MOST_ZIQ_NOTE_BYTES: u64 = 16 << 20;
+const MAX_ZIQ_NOTE_BYTES: u64 = 16 << 20;
 
 /// Little-endian.
 pub fn number(bytes: &[u8], start: usize, len: usize) -> Option<u64> {
@@ -73,7 +73,7 @@ pub fn open_ziq(mut stream: Stream) -> io::Result<Contents> {
         }
     };
     let note_bytes = number(&header, 14, 8).unwrap_or(0);
-    if note_bytes > MOST_ZIQ_NOTE_BYTES {
+    if note_bytes > MAX_ZIQ_NOTE_BYTES {
         return Err(damaged(
             "the note in its ziq header is over the limit of 16 MiB; the file is damaged",
         ));

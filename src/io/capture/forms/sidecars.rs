@@ -12,7 +12,7 @@ use crate::io::capture::stream::{Context, Stream};
 use crate::io::files::is_standard_stream;
 use crate::io::files::text::read_text;
 
-const MOST_PORTAPACK_BYTES: u64 = 1 << 20;
+const MAX_PORTAPACK_BYTES: u64 = 1 << 20;
 
 pub enum Sidecar {
     Sigmf(Box<Metadata>),
@@ -82,14 +82,14 @@ fn portapack(path: &Path, context: &Context) -> Result<Option<Pair>> {
         _ => None,
     };
     let is_small = |text_path: &Path| {
-        text_path.metadata().is_ok_and(|file| file.is_file() && file.len() <= MOST_PORTAPACK_BYTES)
+        text_path.metadata().is_ok_and(|file| file.is_file() && file.len() <= MAX_PORTAPACK_BYTES)
     };
     let Some((data_path, text_path)) = paths.filter(|(_, text_path)| is_small(text_path)) else {
         return Ok(None);
     };
     let name = shown_name(&text_path);
     // Other text of that name is somebody's notes.
-    let text = read_text(open_file(&text_path, context)?.stream, &name, MOST_PORTAPACK_BYTES)
+    let text = read_text(open_file(&text_path, context)?.stream, &name, MAX_PORTAPACK_BYTES)
         .unwrap_or_default();
     let mut description = Description::default();
     for (line, number) in text.lines().zip(1..) {

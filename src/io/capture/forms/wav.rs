@@ -11,7 +11,7 @@ use crate::io::capture::{Description, SampleFormat};
 use crate::io::files::text;
 
 const MAGIC_BYTES: usize = 12;
-const MOST_HEADER_BYTES: u64 = 1 << 20;
+const MAX_HEADER_BYTES: u64 = 1 << 20;
 const EXTENSIBLE: u32 = 0xfffe;
 
 struct Header {
@@ -71,7 +71,7 @@ fn read_header(reader: &mut impl Read) -> io::Result<Header> {
             return Ok(header);
         }
         header.data_start += size.next_multiple_of(2);
-        if header.data_start > MOST_HEADER_BYTES {
+        if header.data_start > MAX_HEADER_BYTES {
             return Err(damaged("the WAV header is over the limit of 1 MiB; the file is damaged"));
         }
         let mut body = vec![0; size.next_multiple_of(2) as usize];
@@ -138,7 +138,7 @@ fn true_data_bytes(
     let rest = surplus % (1 << 32);
     let is_chunk =
         |tag: [u8; 4]| tag.iter().all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte));
-    if rest < MOST_HEADER_BYTES && tag_at(end.next_multiple_of(2)).is_some_and(is_chunk) {
+    if rest < MAX_HEADER_BYTES && tag_at(end.next_multiple_of(2)).is_some_and(is_chunk) {
         end
     } else {
         available

@@ -33,7 +33,7 @@ const BUFFER_S: f64 = 0.001;
 /// For a driver that names none.
 const USUAL_MTU: usize = 1024;
 /// After a stall of the whole program, one or two calls may move nothing although the radio is well.
-const LEAST_EMPTY_CALLS: u32 = 3;
+const MIN_EMPTY_CALLS: u32 = 3;
 /// SoapyPlutoSDR returns this log level from a write that fails, where it passes for a count.
 const PLUTO_FAILURE: usize = 3;
 
@@ -243,7 +243,7 @@ impl Link {
             }
         }
         self.empty_calls += 1;
-        if Instant::now() > self.deadline && self.empty_calls >= LEAST_EMPTY_CALLS {
+        if Instant::now() > self.deadline && self.empty_calls >= MIN_EMPTY_CALLS {
             Err("has stopped moving samples, and may be unplugged".to_owned())
         } else {
             Ok(0)

@@ -13,12 +13,12 @@ const CLOCK_KEY: &str = "master_clock_rate";
 /// With this clock an X3xx has LTE's rates exactly.
 const X3XX_CLOCK_HZ: &str = "184.32e6";
 /// UHD's own queue for a B2xx lasts 1 to 4 ms. Only device arguments deepen it.
-const B2XX_LEAST_FRAMES: usize = 16;
+const B2XX_MIN_FRAMES: usize = 16;
 /// Beyond those that timed writes fill, so that a write never waits.
 const B2XX_SPARE_FRAMES: usize = 4;
 const B2XX_AMPLE_FRAMES: usize = 256;
 /// In all. Linux allows 16 MiB of USB buffers by default, and this leaves half to another program.
-const B2XX_MOST_FRAMES: usize = 900;
+const B2XX_MAX_FRAMES: usize = 900;
 /// In a USB frame of 8176 bytes.
 const B2XX_FRAME_SAMPLES: f64 = 2040.0;
 /// Of a live transmitter's buffer. The driver's part also covers a stall of the radio's thread.
@@ -59,14 +59,14 @@ impl Wanted {
         }
     }
 
-    fn sender(settings: &RadioSettings, bandwidth: Bandwidth, most_frames: usize) -> Self {
+    fn sender(settings: &RadioSettings, bandwidth: Bandwidth, max_frames: usize) -> Self {
         let rate_hz = settings.rate_hz.unwrap_or(bandwidth.rate_hz());
         let frames_for = |seconds: f64| (seconds * rate_hz / B2XX_FRAME_SAMPLES).round() as usize;
         let frames = match settings.is_live {
             true if settings.is_prompt => (frames_for(settings.timed_lead_s()) + B2XX_SPARE_FRAMES)
-                .clamp(B2XX_LEAST_FRAMES, most_frames),
-            true => frames_for(driver_queue_s(settings, rate_hz)).max(B2XX_LEAST_FRAMES),
-            false => frames_for(settings.tx_queue_s()).clamp(B2XX_AMPLE_FRAMES, most_frames),
+                .clamp(B2XX_MIN_FRAMES, max_frames),
+            true => frames_for(driver_queue_s(settings, rate_hz)).max(B2XX_MIN_FRAMES),
+            false => frames_for(settings.tx_queue_s()).clamp(B2XX_AMPLE_FRAMES, max_frames),
         };
         Self::new(settings, ("num_send_frames", frames))
     }
@@ -135,10 +135,10 @@ pub fn open(
     tx: Option<(&RadioSettings, Bandwidth)>,
     rx: Option<&RadioSettings>,
 ) -> Result<[Option<Device>; 2]> {
-    let most_frames = B2XX_MOST_FRAMES / if tx.is_some() && rx.is_some() { 2 } else { 1 };
+    let max_frames = B2XX_MAX_FRAMES / if tx.is_some() && rx.is_some() { 2 } else { 1 };
     // Both are looked for first, as a radio that is open may no longer be found.
-    let sender = tx.map(|(settings, bandwidth)| Wanted::sender(settings, bandwidth, most_frames));
-    let listener = rx.map(|settings| Wanted::new(settings, ("num_recv_frames", most_frames)));
+    let sender = tx.map(|(settings, bandwidth)| Wanted::sender(settings, bandwidth, max_frames));
+    let listener = rx.map(|settings| Wanted::new(settings, ("num_recv_frames", max_frames)));
     match (sender, listener) {
         (Some(sender), Some(listener)) if sender.is_same_radio(&listener) => {
             let device = sender.join(listener)?.open()?;

@@ -32,7 +32,7 @@ pub struct RadioSource {
     current: (Buffer, usize),
     /// The losses that were last announced, and when.
     told: (Counts, Option<Instant>),
-    has_told_haste: bool,
+    has_told_of_backlog: bool,
 }
 
 impl RadioSource {
@@ -60,14 +60,16 @@ impl RadioSource {
             used,
             current: Default::default(),
             told: Default::default(),
-            has_told_haste: false,
+            has_told_of_backlog: false,
         }
     }
 
     fn report_backlog(&mut self) {
-        let haste = &self.link.status.haste;
-        haste.set_backlog(self.full.len() as f64 / self.link.queued_buffers as f64);
-        if haste.failed_blocks() > 0 && !std::mem::replace(&mut self.has_told_haste, true) {
+        let iteration_budget = &self.link.status.iteration_budget;
+        iteration_budget.set_backlog(self.full.len() as f64 / self.link.queued_buffers as f64);
+        if iteration_budget.failed_blocks() > 0
+            && !std::mem::replace(&mut self.has_told_of_backlog, true)
+        {
             self.link
                 .handle
                 .announce("decoding has fallen behind, and uses fewer iterations to catch up");

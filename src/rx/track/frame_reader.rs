@@ -1,6 +1,6 @@
 //! What the synchronizer asks of whatever follows a cell.
 
-use super::Follower;
+use super::CellTracker;
 use crate::grid::SUBFRAMES_PER_FRAME;
 use crate::rx::RxSubframe;
 use crate::rx::front_end::History;
@@ -13,18 +13,18 @@ pub enum Verdict {
     Doubtful,
     /// The master block is another transmission's: the transmitter has restarted, or whole frames
     /// were lost.
-    Foreign,
+    Restarted,
 }
 
-/// A [`Follower`], with the knowledge of one kind of frame.
-pub trait Tracking: Send {
-    fn follower(&mut self) -> &mut Follower;
+/// A [`CellTracker`], with the knowledge of one kind of frame.
+pub trait FrameReader: Send {
+    fn tracker(&mut self) -> &mut CellTracker;
 
     /// Reads the next subframe.
     fn next(&mut self, history: &History, subframe: &mut RxSubframe) -> Verdict;
 
     /// Whether the latest master block was decoded.
-    fn has_master(&self) -> bool;
+    fn has_mib(&self) -> bool;
 
     /// From a frame's start to the end of its PSS.
     fn pss_end_s(&self) -> f64;
@@ -33,15 +33,15 @@ pub trait Tracking: Send {
     /// once to measure the channel and, by the next preamble, the clock. So the very first block
     /// is received as well as any.
     fn train(&mut self, history: &History, scratch: &mut RxSubframe) {
-        let passes = [(SUBFRAMES_PER_FRAME, false), (self.follower().training_subframes(), true)];
+        let passes = [(SUBFRAMES_PER_FRAME, false), (self.tracker().training_subframes(), true)];
         for (subframes, is_last) in passes {
-            let beginning = self.follower().begin_pass();
+            let beginning = self.tracker().begin_pass();
             for subframe in 0..subframes {
-                if subframe == 0 || self.follower().is_ready(history, 1, true) {
+                if subframe == 0 || self.tracker().is_ready(history, 1, true) {
                     self.next(history, scratch);
                 }
             }
-            self.follower().end_pass(beginning, is_last);
+            self.tracker().end_pass(beginning, is_last);
         }
     }
 }

@@ -1,26 +1,12 @@
 //! Sorts one user's good blocks by what they hold.
 
-use super::file::{Delivery, Reassembler};
+use super::file::{Delivery, Destination, Reassembler};
 use super::messages::Resequencer;
+use super::payload::{PacketSink, PacketTally};
 use crate::air::payload::{Idle, split_report};
 use crate::air::segment::{MessageKind, Segments};
 use crate::error::Result;
 use crate::rx::Discontinuity;
-
-pub trait PacketSink: Send {
-    /// Returns false if the system would not take this packet.
-    fn send(&mut self, packet: &[u8]) -> bool;
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-pub struct PacketTally {
-    /// Those that arrived whole, and their bytes.
-    pub packets: u64,
-    pub bytes: u64,
-    pub lost: u64,
-    /// Those that the output would not take.
-    pub refused: u64,
-}
 
 /// Where whole messages go.
 struct Outputs {
@@ -46,20 +32,25 @@ impl Outputs {
     }
 }
 
-pub struct Intake {
+pub struct Demultiplexer {
     resequencer: Resequencer,
     outputs: Outputs,
     /// What has come since the last block with data.
     discontinuity: Option<Discontinuity>,
 }
 
-impl Intake {
+impl Demultiplexer {
     pub fn new(files: Reassembler, packet_sink: Option<Box<dyn PacketSink>>) -> Self {
         Self {
             resequencer: Resequencer::default(),
             outputs: Outputs { files, packet_sink, tally: None },
             discontinuity: None,
         }
+    }
+
+    /// One that keeps nothing but packets.
+    pub fn for_packets(sink: Box<dyn PacketSink>) -> Self {
+        Self::new(Reassembler::new(String::new(), Destination::Nowhere, 0), Some(sink))
     }
 
     /// Whether a block with a good CRC holds more than a report or the idle mark.
@@ -74,9 +65,9 @@ impl Intake {
         }
         let block = split_report(block).1;
         let segments = Segments::read(block);
-        let is_foreign =
-            segments.as_ref().is_some_and(|(header, _)| self.resequencer.is_foreign(*header));
-        let renumbering = is_foreign.then_some(Discontinuity::Restart);
+        let is_renumbered =
+            segments.as_ref().is_some_and(|(header, _)| self.resequencer.is_renumbered(*header));
+        let renumbering = is_renumbered.then_some(Discontinuity::Restart);
         if let Some(discontinuity) = self.discontinuity.take().max(renumbering) {
             self.flush()?;
             self.outputs.files.break_off(discontinuity);

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::OutputGuard;
 use crate::error::{Error, Result};
-use crate::link::file::Shelf;
+use crate::link::file::OutputFolder;
 
 /// Added to a file's name until it is whole.
 const PARTIAL_EXTENSION: &str = "incomplete";
@@ -39,18 +39,18 @@ impl PayloadFolder {
         format!("in {}", self.path.display())
     }
 
-    pub fn shelf(&self, user_id: u16) -> Box<dyn Shelf> {
-        Box::new(UserShelf { folder: self.clone(), user_id, latest_number: 0 })
+    pub fn user_folder(&self, user_id: u16) -> Box<dyn OutputFolder> {
+        Box::new(UserFolder { folder: self.clone(), user_id, latest_number: 0 })
     }
 }
 
-struct UserShelf {
+struct UserFolder {
     folder: PayloadFolder,
     user_id: u16,
     latest_number: u64,
 }
 
-impl UserShelf {
+impl UserFolder {
     /// The latest file's name when whole, and until then.
     fn latest_paths(&self) -> [PathBuf; 2] {
         let whole =
@@ -60,7 +60,7 @@ impl UserShelf {
     }
 }
 
-impl Shelf for UserShelf {
+impl OutputFolder for UserFolder {
     fn create(&mut self) -> io::Result<(File, PathBuf)> {
         self.latest_number += 1;
         while self.latest_paths().iter().any(|path| self.folder.guard.is_taken(path)) {

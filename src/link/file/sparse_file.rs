@@ -7,7 +7,7 @@ use std::ops::Range;
 
 /// Beyond this many separate pieces the last are forgotten: they stay in the file, but are
 /// listed as missing.
-const MOST_PIECES: usize = 100_000;
+const MAX_PIECES: usize = 100_000;
 const COPY_BYTES: u64 = 1 << 16;
 /// Enough to tell two files apart, where nobody wants their bytes.
 pub const HEAD_BYTES: u64 = 1 << 16;
@@ -33,7 +33,7 @@ pub enum Overlap {
     Different,
 }
 
-pub struct Patchwork {
+pub struct SparseFile {
     store: Store,
     /// The start and end of each stretch.
     pieces: BTreeMap<u64, u64>,
@@ -42,7 +42,7 @@ pub struct Patchwork {
     scratch: Vec<u8>,
 }
 
-impl Patchwork {
+impl SparseFile {
     pub fn new(store: Store) -> Self {
         Self { store, pieces: BTreeMap::new(), count: 0, scratch: Vec::new() }
     }
@@ -112,7 +112,7 @@ impl Patchwork {
         let stored = self.pieces.entry(start).or_insert(start);
         self.count += end.saturating_sub(*stored);
         *stored = end.max(*stored);
-        if self.pieces.len() > MOST_PIECES
+        if self.pieces.len() > MAX_PIECES
             && let Some((start, end)) = self.pieces.pop_last()
         {
             self.count -= end - start;

@@ -9,22 +9,23 @@ use crate::coding::convolutional::{Code, Codec, level};
 use crate::coding::crc::{CRC16_BITS, append_crc16, crc16_mask};
 use crate::dsp::Complex32;
 use crate::grid::{
-    Bandwidth, Bin, Cell, CyclicPrefix, MASTER_SUBCARRIERS, MOST_SYMBOLS, Options,
-    PREAMBLE_SYMBOLS, Pilots,
+    Bandwidth, Bin, Cell, CyclicPrefix, MAX_SYMBOLS, MIB_SUBCARRIERS, Options, PREAMBLE_SYMBOLS,
+    Pilots,
 };
 
 /// The scheme code which says that the system information names the scheme.
 pub const NAMED_SCHEME: usize = 7;
-pub const MOST_SEGMENTS: usize = 128;
+pub const MAX_SEGMENTS: usize = 128;
+const VERSION_BITS: usize = 4;
 const PLAIN_BITS: usize = 32;
 const EXTENSION_ENTRY_BITS: usize = 11;
-const LONG_BITS: usize = PLAIN_BITS + MOST_SYMBOLS * EXTENSION_ENTRY_BITS;
+const LONG_BITS: usize = PLAIN_BITS + MAX_SYMBOLS * EXTENSION_ENTRY_BITS;
 
 /// Eleven bits for each symbol.
-pub type Extension = [u16; MOST_SYMBOLS];
+pub type Extension = [u16; MAX_SYMBOLS];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Master {
+pub struct Mib {
     /// The preamble tells these two.
     pub cell_id: u16,
     pub cp: CyclicPrefix,
@@ -40,7 +41,7 @@ pub struct Master {
     pub extension: Option<Extension>,
 }
 
-impl Master {
+impl Mib {
     /// With the CRC.
     pub fn message_bits(&self) -> usize {
         CRC16_BITS + if self.extension.is_some() { LONG_BITS } else { PLAIN_BITS }
@@ -62,12 +63,12 @@ impl Master {
 /// A master block with a good CRC.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Decoded {
-    Known { master: Master, frame: usize },
+    Known { mib: Mib, frame: usize },
     OtherVersion(u64),
 }
 
 /// Works on a block of 72 subcarriers by all the symbols before the preamble.
-pub struct MasterCodec {
+pub struct MibCodec {
     cell_id: u16,
     cp: CyclicPrefix,
     pilot_bins: Vec<Bin>,
@@ -78,9 +79,9 @@ pub struct MasterCodec {
     sums: Vec<f32>,
 }
 
-impl MasterCodec {
+impl MibCodec {
     pub fn new(cell_id: u16, cp: CyclicPrefix) -> Self {
-        let width = MASTER_SUBCARRIERS as Bin;
+        let width = MIB_SUBCARRIERS as Bin;
         let bins = 0..width * (cp.symbols() - PREAMBLE_SYMBOLS) as Bin;
         let (pilot_bins, data_bins) = bins.partition(|bin| (bin + bin / width).is_multiple_of(4));
         let codecs =
@@ -101,45 +102,32 @@ impl MasterCodec {
     }
 
     pub fn write_pilots(&self, block: &mut [Complex32]) {
-        let gold = Sequence::MASTER_PILOTS.gold(self.cell_id, 0, 0);
+        let gold = Sequence::MIB_PILOTS.gold(self.cell_id, 0, 0);
         scrambling::send(gold, &[level(false); 64], 0, &self.pilot_bins, block);
     }
 
-    pub fn write(&mut self, master: &Master, frame: usize, block: &mut [Complex32]) {
-        self.write_version(master.format as u64, master, frame, block);
+    pub fn write(&mut self, mib: &Mib, frame: usize, block: &mut [Complex32]) {
+        self.write_version(mib.format as u64, mib, frame, block);
     }
 
-    fn write_version(
-        &mut self,
-        version: u64,
-        master: &Master,
-        frame: usize,
-        block: &mut [Complex32],
-    ) {
+    fn write_version(&mut self, version: u64, mib: &Mib, frame: usize, block: &mut [Complex32]) {
         let message = &mut self.message;
         message.clear();
-        message.push_field(version, 4);
-        write_field(message, master.bandwidth as usize, 3);
-        write_field(message, master.pilots as usize, 2);
-        write_field(message, master.scheme_code, 3);
+        message.push_field(version, VERSION_BITS);
+        write_field(message, mib.bandwidth as usize, 3);
+        write_field(message, mib.pilots as usize, 2);
+        write_field(message, mib.scheme_code, 3);
         write_field(message, frame, FRAME_NUMBER_BITS);
-        write_field(message, master.segments - 1, 7);
-        write_flag(message, master.wide_broadcast);
+        write_field(message, mib.segments - 1, 7);
+        write_flag(message, mib.wide_broadcast);
         message.pad_to(PLAIN_BITS);
-        master
-            .extension
+        mib.extension
             .iter()
             .flatten()
             .for_each(|&entry| write_field(message, entry.into(), EXTENSION_ENTRY_BITS));
         append_crc16(message, self.cell_id);
-        let coded = self.codecs[usize::from(master.extension.is_some())].encode(message);
-        scrambling::send(
-            Sequence::MASTER.gold(self.cell_id, 0, 0),
-            coded,
-            0,
-            &self.data_bins,
-            block,
-        );
+        let coded = self.codecs[usize::from(mib.extension.is_some())].encode(message);
+        scrambling::send(Sequence::MIB.gold(self.cell_id, 0, 0), coded, 0, &self.data_bins, block);
         self.write_pilots(block);
     }
 
@@ -148,14 +136,17 @@ impl MasterCodec {
         self.codecs.iter_mut().position(|codec| {
             self.sums.clear();
             self.sums.resize(codec.mother_bits(), 0.0);
-            let gold = Sequence::MASTER.gold(self.cell_id, 0, 0);
+            let gold = Sequence::MIB.gold(self.cell_id, 0, 0);
             scrambling::accumulate(gold, &self.data_bins, matched, 0, &mut self.sums);
-            codec.decode(&self.sums, &mut self.message) && crc16_mask(&self.message) == self.cell_id
+            // The wrong length may decode to zeros, whose CRC suits cell 0. No version is zero.
+            codec.decode(&self.sums, &mut self.message)
+                && crc16_mask(&self.message) == self.cell_id
+                && self.message.field(0, VERSION_BITS) > 0
         })?;
         let mut reader = Reader::new(&self.message);
-        let version = reader.wide_field(4)?;
+        let version = reader.wide_field(VERSION_BITS)?;
         let Some(format) = AirFormat::ALL.into_iter().find(|&known| known as u64 == version) else {
-            return (version > 0).then_some(Decoded::OtherVersion(version));
+            return Some(Decoded::OtherVersion(version));
         };
         let bandwidth = *Bandwidth::ALL.get(reader.field(3)?)?;
         let pilots = Pilots::NAMES.get(reader.field(2)?)?.1;
@@ -169,7 +160,7 @@ impl MasterCodec {
         });
         let cell_id = self.cell_id;
         let cp = self.cp;
-        let master = Master {
+        let mib = Mib {
             cell_id,
             cp,
             format,
@@ -180,7 +171,7 @@ impl MasterCodec {
             wide_broadcast,
             extension,
         };
-        Some(Decoded::Known { master, frame })
+        Some(Decoded::Known { mib, frame })
     }
 }
 
@@ -189,27 +180,46 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_long_block_of_cell_zero_is_not_taken_for_a_short_one_of_zeros() {
+        let mib = Mib {
+            cell_id: 0,
+            cp: CyclicPrefix::Short,
+            format: AirFormat::One,
+            bandwidth: Bandwidth::Mhz5,
+            pilots: Pilots::Scattered,
+            scheme_code: 3,
+            segments: 1,
+            wide_broadcast: false,
+            extension: Some([0, 7, 0, 0, 0, 0, 0]),
+        };
+        let mut codec = MibCodec::new(mib.cell_id, mib.cp);
+        let mut block = vec![crate::dsp::ZERO; codec.block_bins()];
+        codec.write(&mib, 0, &mut block);
+        assert_eq!(codec.read(&block), Some(Decoded::Known { mib, frame: 0 }));
+    }
+
+    #[test]
     fn both_lengths_read_back_and_a_later_version_is_recognised() {
-        let mut codec = MasterCodec::new(301, CyclicPrefix::Long);
+        let mut codec = MibCodec::new(301, CyclicPrefix::Long);
         let mut block = vec![crate::dsp::ZERO; codec.block_bins()];
         assert_eq!(codec.read(&block), None);
         for (extension, format) in
             [None, Some([0, 7, 1087, 3, 9, 14, 2])].into_iter().zip(AirFormat::ALL)
         {
-            let master = Master {
+            let mib = Mib {
                 cell_id: 301,
                 cp: CyclicPrefix::Long,
                 format,
                 bandwidth: Bandwidth::Mhz15,
                 pilots: Pilots::Scattered,
                 scheme_code: 3,
-                segments: MOST_SEGMENTS,
+                segments: MAX_SEGMENTS,
                 wide_broadcast: true,
                 extension,
             };
-            codec.write(&master, 1023, &mut block);
-            assert_eq!(codec.read(&block), Some(Decoded::Known { master, frame: 1023 }));
-            codec.write_version(3, &master, 0, &mut block);
+            codec.write(&mib, 1023, &mut block);
+            assert_eq!(codec.read(&block), Some(Decoded::Known { mib, frame: 1023 }));
+            codec.write_version(3, &mib, 0, &mut block);
             assert_eq!(codec.read(&block), Some(Decoded::OtherVersion(3)));
         }
     }

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::preamble::Preamble;
-use super::{Follower, Tracking, Verdict, Waveform};
+use super::{CellTracker, FrameReader, Verdict, Waveform};
 use crate::air::KnownSymbols;
-use crate::air::master::{Decoded, Master};
+use crate::air::mib::{Decoded, Mib};
 use crate::air::signalling::{Channel, ControlReport};
 use crate::grid::{PREAMBLE_SYMBOLS, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::estimate::{FrequencyFilter, Sounding};
 use crate::rx::front_end::History;
 use crate::rx::search::centre::{BLANK, suppress_bursts};
-use crate::rx::search::{Found, MasterReader};
+use crate::rx::search::{Found, MibReader};
 use crate::rx::{Lock, RxSubframe, SearchSettings};
 
 /// The carrier loop soon follows an offset of this size, beyond what Doppler explains. It sees the
@@ -20,33 +20,33 @@ const FOLLOWED_OFFSET_HZ: f64 = 250.0;
 /// A timing error of so many standard deviations is a jump.
 const JUMP_SIGMAS: f64 = 4.0;
 
-pub struct Tracker {
+pub struct OwnFrameReader {
     lock: Arc<Lock>,
-    follower: Follower,
+    tracker: CellTracker,
     filter: FrequencyFilter,
     preamble: Preamble,
     known: KnownSymbols,
-    master_reader: MasterReader,
+    mib_reader: MibReader,
     /// Whether the pilots' noise has jumped since the last preamble.
     was_disturbed: bool,
     /// The preambles in a row whose master block was not decoded.
-    missed_masters: u32,
+    missed_mibs: u32,
     /// Whether the pilots were there, in one bit for each subframe. The latest is the lowest.
     presence: u64,
 }
 
-impl Tracker {
+impl OwnFrameReader {
     /// Begins at the subframe 0 that the search found.
     pub fn new(
         number: u64,
         found: &Found,
-        master: Master,
+        mib: Mib,
         frame: usize,
         settings: &SearchSettings,
     ) -> Self {
-        let cell = master.cell();
+        let cell = mib.cell();
         let raster = cell.raster();
-        let mut known = KnownSymbols::new(master);
+        let mut known = KnownSymbols::new(mib);
         let pilots = known.layout().pilot_pattern(&cell);
         let waveform = Waveform {
             raster,
@@ -56,28 +56,28 @@ impl Tracker {
             dispensable_symbols: 0.5,
         };
         Self {
-            follower: Follower::new(waveform, found, frame, settings),
+            tracker: CellTracker::new(waveform, found, frame, settings),
             filter: FrequencyFilter::new(raster, &pilots),
             preamble: Preamble::new(&cell, known.first_subframe(frame)),
-            master_reader: MasterReader::new(cell.id, cell.cp),
+            mib_reader: MibReader::new(cell.id, cell.cp),
             was_disturbed: false,
-            missed_masters: 0,
+            missed_mibs: 0,
             presence: 0,
             known,
-            lock: Arc::new(Lock { number, master, cell, inverted: found.inverted }),
+            lock: Arc::new(Lock { number, mib, cell, inverted: found.inverted }),
         }
     }
 
     /// Stops following the carrier and the clock, for a signal that is known to have no error.
     pub fn hold_still(&mut self) {
-        self.follower.loops.frozen = true;
+        self.tracker.loops.frozen = true;
     }
 
     /// Of the power in the preamble that the search found.
     pub fn preamble_noise_share(&mut self, history: &History) -> f32 {
         let mut subframe = RxSubframe::default();
-        self.follower.read(history, &mut subframe);
-        self.follower.demodulator.restart();
+        self.tracker.read(history, &mut subframe);
+        self.tracker.demodulator.restart();
         self.preamble.noise_share(&subframe.grid)
     }
 
@@ -93,75 +93,74 @@ impl Tracker {
 
     /// Checks the lock against subframe 0, and adapts to it.
     fn read_preamble(&mut self, subframe: &mut RxSubframe) -> Verdict {
-        let follower = &mut self.follower;
-        let frame = follower.time.frame();
+        let tracker = &mut self.tracker;
+        let frame = tracker.time.frame();
         let mut centre = BLANK;
-        follower.copy_centre(&subframe.grid, &mut centre);
+        tracker.copy_centre(&subframe.grid, &mut centre);
         suppress_bursts(&mut centre[..self.lock.cell.symbols()]);
-        let decoded = self.master_reader.read(&centre);
-        let own = Decoded::Known { master: self.lock.master, frame };
-        subframe.control.count(Channel::MASTER, decoded.is_some());
-        self.missed_masters =
-            if decoded.is_some() { 0 } else { self.missed_masters.saturating_add(1) };
+        let decoded = self.mib_reader.read(&centre);
+        let own = Decoded::Known { mib: self.lock.mib, frame };
+        subframe.control.count(Channel::MIB, decoded.is_some());
+        self.missed_mibs = if decoded.is_some() { 0 } else { self.missed_mibs.saturating_add(1) };
         // The Doppler frequency is that of before this frame, which a step would raise.
-        let carrier_jumped = self.preamble.least_offset_hz(&subframe.grid)
-            > FOLLOWED_OFFSET_HZ + follower.dynamics.doppler_hz;
+        let carrier_jumped = self.preamble.min_offset_hz(&subframe.grid)
+            > FOLLOWED_OFFSET_HZ + tracker.dynamics.doppler_hz;
         let preamble_start = subframe.grid.len() - PREAMBLE_SYMBOLS * self.lock.cell.subcarriers();
-        let is_hit = follower.demodulator.is_loud(&subframe.grid[preamble_start..]);
-        let jump_samples = JUMP_SIGMAS * follower.loops.clock.innovation_variance().sqrt();
-        follower.profile.look_at_preamble(&subframe.grid, self.known.first_subframe(frame));
-        let timing_error = follower.adapt(decoded == Some(own) && !is_hit, [&mut self.filter]);
+        let is_hit = tracker.demodulator.is_loud(&subframe.grid[preamble_start..]);
+        let jump_samples = JUMP_SIGMAS * tracker.loops.clock.innovation_variance().sqrt();
+        tracker.profile.look_at_preamble(&subframe.grid, self.known.first_subframe(frame));
+        let timing_error = tracker.adapt(decoded == Some(own) && !is_hit, [&mut self.filter]);
         let timing_jumped = std::mem::take(&mut self.was_disturbed)
             && timing_error.is_some_and(|error| error.samples.abs() > jump_samples);
         match decoded {
-            Some(decoded) if decoded != own => Verdict::Foreign,
+            Some(decoded) if decoded != own => Verdict::Restarted,
             _ if carrier_jumped || timing_jumped => Verdict::Doubtful,
             _ => Verdict::Sound,
         }
     }
 }
 
-impl Tracking for Tracker {
-    fn follower(&mut self) -> &mut Follower {
-        &mut self.follower
+impl FrameReader for OwnFrameReader {
+    fn tracker(&mut self) -> &mut CellTracker {
+        &mut self.tracker
     }
 
     fn next(&mut self, history: &History, subframe: &mut RxSubframe) -> Verdict {
-        let time = self.follower.time;
-        self.follower.read(history, subframe);
+        let time = self.tracker.time;
+        self.tracker.read(history, subframe);
         subframe.control = ControlReport::default();
         let was_disturbed = self.was_disturbed;
         let mut verdict =
             if time.is_first() { self.read_preamble(subframe) } else { Verdict::Sound };
         let filters = std::slice::from_mut(&mut self.filter);
         let estimate =
-            self.follower.estimate(history, filters, &[self.known.pilots(time)], subframe);
+            self.tracker.estimate(history, filters, &[self.known.pilots(time)], subframe);
         let quality = &estimate.quality;
-        let present = quality.present && verdict != Verdict::Foreign;
+        let present = quality.present && verdict != Verdict::Restarted;
         subframe.control.count(Channel::CPICH, present);
         // Below 0 dB one master block may fail by chance, unless the noise has only just risen.
         let may_be_chance = quality.signal < quality.noise && !was_disturbed;
-        let missed_enough = self.missed_masters > u32::from(may_be_chance);
+        let missed_enough = self.missed_mibs > u32::from(may_be_chance);
 
-        if time.is_first() && verdict != Verdict::Foreign {
+        if time.is_first() && verdict != Verdict::Restarted {
             let has_jumped = present && (missed_enough || verdict == Verdict::Doubtful);
-            verdict = if has_jumped || self.missed_masters > 1 || self.pilots_have_faded() {
+            verdict = if has_jumped || self.missed_mibs > 1 || self.pilots_have_faded() {
                 Verdict::Doubtful
             } else {
                 Verdict::Sound
             };
         }
         self.presence = self.presence << 1 | u64::from(present);
-        let is_usual = self.follower.advance(&estimate, present, subframe);
+        let is_usual = self.tracker.advance(&estimate, present, subframe);
         self.was_disturbed |= subframe.measurement.burst_noise.is_some();
         subframe.lock = Some(self.lock.clone());
         subframe.measurement.distortion_share = (time.is_first() && present && is_usual)
-            .then(|| self.preamble.distortion_share(&subframe.grid, &subframe.snapshot));
+            .then(|| self.preamble.distortion_share(&subframe.grid, &subframe.channel_estimate));
         verdict
     }
 
-    fn has_master(&self) -> bool {
-        self.missed_masters == 0
+    fn has_mib(&self) -> bool {
+        self.missed_mibs == 0
     }
 
     fn pss_end_s(&self) -> f64 {

@@ -1,4 +1,4 @@
-//! What following any cell takes: timing, carrier, FFT, and a snapshot of the channel from each
+//! What following any cell takes: timing, carrier, FFT, and a channel estimate from each
 //! transmit port. It knows nothing of what a frame holds, so it serves our cells and LTE's alike.
 
 use std::ops::{Range, RangeInclusive};
@@ -10,14 +10,14 @@ use crate::air::SubframeTime;
 use crate::dsp::mixer::mix;
 use crate::dsp::vector::overwrite;
 use crate::dsp::{Complex32, phasor, within};
-use crate::grid::{MASTER_SUBCARRIERS, PilotPattern, Raster, SUBFRAMES_PER_FRAME};
+use crate::grid::{MIB_SUBCARRIERS, PilotPattern, Raster, SUBFRAMES_PER_FRAME};
 use crate::rx::estimate::{
-    DelayProfile, Dynamics, FrequencyFilter, Prior, SnapshotQuality, Sounding, TimingError,
+    DelayProfile, Dynamics, EstimateQuality, FrequencyFilter, Prior, Sounding, TimingError,
 };
 use crate::rx::front_end::History;
 use crate::rx::search::Found;
 use crate::rx::search::centre::Row;
-use crate::rx::{MOST_PORTS, Measurement, RxSubframe, SearchSettings};
+use crate::rx::{MAX_PORTS, Measurement, RxSubframe, SearchSettings};
 
 /// The frequency filter is costly to design, so that is done only this often or on a change.
 const REDESIGN_FRAMES: u32 = 32;
@@ -68,12 +68,12 @@ pub struct Waveform<'a> {
 
 /// What a subframe's pilots have shown.
 pub struct Estimate {
-    pub quality: SnapshotQuality,
+    pub quality: EstimateQuality,
     /// The noise and interference on all the pilots, trusted or not.
     noise_on_all: f32,
 }
 
-pub struct Follower {
+pub struct CellTracker {
     pub raster: Raster,
     /// Of the next subframe.
     pub time: SubframeTime,
@@ -96,12 +96,12 @@ pub struct Follower {
     gain_epoch: u32,
     /// Whether the latest subframe was read with excision.
     was_excised: bool,
-    /// With several ports: the latest good snapshot of each, and the first two as one.
-    earlier: [Vec<Complex32>; MOST_PORTS],
+    /// With several ports: the latest good channel estimate of each, and the first two as one.
+    earlier: [Vec<Complex32>; MAX_PORTS],
     woven: Vec<Complex32>,
 }
 
-impl Follower {
+impl CellTracker {
     /// Begins at the start of the `frame` that the search found.
     pub fn new(waveform: Waveform, found: &Found, frame: usize, settings: &SearchSettings) -> Self {
         let Waveform { raster, pilots, sounding, headroom, dispensable_symbols } = waveform;
@@ -221,9 +221,9 @@ impl Follower {
     /// The middle of each symbol in `grid`, with the strongest path moved to zero delay.
     pub fn copy_centre(&self, grid: &[Complex32], centre: &mut [Row]) {
         let slope_turns = self.profile.strongest_delay() as f64 / self.raster.fft_size() as f64;
-        let half = MASTER_SUBCARRIERS / 2;
+        let half = MIB_SUBCARRIERS / 2;
         for (row, out) in grid.chunks_exact(self.raster.subcarriers).zip(centre) {
-            let row = &row[self.raster.subcarriers / 2 - half..][..MASTER_SUBCARRIERS];
+            let row = &row[self.raster.subcarriers / 2 - half..][..MIB_SUBCARRIERS];
             mix(&row[..half], phasor(-slope_turns * half as f64), slope_turns, &mut out[..half]);
             mix(&row[half..], phasor(slope_turns), slope_turns, &mut out[half..]);
         }
@@ -257,7 +257,7 @@ impl Follower {
         timing_error
     }
 
-    /// Takes each port's snapshot, by its filter and the pilots that it `sent`. Pilots that are
+    /// Takes each port's channel estimate, by its filter and the pilots that it `sent`. Pilots that are
     /// noisier than usual get a second, more careful look.
     pub fn estimate(
         &mut self,
@@ -266,32 +266,33 @@ impl Follower {
         sent: &[impl AsRef<[Complex32]>],
         subframe: &mut RxSubframe,
     ) -> Estimate {
-        let mut qualities = take_snapshots(filters, sent, subframe);
-        let merged = |qualities: &[SnapshotQuality]| match sent.len() {
-            1 => qualities[0],
-            _ => qualities[0].merged(qualities[1]),
+        let mut cqis = estimate_channels(filters, sent, subframe);
+        let merged = |cqis: &[EstimateQuality]| match sent.len() {
+            1 => cqis[0],
+            _ => cqis[0].merged(cqis[1]),
         };
-        let has_risen = self.noise.has_risen(&merged(&qualities));
+        let has_risen = self.noise.has_risen(&merged(&cqis));
         if has_risen && !self.was_excised {
             self.demodulator.read_excised(history, self.placement(), subframe);
-            qualities = take_snapshots(filters, sent, subframe);
+            cqis = estimate_channels(filters, sent, subframe);
         }
-        let noise_on_all = merged(&qualities).noise;
-        let RxSubframe { snapshot, further_ports, damage, .. } = subframe;
-        let further = further_ports.iter_mut().map(|port| &mut port.snapshot);
-        for (port, snapshot) in [snapshot].into_iter().chain(further).enumerate() {
-            let quality = &mut qualities[port];
-            if has_risen || quality.has_outliers || !damage.is_empty() {
+        let noise_on_all = merged(&cqis).noise;
+        let RxSubframe { channel_estimate, further_ports, excess_noise, .. } = subframe;
+        let further = further_ports.iter_mut().map(|port| &mut port.channel_estimate);
+        for (port, channel_estimate) in [channel_estimate].into_iter().chain(further).enumerate() {
+            let quality = &mut cqis[port];
+            if has_risen || quality.has_outliers || !excess_noise.is_empty() {
                 let earlier = if sent.len() == 1 {
-                    self.loops.latest_snapshot()
+                    self.loops.latest_estimate()
                 } else {
                     &self.earlier[port]
                 };
-                let prior = Prior { snapshot: earlier, level: self.demodulator.level() };
-                *quality = filters[port].refine(damage, prior, snapshot).unwrap_or(*quality);
+                let prior = Prior { channel_estimate: earlier, level: self.demodulator.level() };
+                *quality =
+                    filters[port].refine(excess_noise, prior, channel_estimate).unwrap_or(*quality);
             }
         }
-        Estimate { quality: merged(&qualities), noise_on_all }
+        Estimate { quality: merged(&cqis), noise_on_all }
     }
 
     /// Learns from the subframe, completes its measurement, and moves on to the next. Returns
@@ -343,37 +344,47 @@ impl Follower {
 
     /// Lets the loops and the level learn from a subframe whose pilots are sound.
     fn follow(&mut self, Estimate { quality, noise_on_all }: &Estimate, subframe: &RxSubframe) {
-        let mut snapshot = &subframe.snapshot;
+        let mut channel_estimate = &subframe.channel_estimate;
         if let Some(second) = subframe.further_ports.first() {
-            for (earlier, snapshot) in self.earlier.iter_mut().zip(subframe.snapshots()) {
-                overwrite(earlier, snapshot);
+            for (earlier, channel_estimate) in
+                self.earlier.iter_mut().zip(subframe.channel_estimates())
+            {
+                overwrite(earlier, channel_estimate);
             }
             // Neighbouring subcarriers are alike, so every other one can speak for the second port.
-            overwrite(&mut self.woven, snapshot);
+            overwrite(&mut self.woven, channel_estimate);
             let pairs = self.woven.as_chunks_mut::<2>().0.iter_mut();
             pairs
-                .zip(second.snapshot.as_chunks::<2>().0)
+                .zip(second.channel_estimate.as_chunks::<2>().0)
                 .for_each(|(own, other)| own[1] = other[1]);
-            snapshot = &self.woven;
+            channel_estimate = &self.woven;
         }
         let is_uneven = *noise_on_all != quality.noise || quality.has_outliers;
-        self.demodulator.follow_level(snapshot, self.loops.latest_snapshot(), is_uneven, quality);
-        self.loops.update(snapshot, quality);
+        self.demodulator.follow_level(
+            channel_estimate,
+            self.loops.latest_estimate(),
+            is_uneven,
+            quality,
+        );
+        self.loops.update(channel_estimate, quality);
     }
 }
 
-fn take_snapshots(
+fn estimate_channels(
     filters: &mut [FrequencyFilter],
     sent: &[impl AsRef<[Complex32]>],
     subframe: &mut RxSubframe,
-) -> [SnapshotQuality; MOST_PORTS] {
-    let RxSubframe { grid, pilots, snapshot, further_ports, .. } = subframe;
+) -> [EstimateQuality; MAX_PORTS] {
+    let RxSubframe { grid, pilots, channel_estimate, further_ports, .. } = subframe;
     further_ports.resize_with(filters.len() - 1, Default::default);
-    let further = further_ports.iter_mut().map(|port| (&mut port.pilots, &mut port.snapshot));
-    let mut qualities = [SnapshotQuality::default(); MOST_PORTS];
-    for (port, (pilots, snapshot)) in [(pilots, snapshot)].into_iter().chain(further).enumerate() {
+    let further =
+        further_ports.iter_mut().map(|port| (&mut port.pilots, &mut port.channel_estimate));
+    let mut cqis = [EstimateQuality::default(); MAX_PORTS];
+    for (port, (pilots, channel_estimate)) in
+        [(pilots, channel_estimate)].into_iter().chain(further).enumerate()
+    {
         *pilots = filters[port].span;
-        qualities[port] = filters[port].estimate(grid, sent[port].as_ref(), snapshot);
+        cqis[port] = filters[port].estimate(grid, sent[port].as_ref(), channel_estimate);
     }
-    qualities
+    cqis
 }

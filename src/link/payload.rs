@@ -26,9 +26,9 @@ pub trait Payload: Send {
     }
 
     /// Tells what became of the block that was first sent in the subframe with this count.
-    fn settle(&mut self, _subframe: u64, _fate: Fate) {}
+    fn settle(&mut self, _subframe: u64, _fate: DeliveryStatus) {}
 
-    /// Follows the fates that a report has told. `has_file` is the receiver's own word.
+    /// Follows the delivery statuses that a report has told. `has_file` is the receiver's own word.
     fn confirm(&mut self, _has_file: bool) {}
 
     /// The packets that the system dropped before they could be read. Asking it takes time.
@@ -52,17 +52,17 @@ pub trait Payload: Send {
 pub struct Demand {
     pub bytes: usize,
     /// A smaller body is of no use.
-    pub least_bytes: usize,
+    pub min_bytes: usize,
     /// Whether it sends again what a lost block held.
     pub resends: bool,
 }
 
 impl Demand {
-    pub const ENDLESS: Self = Self { bytes: usize::MAX, least_bytes: 1, resends: false };
+    pub const ENDLESS: Self = Self { bytes: usize::MAX, min_bytes: 1, resends: false };
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
+pub enum DeliveryStatus {
     Delivered,
     Lost,
     /// The receiver's reports have stopped.
@@ -123,4 +123,20 @@ impl Payload for Prbs {
         scrambling::prbs(user_id, time).fill(body);
         Ok(Some(BlockKind::Prbs))
     }
+}
+
+/// Where a receiver puts packets.
+pub trait PacketSink: Send {
+    /// Returns false if the system would not take this packet.
+    fn send(&mut self, packet: &[u8]) -> bool;
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct PacketTally {
+    /// Those that arrived whole, and their bytes.
+    pub packets: u64,
+    pub bytes: u64,
+    pub lost: u64,
+    /// Those that the output would not take.
+    pub refused: u64,
 }

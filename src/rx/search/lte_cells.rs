@@ -1,12 +1,12 @@
 //! How the receiver learns of LTE cells, which share our preamble.
 
 use super::centre::Row;
-use crate::grid::{CyclicPrefix, MOST_SYMBOLS};
-use crate::rx::track::Tracking;
-use crate::rx::{ForeignLock, SearchSettings};
+use crate::grid::{CyclicPrefix, MAX_SYMBOLS};
+use crate::rx::track::FrameReader;
+use crate::rx::{LteLock, SearchSettings};
 
 /// The centre of the two slots of a frame's first subframe.
-pub type Slots = [Row; 2 * MOST_SYMBOLS];
+pub type Slots = [Row; 2 * MAX_SYMBOLS];
 
 /// Our own preamble lies where FDD has it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,12 +38,12 @@ pub struct LteCell {
     pub bandwidth_mhz: f64,
     pub antenna_ports: usize,
     pub frame: usize,
-    pub mib: u32,
+    pub bits: u32,
 }
 
 /// Cells that are not ours. The search turns to it where it finds a preamble but cannot read our
 /// own master block.
-pub trait ForeignCells: std::fmt::Debug + Sync {
+pub trait LteDetector: std::fmt::Debug + Sync {
     /// What such a cell is known to send around its master block, and zero elsewhere.
     fn known_symbols(&self, cell_id: u16, cp: CyclicPrefix) -> Slots;
 
@@ -56,5 +56,9 @@ pub trait ForeignCells: std::fmt::Debug + Sync {
     ) -> Option<LteCell>;
 
     /// `None` if the lock is not on such a cell.
-    fn tracker(&self, lock: ForeignLock, settings: &SearchSettings) -> Option<Box<dyn Tracking>>;
+    fn frame_reader(
+        &self,
+        lock: LteLock,
+        settings: &SearchSettings,
+    ) -> Option<Box<dyn FrameReader>>;
 }

@@ -5,12 +5,10 @@ use super::{Cell, mib};
 use crate::air::SubframeTime;
 use crate::air::signalling::{Channel, ControlReport};
 use crate::dsp::{Complex32, ZERO, vector};
-use crate::grid::{Bin, MASTER_SUBCARRIERS, PilotPattern, Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
+use crate::grid::{Bin, MIB_SUBCARRIERS, PilotPattern, Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::search::Slots;
-use crate::rx::track::{Follower, Tracking, Verdict, Waveform};
-use crate::rx::{
-    ForeignLock, ForeignSlot, FrequencyFilter, History, RxSubframe, SearchSettings, Sounding,
-};
+use crate::rx::track::{CellTracker, FrameReader, Verdict, Waveform};
+use crate::rx::{FrequencyFilter, History, LteLock, LteSlot, RxSubframe, SearchSettings, Sounding};
 
 const SLOTS: usize = SUBFRAMES_PER_FRAME;
 /// Every port has pilots in a slot's first two symbols, and TDD's special subframe may have no more.
@@ -19,7 +17,7 @@ const SURE_SYMBOLS: usize = 2;
 const HEADROOM_PER_PORT: f32 = 2.0;
 /// The delay profile looks at the last slots of each frame: as many as have so many subcarriers.
 const SOUNDED_SUBCARRIERS: usize = 1200;
-const LEAST_SOUNDED_SLOTS: usize = 2;
+const MIN_SOUNDED_SLOTS: usize = 2;
 /// A slot's last two symbols have no pilots, and system information decodes without them.
 const DISPENSABLE_SYMBOLS: f64 = 2.0;
 /// From this SNR up, one master block that fails is cause for doubt.
@@ -36,17 +34,17 @@ struct SlotPilots {
     values: Vec<Vec<Complex32>>,
 }
 
-pub struct Tracker {
-    lock: ForeignLock,
+pub struct LteFrameReader {
+    lock: LteLock,
     cell: Cell,
-    follower: Follower,
+    tracker: CellTracker,
     slots: Vec<SlotPilots>,
     /// For each way that pilots lie in a slot, one filter for each port.
     filters: Vec<Vec<FrequencyFilter>>,
     /// Of the frame's first subframe, and whether its first slot is there.
     centre: Slots,
     has_first_slot: bool,
-    missed_masters: u32,
+    missed_mibs: u32,
     /// The slots since pilots were last there, and their SNR.
     absent: usize,
     snr: f32,
@@ -66,8 +64,8 @@ fn pilots(
     (PilotPattern { subcarriers, symbols: raster.symbols(), bins }, values)
 }
 
-impl Tracker {
-    pub fn new(lock: ForeignLock, cell: Cell, settings: &SearchSettings) -> Self {
+impl LteFrameReader {
+    pub fn new(lock: LteLock, cell: Cell, settings: &SearchSettings) -> Self {
         let raster = cell.raster_in(settings.rate_hz, lock.found.frequency_hz());
         let mut sets: Vec<Vec<PilotPattern>> = Vec::new();
         let mut slots = Vec::new();
@@ -94,12 +92,12 @@ impl Tracker {
         Self {
             lock,
             cell,
-            follower: Follower::new(waveform, &lock.found, cell.master.frame, settings),
+            tracker: CellTracker::new(waveform, &lock.found, cell.mib.frame, settings),
             slots,
             filters: sets.iter().map(filters_of).collect(),
-            centre: [[ZERO; MASTER_SUBCARRIERS]; _],
+            centre: [[ZERO; MIB_SUBCARRIERS]; _],
             has_first_slot: false,
-            missed_masters: 0,
+            missed_mibs: 0,
             absent: 0,
             snr: 0.0,
         }
@@ -109,88 +107,86 @@ impl Tracker {
     fn sound(&mut self, slot: usize, grid: &[Complex32]) {
         let SlotPilots { set, values, .. } = &self.slots[slot];
         for (filter, sent) in self.filters[*set].iter_mut().zip(values).take(2) {
-            filter.show(grid, sent, &mut self.follower.profile);
+            filter.show(grid, sent, &mut self.tracker.profile);
         }
     }
 
     fn is_sounded(&self, slot: usize) -> bool {
-        let count =
-            (SOUNDED_SUBCARRIERS / self.follower.raster.subcarriers).max(LEAST_SOUNDED_SLOTS);
+        let count = (SOUNDED_SUBCARRIERS / self.tracker.raster.subcarriers).max(MIN_SOUNDED_SLOTS);
         slot + count > SLOTS && !self.slots[slot].is_special
     }
 
     /// In the frame's second slot. Samples may have been lost by whole frames, so the frame's
     /// number is taken anew.
-    fn read_master(&mut self, slot: &mut RxSubframe) -> Verdict {
-        let Cell { id, cp, master } = self.cell;
-        self.follower.copy_centre(&slot.grid, &mut self.centre[cp.symbols()..]);
-        let read = mib::read(&self.centre, id, cp, master.duplex);
-        slot.control.count(Channel::MASTER, read.is_some());
-        self.missed_masters =
-            if read.is_some() { 0 } else { self.missed_masters.saturating_add(1) };
+    fn read_mib(&mut self, slot: &mut RxSubframe) -> Verdict {
+        let Cell { id, cp, mib } = self.cell;
+        self.tracker.copy_centre(&slot.grid, &mut self.centre[cp.symbols()..]);
+        let read = mib::read(&self.centre, id, cp, mib.duplex);
+        slot.control.count(Channel::MIB, read.is_some());
+        self.missed_mibs = if read.is_some() { 0 } else { self.missed_mibs.saturating_add(1) };
         match read {
-            Some(master) if !self.cell.is_like(Cell { id, cp, master }) => return Verdict::Foreign,
-            Some(later) => self.follower.time = SubframeTime::new(later.frame, 1),
+            Some(mib) if !self.cell.is_like(Cell { id, cp, mib }) => return Verdict::Restarted,
+            Some(later) => self.tracker.time = SubframeTime::new(later.frame, 1),
             None => {}
         }
         Verdict::Sound
     }
 }
 
-impl Tracking for Tracker {
-    fn follower(&mut self) -> &mut Follower {
-        &mut self.follower
+impl FrameReader for LteFrameReader {
+    fn tracker(&mut self) -> &mut CellTracker {
+        &mut self.tracker
     }
 
     fn next(&mut self, history: &History, slot: &mut RxSubframe) -> Verdict {
-        let number = self.follower.time.subframe();
+        let number = self.tracker.time.subframe();
         let mut verdict = Verdict::Sound;
-        let is_cut = self.follower.is_cut(history);
-        self.follower.read(history, slot);
+        let is_cut = self.tracker.is_cut(history);
+        self.tracker.read(history, slot);
         slot.control = ControlReport::default();
         if number == 0 {
             self.sound(number, &slot.grid);
-            self.follower.adapt(self.absent < SLOTS / 2, self.filters.iter_mut().flatten());
-            self.follower.copy_centre(&slot.grid, &mut self.centre);
+            self.tracker.adapt(self.absent < SLOTS / 2, self.filters.iter_mut().flatten());
+            self.tracker.copy_centre(&slot.grid, &mut self.centre);
             // The master block comes too late to be doubted in its own frame.
-            if self.missed_masters > u32::from(self.snr < CLEAR_SNR) {
+            if self.missed_mibs > u32::from(self.snr < CLEAR_SNR) {
                 verdict = Verdict::Doubtful;
             }
         } else if number == 1 && self.has_first_slot {
-            verdict = self.read_master(slot);
+            verdict = self.read_mib(slot);
         }
         self.has_first_slot = number == 0;
         let SlotPilots { set, values, .. } = &self.slots[number];
-        let estimate = self.follower.estimate(history, &mut self.filters[*set], values, slot);
+        let estimate = self.tracker.estimate(history, &mut self.filters[*set], values, slot);
         let snr = estimate.quality.signal / estimate.quality.noise;
         let is_chance = snr < CHANCE_SNR && self.snr > CLEAR_SNR;
         let present = estimate.quality.present && !is_chance;
-        self.follower.advance(&estimate, present, slot);
+        self.tracker.advance(&estimate, present, slot);
         let measurement = &mut slot.measurement;
         if present {
             self.absent = 0;
             self.snr = snr;
         } else {
             self.absent += 1;
-            // An uplink or a multicast slot has no pilots, so its snapshot errs by the whole signal.
+            // An uplink or a multicast slot has no pilots, so its channel estimate errs by the whole signal.
             let noise_ratio = measurement.dynamics.noise_ratio as f32;
             measurement.burst_noise = Some(noise_ratio.clamp(f32::EPSILON, 1.0).recip());
         }
         if (present || !self.cell.is_tdd()) && self.is_sounded(number) {
             self.sound(number, &slot.grid);
         }
-        let width = self.follower.raster.subcarriers;
+        let width = self.tracker.raster.subcarriers;
         let first_symbol_power = vector::energy(&slot.grid[..width]) / width as f32;
-        slot.foreign = Some(ForeignSlot { lock: self.lock, is_cut, first_symbol_power });
+        slot.lte = Some(LteSlot { lock: self.lock, is_cut, first_symbol_power });
         verdict
     }
 
-    fn has_master(&self) -> bool {
-        self.missed_masters == 0
+    fn has_mib(&self) -> bool {
+        self.missed_mibs == 0
     }
 
     fn pss_end_s(&self) -> f64 {
-        let [_, pss] = self.cell.master.duplex.sync_symbols(self.cell.cp);
+        let [_, pss] = self.cell.mib.duplex.sync_symbols(self.cell.cp);
         (pss + 1) as f64 * SUBFRAME_S / self.cell.cp.symbols() as f64
     }
 }

@@ -8,16 +8,16 @@ use crate::air::feedback::{AckWord, Report};
 use crate::air::payload::{BlockKind, Idle, block_header, report_overhead, write_report};
 use crate::coding::bits::Bits;
 use crate::error::Result;
+use crate::link::payload::{DeliveryStatus, Demand, Payload, Prbs, Progress, QueueCounts};
+use crate::results::FeedbackReport;
 use crate::stage::lock;
-use crate::tx::{Demand, Fate, Payload, Prbs, Progress, QueueCounts};
 
 #[derive(Default)]
 struct Waiting {
     /// The latest of each user, in the order of their turns.
     reports: VecDeque<Report>,
     word: AckWord,
-    /// Those that have left, and their bits.
-    sent: (u64, u64),
+    sent: FeedbackReport,
 }
 
 /// Where the receiver leaves reports for the transmitter. Clones share one.
@@ -42,9 +42,9 @@ impl ReportSlot {
         lock(&self.0).word
     }
 
-    /// The reports that have left, and their bits.
-    pub fn sent(&self) -> (u64, u64) {
-        lock(&self.0).sent
+    /// Counts the reports that have left.
+    pub fn sent(&self) -> FeedbackReport {
+        lock(&self.0).sent.clone()
     }
 }
 
@@ -67,8 +67,7 @@ impl ReportCarrier {
     fn take_report(&mut self, body_bytes: usize) -> Option<Report> {
         let mut waiting = lock(&self.slot.0);
         let report = waiting.reports.pop_front_if(|report| overhead(report) <= body_bytes)?;
-        waiting.sent.0 += 1;
-        waiting.sent.1 += 8 * overhead(&report) as u64;
+        waiting.sent.count(8 * overhead(&report));
         Some(report)
     }
 }
@@ -100,7 +99,7 @@ impl Payload for ReportCarrier {
         let Some(own) = lock(&self.slot.0).reports.front().map(overhead) else { return inner };
         Demand {
             bytes: inner.bytes.saturating_add(own),
-            least_bytes: inner.least_bytes.max(own),
+            min_bytes: inner.min_bytes.max(own),
             ..inner
         }
     }
@@ -109,8 +108,8 @@ impl Payload for ReportCarrier {
         self.inner.poll(now)
     }
 
-    fn settle(&mut self, subframe: u64, fate: Fate) {
-        self.inner.settle(subframe, fate)
+    fn settle(&mut self, subframe: u64, status: DeliveryStatus) {
+        self.inner.settle(subframe, status)
     }
 
     fn confirm(&mut self, has_file: bool) {

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use crate::coding::transport::MOST_ITERATIONS;
+use crate::coding::transport::MAX_ITERATIONS;
 
 /// Between these shares of a full queue, the iterations fall from all to one.
 const BACKLOG: [f64; 2] = [0.15, 0.6];
 
 /// Shared by a source with a queue and the decoders after it.
 #[derive(Debug, Clone, Default)]
-pub struct Haste(Arc<State>);
+pub struct IterationBudget(Arc<State>);
 
 #[derive(Debug, Default)]
 struct State {
@@ -18,17 +18,17 @@ struct State {
     failed_blocks: AtomicU64,
 }
 
-impl Haste {
+impl IterationBudget {
     /// Takes the share of the source's queue that is full.
     #[cfg_attr(not(feature = "soapy"), allow(dead_code))]
     pub fn set_backlog(&self, share: f64) {
         let pressure = ((share - BACKLOG[0]) / (BACKLOG[1] - BACKLOG[0])).clamp(0.0, 1.0);
-        let shed = (pressure * (MOST_ITERATIONS - 1) as f64).ceil();
+        let shed = (pressure * (MAX_ITERATIONS - 1) as f64).ceil();
         self.0.shed_iterations.store(shed as usize, Relaxed);
     }
 
     pub fn iterations(&self) -> usize {
-        MOST_ITERATIONS - self.0.shed_iterations.load(Relaxed)
+        MAX_ITERATIONS - self.0.shed_iterations.load(Relaxed)
     }
 
     pub fn count_failure(&self) {
@@ -47,10 +47,10 @@ mod tests {
 
     #[test]
     fn iterations_fall_with_the_backlog_and_return() {
-        let haste = Haste::default();
+        let iteration_budget = IterationBudget::default();
         let seen = [0.0, 0.1, 0.2, 0.4, 0.6, 1.0, 0.0].map(|share| {
-            haste.set_backlog(share);
-            haste.iterations()
+            iteration_budget.set_backlog(share);
+            iteration_budget.iterations()
         });
         assert_eq!(seen, [8, 8, 7, 4, 1, 1, 8]);
     }
