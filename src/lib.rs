@@ -50,12 +50,14 @@ mod io;
 mod link;
 mod lte;
 mod pipeline;
+mod reception;
 mod report;
 mod rx;
 mod sim;
 mod stage;
 mod stop;
 mod threads;
+mod transmission;
 mod tx;
 mod units;
 

@@ -166,7 +166,7 @@ fn drain<T: 'static>(stages: &mut [Named<T>], emit: Emit<T>) -> Result<()> {
 }
 
 /// A stage that panicked has already failed the run, so a poisoned lock needs no second error.
-pub fn lock<T>(shared: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+pub fn lock<T: ?Sized>(shared: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     shared.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 

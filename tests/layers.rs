@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 /// A module may use those on earlier rows, and those to its left.
-const LAYERS: [&[&str]; 16] = [
+const LAYERS: [&[&str]; 17] = [
     &["error", "units", "stage", "stop", "threads"],
     &["dsp", "coding"],
     &["grid"],
@@ -17,6 +17,7 @@ const LAYERS: [&[&str]; 16] = [
     &["pipeline"],
     &["config"],
     &["diagnosis", "report"],
+    &["reception", "transmission"],
     &["sim", "bench", "flowgraph"],
     &["api"],
     &["cli"],
@@ -140,4 +141,56 @@ fn only_schemes_know_their_names() {
             assert!(!source.code.contains(word), "{} knows {word}", source.path.display());
         }
     }
+}
+
+/// An input or an output hands samples over, and leaves it to a job to decode them.
+#[test]
+fn inputs_and_outputs_run_no_receiver() {
+    for source in sources().iter().filter(|source| source.module == "io") {
+        for module in ["crate::rx", "crate::lte"] {
+            assert!(!source.code.contains(module), "{} uses {module}", source.path.display());
+        }
+    }
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty())
+}
+
+impl Source {
+    /// The names of the items that it declares.
+    fn declared(&self) -> Vec<&str> {
+        let kinds = ["struct", "enum", "trait", "type", "const", "static", "fn"];
+        let names = self.code.lines().filter(|line| !line.starts_with(' ')).filter_map(|line| {
+            let mut words = words(line).skip_while(|word| ["pub", "super", "crate"].contains(word));
+            words.next().filter(|word| kinds.contains(word)).and(words.next())
+        });
+        names.collect()
+    }
+
+    /// Whether it imports one of `other`'s items, from that file or from a module above it.
+    fn imports(&self, other: &Source) -> bool {
+        let is_module = |word: &str| other.path.with_extension("").iter().any(|part| part == word);
+        self.code.split("\nuse ").skip(1).filter_map(|rest| rest.split(';').next()).any(|line| {
+            let (path, names) = line.rsplit_once("::").unwrap_or_default();
+            let is_near =
+                words(path).all(|word| ["super", "crate"].contains(&word) || is_module(word));
+            is_near && words(names).any(|name| other.declared().contains(&name))
+        })
+    }
+}
+
+/// `air` is left out: its traits take the types that hold their objects, such as `Design`.
+#[test]
+fn no_two_files_import_each_other() {
+    let sources = sources();
+    let mut imports = 0;
+    for (index, one) in sources.iter().enumerate().filter(|(_, source)| source.module != "air") {
+        for other in sources[index + 1..].iter().filter(|other| other.module == one.module) {
+            let both = [one.imports(other), other.imports(one)];
+            assert!(both != [true; 2], "{} and {}", one.path.display(), other.path.display());
+            imports += usize::from(both.contains(&true));
+        }
+    }
+    assert!(imports > 300, "{imports}");
 }

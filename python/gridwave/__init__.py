@@ -16,7 +16,7 @@ from ._mapping import Cell, Mapping
 from ._native import VERSION as __version__
 from ._parts import Ofdm, Plan
 from ._results import Grid, Lte, Result, Scan, Signal, Simulation
-from ._streams import Channel, Receiver, Transmitter
+from ._streams import Channel, Receiver, Terminal, Transmitter
 from ._studies import bench, collisions, grid, simulate
 from ._subframes import Block, Reception, Subframes
 
@@ -37,6 +37,7 @@ __all__ = [
     "Signal",
     "Simulation",
     "Subframes",
+    "Terminal",
     "Transmitter",
     "Warning",
     "__version__",

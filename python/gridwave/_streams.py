@@ -21,13 +21,22 @@ class Transmitter:
     """Makes a cell's samples on demand, with no end.
 
     Takes the cell's flags, `rate` and `offset`. The first user is sent `payload`, and users
-    without one the test pattern.
+    without one the test pattern. `scheduler` has the keys of a flowgraph's `[scheduler]`. With it,
+    users are sent packets, and grants follow their queues and the reports of each `Terminal`.
     """
 
-    def __init__(self, payload: Payload | None = None, **flags: Any) -> None:
-        keys = _keys.flowgraph(_keys.CELL | _keys.SHAPING, flags)
+    def __init__(
+        self,
+        payload: Payload | None = None,
+        *,
+        scheduler: dict[str, Any] | None = None,
+        **flags: Any,
+    ) -> None:
+        known = _keys.CELL | _keys.SHAPING | {"scheduler": "scheduler"}
+        keys = _keys.flowgraph(known, {"scheduler": scheduler, **flags})
         self._checked = keys.checked
-        self._native = keys.checked(lambda: _native.Transmitter(keys.target))
+        self._native = keys.checked(lambda: _native.Transmitter(keys.target, scheduler is not None))
+        self._first_user: int = self.report["users"][0]["id"]
         self.rate: float = self.report["sample_rate_hz"]
         """In samples a second."""
         warn(self.report["warnings"])
@@ -36,8 +45,18 @@ class Transmitter:
 
     def send(self, payload: Payload, user: int | None = None) -> None:
         """Sends a file to the user with this id, or to the first, after its earlier files."""
-        id = self.report["users"][0]["id"] if user is None else whole(user, "user", 1 << 16)
-        self._native.send(id, bytes_of(payload))
+        self._native.send(self._id_of(user), bytes_of(payload))
+
+    def send_packet(self, packet: Payload, user: int | None = None) -> None:
+        """Queues up to 65 535 bytes for that user. They arrive whole or not at all."""
+        self._native.send_packet(self._id_of(user), bytes_of(packet))
+
+    def hear_report(self, report: bytes) -> bool:
+        """Gives the scheduler a terminal's report, and says whether it was of use."""
+        return self._native.hear_report(bytes_of(report))
+
+    def _id_of(self, user: int | None) -> int:
+        return self._first_user if user is None else whole(user, "user", 1 << 16)
 
     def pull(self, count: int) -> Samples:
         """The next samples."""
@@ -137,3 +156,26 @@ class Receiver:
     def report(self) -> Report:
         """The JSON of `rx`, so far."""
         return self._last.report if self._last else json.loads(self._native.report().json)
+
+
+class Terminal:
+    """One user's end of a scheduled link: samples go in, and packets and reports come out.
+
+    Takes `offset`, `cfo_range`, `cell_id`, `table` and a `scheme` of your own.
+    """
+
+    def __init__(self, rate: float | str, user: int = 0, **flags: Any) -> None:
+        id = whole(user, "user", 1 << 16)
+        known = _keys.SEARCH | _keys.USERS | {"rate": "rx.rate"}
+        keys = _keys.flowgraph(known, {"rate": rate, "user": id, "only": True, **flags})
+        self._checked = keys.checked
+        self._native = _native.Terminal(keys.target, id)
+
+    def push(self, samples: ArrayLike) -> list[bytes]:
+        """The packets that these samples complete, in their order."""
+        pieces = _pieces(samples_of(samples))
+        return self._checked(lambda: [own for piece in pieces for own in self._native.push(piece)])
+
+    def take_report(self) -> bytes | None:
+        """The report on the latest subframe, for `Transmitter.hear_report`, unless it was taken."""
+        return self._native.take_report()

@@ -69,7 +69,7 @@ mod _native {
     #[pymodule_export]
     use super::parts::{Decoder, Format, Ofdm, Plan, modulate, soft_bits};
     #[pymodule_export]
-    use super::streams::{Channel, Receiver, Transmitter};
+    use super::streams::{Channel, Receiver, Terminal, Transmitter};
     #[pymodule_export]
     use super::subframes::Subframes;
     #[pymodule_export]

@@ -24,8 +24,21 @@ pub struct Transmitter(Mutex<gridwave::Transmitter>);
 #[pymethods]
 impl Transmitter {
     #[new]
-    fn new(py: Python, flowgraph: &Flowgraph) -> PyResult<Self> {
-        flowgraph.part(py, gridwave::Flowgraph::transmitter).map(Mutex::new).map(Self)
+    fn new(py: Python, flowgraph: &Flowgraph, is_scheduled: bool) -> PyResult<Self> {
+        let make = if is_scheduled {
+            gridwave::Flowgraph::scheduled_transmitter
+        } else {
+            gridwave::Flowgraph::transmitter
+        };
+        flowgraph.part(py, make).map(Mutex::new).map(Self)
+    }
+
+    fn send_packet(&self, py: Python, user: u16, packet: &[u8]) -> PyResult<()> {
+        py.detach(|| lock(&self.0).send_packet(user, packet)).raise()
+    }
+
+    fn hear_report(&self, py: Python, report: &[u8]) -> bool {
+        py.detach(|| lock(&self.0).hear_report(report))
     }
 
     fn send(&self, py: Python, user: u16, payload: &[u8]) -> PyResult<()> {
@@ -154,5 +167,32 @@ impl Receiver {
             Ok(Outcome::new(&lock(&self.0).as_ref().ok_or_else(finished)?.0.report(), None))
         })
         .raise()
+    }
+}
+
+#[pyclass(frozen, module = "gridwave._native")]
+pub struct Terminal(Mutex<(gridwave::Receiver, gridwave::Terminal)>);
+
+#[pymethods]
+impl Terminal {
+    #[new]
+    fn new(py: Python, flowgraph: &Flowgraph, user: u16) -> PyResult<Self> {
+        let receiver = flowgraph.part(py, gridwave::Flowgraph::receiver)?;
+        Ok(Self(Mutex::new((receiver, gridwave::Terminal::new(user)))))
+    }
+
+    /// Returns the packets that have arrived.
+    fn push(&self, py: Python, samples: PyReadonlyArray1<Complex32>) -> PyResult<Vec<Vec<u8>>> {
+        let samples = samples.as_slice()?;
+        let push = || {
+            let (receiver, terminal) = &mut *lock(&self.0);
+            receiver.push(samples, |subframe| terminal.push(&subframe))?;
+            terminal.take_packets()
+        };
+        py.detach(push).raise()
+    }
+
+    fn take_report(&self, py: Python) -> Option<Vec<u8>> {
+        py.detach(|| lock(&self.0).1.take_report())
     }
 }

@@ -144,7 +144,12 @@ def test_the_command_has_its_exit_statuses(command):
 
 @pytest.mark.parametrize(
     ("name", "phrase"),
-    [("plot_capture", "digest good"), ("compare_mapping", "paper B"), ("own_channel", "arrived")],
+    [
+        ("plot_capture", "digest good"),
+        ("compare_mapping", "paper B"),
+        ("own_channel", "arrived"),
+        ("scheduled_link", "100 packets"),
+    ],
 )
 def test_examples(project, capsys, monkeypatch, name, phrase):
     monkeypatch.setattr(sys, "argv", [name])

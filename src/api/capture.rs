@@ -8,9 +8,9 @@ use super::{receiver_settings, with};
 use crate::config::RxSettings;
 use crate::dsp::Complex32;
 use crate::error::Result;
-use crate::flowgraph::Source;
 use crate::io::SampleSource;
 use crate::io::files::OutputGuard;
+use crate::reception::Source;
 use crate::results::{InputReport, Warning};
 use crate::stop::RunHandle;
 

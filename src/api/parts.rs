@@ -1,11 +1,14 @@
 //! The typed parts, from a flowgraph's keys.
 
+use std::sync::{Arc, Mutex};
+
 use super::mapping::Planner;
 use super::{Capture, Channel, Receiver, Subframe, Transmitter};
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::flowgraph::Flowgraph;
 use crate::grid::Cell;
+use crate::rx::RxSubframe;
 
 impl Flowgraph {
     fn part<T>(&self, build: impl FnOnce(Settings) -> Result<T>) -> Result<T> {
@@ -74,7 +77,9 @@ impl Flowgraph {
 
     /// Shows `inspect` each subframe in which the run's receiver hears its cell.
     pub fn inspect(&mut self, mut inspect: impl FnMut(Subframe<'_>) + Send + 'static) -> &mut Self {
-        self.set_inspector(Box::new(move |subframe| inspect(Subframe(subframe))));
+        self.set_inspector(Arc::new(Mutex::new(move |subframe: &RxSubframe| {
+            inspect(Subframe(subframe))
+        })));
         self
     }
 }

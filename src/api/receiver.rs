@@ -11,11 +11,11 @@ use crate::diagnosis;
 use crate::dsp::Complex32;
 use crate::dsp::vector::overwrite;
 use crate::error::Result;
-use crate::grid::Bin;
+use crate::grid::{Bin, block_samples};
+use crate::reception::report_of;
 use crate::results::{InputReport, RxReport};
 use crate::rx::{
-    self, ReceiverSetup, ReceiverStages, RxBlock, RxSubframe, SearchSettings, SharedFindings,
-    Tally, block_samples,
+    self, ReceiverSetup, ReceiverStages, RxBlock, RxSubframe, SearchSettings, SharedFindings, Tally,
 };
 use crate::schemes::adopt;
 use crate::stage::Stage;
@@ -145,12 +145,10 @@ impl Receiver {
         let input = diagnosis::Input {
             settings: &self.settings,
             search: self.search,
-            capture: None,
+            trials: None,
             was_swept: false,
         };
-        let mut report = RxReport::new(&self.tally);
-        report.users.retain(|user| !self.settings.only || self.settings.user == Some(user.id));
-        report.success = self.tally.info.is_some();
+        let mut report = report_of(&self.tally, &self.settings);
         report.input = InputReport {
             name: "the pushed samples".to_owned(),
             sample_rate_hz: self.search.rate_hz,

@@ -2,19 +2,19 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Job, surveyed_schemes, timed};
+use super::surveyed_schemes;
+use super::timing::{Job, timed};
 use crate::air::Schemes;
 use crate::channel::Channel;
 use crate::config::{Document, Settings};
 use crate::dsp::Complex32;
 use crate::error::{Error, ErrorKind, Result};
-use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME};
+use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME, block_samples};
 use crate::io::capture::SampleFormat;
 use crate::link::DirectTransmitter;
 use crate::pipeline::{Chain, StageTimes, Threads};
 use crate::rx::{
     self, ReceiverSetup, ReceiverStages, RxSubframe, SearchSettings, SharedFindings, Tally,
-    block_samples,
 };
 use crate::schemes::default_scheme;
 use crate::stage::Stage;

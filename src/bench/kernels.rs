@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 
-use super::{Job, Workload, job};
+use super::timing::{Job, Workload, job};
 use crate::channel::{MODELS, Multipath};
 use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec};

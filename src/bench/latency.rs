@@ -3,8 +3,10 @@
 use std::hint::black_box;
 use std::time::Duration;
 
+use super::kernels;
 use super::mapping::{JobSet, OPERATIONS};
-use super::{BenchOptions, Job, empty_report, kernels, median_time};
+use super::options::{BenchOptions, empty_report};
+use super::timing::{Job, median_time};
 use crate::air::Design;
 use crate::error::Result;
 use crate::grid::SUBFRAME_S;

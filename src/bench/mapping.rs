@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::chains::settings;
-use super::{Job, timed};
+use super::timing::{Job, timed};
 use crate::air::{
     Allocation, Design, Downlink, Holding, LONGEST_PERIOD, Mcs, SubframeTime, UserDesign,
 };

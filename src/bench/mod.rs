@@ -7,96 +7,18 @@ mod chains;
 mod kernels;
 mod latency;
 mod mapping;
+mod options;
 mod survey;
+mod timing;
 
 pub use latency::time_cell;
+pub use options::BenchOptions;
 pub use survey::Survey;
-use survey::surveyed_schemes;
+pub use timing::Workload;
 
-use std::time::{Duration, Instant};
-
-use crate::error::Result;
-use crate::grid::{Bandwidth, SUBFRAME_S};
-use crate::results::BenchReport;
-use crate::units::rounded;
+use crate::grid::Bandwidth;
 use mapping::JobSet;
-
-/// Does its work once, and returns the time of the part that counts.
-pub type Job = Box<dyn FnMut() -> Result<Duration>>;
-
-/// How [`Flowgraph::bench`](crate::Flowgraph::bench) measures.
-#[derive(Debug, Clone, Default)]
-#[must_use]
-pub struct BenchOptions {
-    quick: bool,
-}
-
-impl BenchOptions {
-    /// Takes a tenth of the samples.
-    pub fn quick(self, quick: bool) -> Self {
-        Self { quick }
-    }
-
-    fn count(&self, in_full: usize) -> usize {
-        if self.quick { (in_full / 10).max(3) } else { in_full }
-    }
-}
-
-/// One benchmark.
-pub struct Workload {
-    /// Such as `kernel`.
-    pub group: &'static str,
-    /// Within the group.
-    pub name: String,
-    /// The bits, bins or samples that the job handles.
-    pub elements: u64,
-    /// Sets the job up.
-    pub prepare: Box<dyn Fn() -> Result<Job>>,
-}
-
-impl Workload {
-    fn new(
-        group: &'static str,
-        name: impl Into<String>,
-        elements: usize,
-        prepare: impl Fn() -> Result<Job> + 'static,
-    ) -> Self {
-        Self { group, name: name.into(), elements: elements as u64, prepare: Box::new(prepare) }
-    }
-}
-
-fn timed<T>(work: impl FnOnce() -> T) -> Duration {
-    let start = Instant::now();
-    std::hint::black_box(work());
-    start.elapsed()
-}
-
-/// A job of which all counts.
-fn job<T>(mut work: impl FnMut() -> T + 'static) -> Job {
-    Box::new(move || Ok(timed(&mut work)))
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}
-
-/// In seconds.
-fn median_time(job: &mut Job, count: usize) -> Result<f64> {
-    (0..count).map(|_| Ok(job()?.as_secs_f64())).collect::<Result<_>>().map(median)
-}
-
-/// With what describes the machine, and no measurements of gridwave yet.
-fn empty_report() -> Result<BenchReport> {
-    let floor_s = median_time(&mut kernels::fft_floor(Bandwidth::Mhz20), 1001)?;
-    Ok(BenchReport {
-        version: env!("CARGO_PKG_VERSION").to_owned(),
-        simd: crate::dsp::simd::level_name().to_owned(),
-        subframe_us: 1e6 * SUBFRAME_S,
-        fft_floor_us: rounded(1e6 * floor_s, 1),
-        ..BenchReport::default()
-    })
-}
+use options::surveyed_schemes;
 
 /// All the benchmarks, at 20 MHz.
 pub fn workloads() -> Vec<Workload> {

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use super::chains::{self, Case, Rig};
 use super::mapping::JobSet;
-use super::{BenchOptions, empty_report, kernels, latency, median, median_time};
+use super::options::{BenchOptions, empty_report, surveyed_schemes};
+use super::timing::{median, median_time};
+use super::{kernels, latency};
 use crate::air::Schemes;
 use crate::error::Result;
 use crate::grid::{Bandwidth, FRAME_S, SUBFRAME_S};
@@ -57,11 +59,6 @@ impl Survey {
 fn chosen<T: PartialEq>(mut all: Vec<T>, wanted: &[T]) -> Vec<T> {
     all.retain(|item| wanted.is_empty() || wanted.contains(item));
     all
-}
-
-/// The built-in schemes that need no file.
-pub fn surveyed_schemes() -> Vec<&'static str> {
-    Schemes::default().names(|scheme| scheme.file_key().is_none())
 }
 
 /// The median of some rounds, with the floor measured beside each frame.

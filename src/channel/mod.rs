@@ -7,6 +7,7 @@ pub mod layout;
 mod multipath;
 mod neighbour;
 mod sender;
+mod settings;
 #[cfg(test)]
 mod tests;
 
@@ -14,8 +15,9 @@ pub use fading::{MODELS, Path, PathGain};
 pub use impairments::Impairments;
 pub use interferer::{InterfererSettings, Packets};
 pub use multipath::Multipath;
-pub use neighbour::{NeighbourSettings, draw_offset_hz};
+pub use neighbour::draw_offset_hz;
 pub use sender::SenderFaults;
+pub use settings::{ChannelSettings, NeighbourSettings, Network};
 
 use crate::dsp::random::Random;
 use crate::dsp::resampler::{Interpolator, Resampler};
@@ -30,37 +32,6 @@ use interferer::Interferer;
 use neighbour::Neighbour;
 
 const SILENCE_CHUNK_SAMPLES: usize = 8192;
-
-/// The cells around one in a layout.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Network {
-    pub layout: layout::Layout,
-    /// The share of its resources that each uses.
-    pub load: f64,
-    /// So many of a user's strongest neighbours are real signals, and the rest noise.
-    pub real_neighbours: usize,
-}
-
-/// The default changes nothing.
-#[derive(Clone, Default)]
-pub struct ChannelSettings {
-    pub seed: u64,
-    /// Es/N0 on an occupied subcarrier.
-    pub snr_db: Option<f64>,
-    pub delay_s: f64,
-    /// Scaled to a total mean power of one. Empty for a straight wire.
-    pub paths: Vec<Path>,
-    /// With a Doppler frequency each path fades; without, the paths stand still.
-    pub doppler_hz: Option<f64>,
-    /// Positive when the transmitter's clock is the faster.
-    pub clock_ppm: f64,
-    pub impairments: Impairments,
-    pub neighbours: Vec<NeighbourSettings>,
-    pub sender: SenderFaults,
-    pub interferers: Vec<InterfererSettings>,
-    /// Takes the place of the SNR and the neighbours, in an experiment.
-    pub network: Option<Network>,
-}
 
 pub struct Channel {
     silence_left: usize,

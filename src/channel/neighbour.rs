@@ -1,14 +1,14 @@
 //! Another cell that sends real frames, through a channel of its own.
 
-use super::{ChannelSettings, Multipath};
-use crate::air::{Allocation, Design, Grant, Holding, UserDesign};
+use super::Multipath;
+use super::settings::{ChannelSettings, NeighbourSettings};
+use crate::air::{Allocation, Grant};
 use crate::dsp::mixer::Mixer;
 use crate::dsp::random::Random;
 use crate::dsp::{Complex32, ZERO, narrow, phasor};
 use crate::error::Result;
 use crate::grid::{FRAME_S, Resource};
 use crate::link::DirectTransmitter;
-use crate::schemes::series;
 use crate::tx::Shaping;
 use crate::units::power_from_db;
 
@@ -21,47 +21,9 @@ const SHORT_DELAY_S: f64 = 20e-6;
 /// A scheduled cell draws its units anew after so many subframes.
 const HOLD_SUBFRAMES: u64 = 8;
 
-#[derive(Clone)]
-pub struct NeighbourSettings {
-    pub design: Design,
-    /// Whether the user has chosen its id.
-    pub has_id: bool,
-    /// In a bin, relative to the cell's own.
-    pub power_db: f64,
-    /// The share of its smallest resources that it uses, or of its scheduler's units, drawn at
-    /// random. Without a load it has the cell's own users.
-    pub load: Option<f64>,
-    /// How much later than the cell's own its frames arrive. This and the offset are drawn unless given.
-    pub delay_s: Option<f64>,
-    pub cfo_hz: Option<f64>,
-    pub random_series: bool,
-    /// Of what it sends, if several users hear the same cell.
-    pub seed: Option<u64>,
-}
-
 /// Of one base station from another.
 pub fn draw_offset_hz(random: &mut Random) -> f64 {
     MAX_OFFSET_HZ * (2.0 * random.uniform() - 1.0)
-}
-
-impl NeighbourSettings {
-    fn draw_design(&self, random: &mut Random) -> Result<Design> {
-        let mut design = self.design.clone();
-        if let Some(usage) = design.scheme.series_use(&design.cell)?.filter(|_| self.random_series)
-        {
-            let mut series: Vec<u32> =
-                (0..(design.cell.subcarriers() / usage.subcarriers) as u32).collect();
-            random.shuffle(&mut series);
-            series::set(&mut design.cell, series);
-        }
-        let Some(load) = self.load.filter(|_| design.scheduling.is_none()) else {
-            return Ok(design);
-        };
-        let units = design.scheme.random_load(&design, load, random)?;
-        let mcs = design.users[0].mcs;
-        design.users = vec![UserDesign { id: 0, mcs, holding: Holding::Schedule(vec![units]) }];
-        Ok(design)
-    }
 }
 
 /// Stands for a scheduler whose users we do not know.

@@ -2,10 +2,10 @@
 
 use clap::Args;
 
+use super::Output;
 use super::flags::CellSource;
-use super::output::remark;
+use super::output::{Outcome, remark};
 use super::progress::{stop_on_interrupt, with_progress};
-use super::{Outcome, Output};
 use crate::error::{Error, Result};
 use crate::grid::CELL_ID_COUNT;
 use crate::sim::collisions::CollisionOptions;

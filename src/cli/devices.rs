@@ -3,7 +3,8 @@
 use clap::Args;
 use serde_json::{Map, Value, json};
 
-use super::{Outcome, Output, summary};
+use super::output::Outcome;
+use super::{Output, summary};
 use crate::io::radio;
 use crate::io::radio::DeviceInfo;
 use crate::units::printable;

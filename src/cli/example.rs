@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::{Outcome, Output, summary};
+use super::output::Outcome;
+use super::{Output, summary};
 use crate::config::examples::EXAMPLES;
 use crate::error::choose;
 use crate::io::files::{OutputGuard, is_standard_output};

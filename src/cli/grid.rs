@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::Output;
 use super::flags::CellSource;
-use super::{Outcome, Output};
+use super::output::Outcome;
 use crate::air::SubframeTime;
 use crate::error::Error;
 use crate::io::files::is_standard_output;

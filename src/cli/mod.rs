@@ -1,6 +1,7 @@
 //! The command line. Flags are shorthand for flowgraph keys.
 
 mod bench;
+mod chatter;
 mod collisions;
 mod devices;
 mod example;
@@ -15,15 +16,15 @@ mod rx;
 mod scan;
 mod sim;
 mod sweep;
+mod terminal;
 mod tx;
 
 use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::error::Result;
 use crate::report::summary;
-use output::Output;
+use output::{Outcome, Output};
 
 /// An OFDMA transmitter and blind receiver whose resource mapping is chosen by a flag.
 #[derive(Parser)]
@@ -72,9 +73,6 @@ enum Command {
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
-
-/// Whether the job was done.
-type Outcome = Result<bool>;
 
 /// Runs the `gridwave` program with this command line, its name first, and returns its exit status.
 /// It prints, and takes over Ctrl-C for the whole process.

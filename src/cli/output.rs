@@ -88,3 +88,6 @@ pub fn delivered(printing: io::Result<()>) -> Result<()> {
 pub fn remark(text: &str) {
     let _stderr_closed = writeln!(io::stderr(), "{}", text.trim_end());
 }
+
+/// Whether the job was done.
+pub type Outcome = Result<bool>;

@@ -39,7 +39,7 @@ pub fn interrupt() {
     if PRESSED.swap(true, Ordering::Relaxed) {
         handle.abort();
         std::thread::sleep(TIME_TO_ABORT);
-        super::monitor::restore_terminal();
+        super::terminal::restore_terminal();
         std::process::exit(130);
     }
 }

@@ -6,8 +6,9 @@ use clap::Args;
 use toml::Value;
 
 use super::flags::Overrides;
+use super::output::Outcome;
 use super::progress::{stop_on_interrupt, with_progress};
-use super::{Outcome, Output, monitor, summary};
+use super::{Output, monitor, summary};
 use crate::error::Result;
 use crate::flowgraph::Flowgraph;
 use crate::io::files::is_standard_output;
@@ -37,8 +38,13 @@ pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
 }
 
 /// Runs a flowgraph, and prints its warnings.
-pub fn run(flowgraph: Flowgraph, monitor: bool, output: &mut Output) -> Result<Report> {
-    let report = run_quietly(flowgraph, monitor, output)?;
+pub fn run(mut flowgraph: Flowgraph, monitor: bool, output: &mut Output) -> Result<Report> {
+    let handle = prepare(&mut flowgraph, output)?;
+    let report = if monitor {
+        monitor::run(flowgraph)?
+    } else {
+        with_progress(&handle, "s of signal", || flowgraph.run())?
+    };
     report.tx.iter().for_each(|tx| output.warnings(&tx.warnings));
     report.rx.iter().for_each(|rx| output.warnings(&rx.warnings));
     Ok(report)
@@ -51,15 +57,6 @@ pub fn prepare(flowgraph: &mut Flowgraph, output: &mut Output) -> Result<RunHand
     let handle = flowgraph.handle();
     stop_on_interrupt(&handle);
     Ok(handle)
-}
-
-pub fn run_quietly(mut flowgraph: Flowgraph, monitor: bool, output: &mut Output) -> Result<Report> {
-    let handle = prepare(&mut flowgraph, output)?;
-    if monitor {
-        monitor::run(flowgraph)
-    } else {
-        with_progress(&handle, "s of signal", || flowgraph.run())
-    }
 }
 
 fn writes_to_stdout(section: &Value) -> bool {

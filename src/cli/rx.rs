@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::flags::{InputFlags, Overrides, set_all, set_paths, set_switch};
-use super::output::remark;
-use super::{Outcome, Output, run, summary};
+use super::output::Outcome;
+use super::{Output, run, summary};
 use crate::error::Result;
 use crate::flowgraph::Flowgraph;
 
@@ -85,24 +85,7 @@ fn flowgraph(arguments: &Arguments) -> Result<Flowgraph> {
 }
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
-    let first = flowgraph(&arguments)?;
-    let may_widen = first.document.get("rx.bandwidth").is_none();
-    let mut report = run::run_quietly(first, arguments.monitor, output)?;
-    let too_narrow = report
-        .rx
-        .as_ref()
-        .filter(|rx| may_widen && rx.warnings.iter().any(|warning| warning.code == "wider_cell"));
-    if let Some(mhz) = too_narrow.and_then(|rx| rx.cell.as_ref()).map(|cell| cell.bandwidth_mhz) {
-        remark(&format!(
-            "the cell is {mhz} MHz wide, so the radio is set again; --bandwidth {mhz} would have caught its start"
-        ));
-        let mut second = flowgraph(&arguments)?;
-        second.set("rx.bandwidth", &mhz.to_string())?;
-        // Any output that exists by now is the first attempt's.
-        output.force = true;
-        report = run::run_quietly(second, arguments.monitor, output)?;
-    }
-    report.rx.iter().for_each(|rx| output.warnings(&rx.warnings));
+    let report = run::run(flowgraph(&arguments)?, arguments.monitor, output)?;
     report.rx.iter().try_for_each(|rx| output.result(rx, summary::received))?;
     Ok(report.is_success())
 }

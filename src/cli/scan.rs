@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::flags::{InputFlags, Overrides};
-use super::flags::{set_all, set_switch};
+use super::flags::{InputFlags, Overrides, set_all, set_switch};
+use super::output::Outcome;
 use super::progress::{stop_on_interrupt, with_progress};
-use super::{Outcome, Output, summary};
+use super::{Output, summary};
 use crate::error::{Error, ErrorKind, Result};
 use crate::flowgraph::Flowgraph;
 use crate::io::files::is_standard_stream;

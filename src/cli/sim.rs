@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::Output;
 use super::flags::{CellFlags, set_all};
-use super::output::remark;
+use super::output::{Outcome, remark};
 use super::progress::{stop_on_interrupt, with_progress};
-use super::{Outcome, Output};
 use crate::air::Schemes;
 use crate::config::{Document, examples};
 use crate::error::{Error, Result};

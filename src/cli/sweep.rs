@@ -3,7 +3,8 @@
 use clap::Args;
 
 use super::flags::set_all;
-use super::{Outcome, Output, sim};
+use super::output::Outcome;
+use super::{Output, sim};
 use crate::error::Error;
 use crate::sim::Medium;
 

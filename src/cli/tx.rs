@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::flags::{CellFlags, RadioFlags, set_all, set_paths, set_switch};
-use super::{Outcome, Output, run, summary};
+use super::output::Outcome;
+use super::{Output, run, summary};
 use crate::error::Error;
 use crate::flowgraph::Flowgraph;
 use crate::io::files::is_standard_output;

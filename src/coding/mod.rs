@@ -4,6 +4,7 @@ pub mod bits;
 pub mod convolutional;
 pub mod crc;
 pub mod gold;
+pub mod iteration_budget;
 pub mod transport;
 pub mod turbo;
 mod viterbi;

@@ -8,11 +8,11 @@ use super::socket::{self, SocketSettings};
 use super::{FeedbackRoute, Port, Section, expected, radio};
 use crate::air::Schemes;
 use crate::error::{Error, Result};
-use crate::grid::{Bandwidth, CELL_ID_COUNT, FRAME_S};
+use crate::grid::{Bandwidth, CELL_ID_COUNT, DEFAULT_CFO_RANGE_HZ, FRAME_S, RATES_HZ};
 use crate::io::capture::Description;
 use crate::io::radio::{Emission, RadioSettings};
 use crate::lte::{LteCells, USER_RNTIS};
-use crate::rx::{RATES_HZ, SearchSettings};
+use crate::rx::SearchSettings;
 use crate::tx::Shaping;
 
 const OFFSETS_HZ: RangeInclusive<f64> = -125e6..=125e6;
@@ -326,10 +326,7 @@ impl RxSettings {
         Ok(SearchSettings {
             offset_hz,
             centre_hz: offset_hz,
-            cfo_range_hz: self
-                .cfo_range_hz
-                .unwrap_or(SearchSettings::DEFAULT_CFO_RANGE_HZ)
-                .min(rate_hz / 2.0),
+            cfo_range_hz: self.cfo_range_hz.unwrap_or(DEFAULT_CFO_RANGE_HZ).min(rate_hz / 2.0),
             cell_id: self.cell_id,
             lte: Some(&LteCells),
             ..SearchSettings::new(rate_hz)

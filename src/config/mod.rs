@@ -112,9 +112,7 @@ impl Settings {
             rx: top.has("rx").then(|| RxSettings::read(rx, &schemes)).transpose()?,
             cell,
             schemes,
-            mentions_tx: ["cell", "user", "scheduler", "tx", "channel"]
-                .iter()
-                .any(|key| top.has(key)),
+            mentions_tx: Self::mentions_tx(document),
         };
         settings.tx.realtime |= settings.is_interactive();
         let sender_waits = settings.is_interactive();
@@ -123,6 +121,11 @@ impl Settings {
         let rx_socket = settings.rx.as_mut().and_then(|rx| rx.socket.as_mut());
         rx_socket.into_iter().for_each(|socket| socket.outlasts_peer = receiver_waits);
         Ok(settings)
+    }
+
+    /// Whether anything in it describes a transmitter.
+    pub fn mentions_tx(document: &Document) -> bool {
+        ["cell", "user", "scheduler", "tx", "channel"].iter().any(|key| document.get(key).is_some())
     }
 
     /// Each user's.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{show_offset, show_roughly, stretches};
+use super::bands::{show_offset, show_roughly, stretches};
 use crate::grid::{SUBCARRIER_SPACING_HZ, SUBFRAME_S};
 use crate::rx::Tally;
 use crate::units::{db_from_power, rounded};

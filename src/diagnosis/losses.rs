@@ -1,6 +1,9 @@
 //! Why blocks were lost. One cause is named, so that no two remedies contradict each other.
 
-use super::{Input, NOTABLE_CLIPPING, clipped_share, interference, show_roughly};
+use super::bands::show_roughly;
+use super::input::Input;
+use super::interference;
+use super::samples::{NOTABLE_CLIPPING, clipped_share};
 use crate::air::Mcs;
 use crate::grid::{FRAME_S, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::results::Warning;

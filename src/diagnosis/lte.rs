@@ -1,6 +1,8 @@
 //! Why an LTE cell gave less than was asked for.
 
-use super::{Input, of_no_cell, of_tuning};
+use super::input::{Input, WIDER_CELL};
+use super::of_no_cell;
+use super::samples::of_tuning;
 use crate::grid::Bandwidth;
 use crate::lte::{Cell, Tally};
 use crate::results::Warning;
@@ -27,7 +29,7 @@ pub fn of_lte(
     if is_set_too_narrow {
         let message =
             format!("the cell is wider than the radio was set for; give --bandwidth {mhz}");
-        warnings.push(Warning::new("wider_cell", message));
+        warnings.push(Warning::new(WIDER_CELL, message));
     } else if tally.is_too_narrow {
         warnings.push(of_width(cell, found.frequency_hz(), search.rate_hz));
     } else {

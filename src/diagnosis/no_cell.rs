@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Input, show_offset, show_roughly, stretches};
+use super::bands::{show_offset, show_roughly, stretches};
+use super::input::Input;
 use crate::grid::FRAME_S;
-use crate::io::capture::probe;
 use crate::results::Warning;
 use crate::rx::search::{Found, Identity};
 use crate::rx::{Findings, SearchSettings};
@@ -18,12 +18,6 @@ const EDGE_SHARE: f64 = 0.25;
 const TONE_BINS: usize = 5;
 /// A radio's own filter shapes its noise into a hump over more than this share of the band.
 const FILTER_SHARE: f64 = 0.65;
-/// Each other reading is tried on this much of the capture.
-const TRIAL_FRAMES: f64 = 4.0;
-/// A wrong format distorts a cell as a limiter does or worse, and so leaves less than these 10 dB.
-const PROVES_FORMAT: f64 = 10.0;
-/// In SNR, 3 dB.
-const CLEARLY_BETTER: f64 = 2.0;
 
 pub fn of_no_cell(findings: &Findings, input: &Input) -> Vec<Warning> {
     let search = &input.search;
@@ -31,7 +25,11 @@ pub fn of_no_cell(findings: &Findings, input: &Input) -> Vec<Warning> {
     let mut causes: Vec<Warning> =
         findings.other_cells.iter().map(|cell| other_cell(cell, search)).collect();
     if causes.is_empty() && findings.has_signal {
-        causes.extend(misreading(input, 0.0).or_else(|| beyond_search(input)));
+        causes.extend(
+            input
+                .trials
+                .and_then(|trials| trials.misreading(0.0).or_else(|| trials.beyond_search())),
+        );
     }
     let advice = if !causes.is_empty() {
         "the next warning says why".to_owned()
@@ -127,48 +125,4 @@ pub fn other_cell(found: &Found, search: &SearchSettings) -> Warning {
             format!("cell {id} was heard as well; decode it with --cell-id {id}"),
         ),
     }
-}
-
-/// Another format or rate under which the capture's start shows a cell, clearly better than with
-/// the `snr` that it has now.
-pub fn misreading(input: &Input, snr: f64) -> Option<Warning> {
-    let (head, format) = input.capture?;
-    let search_at = |rate_hz: f64| input.settings.search(rate_hz).ok();
-    // The sample clock's loop takes up a smaller difference.
-    let is_same_rate = |rate_hz: f64| (rate_hz / input.search.rate_hz - 1.0).abs() < 3e-4;
-    let formats = (snr > PROVES_FORMAT).then_some(format);
-    let find = |rate_hz| probe::find_reading(head, formats, rate_hz, TRIAL_FRAMES, search_at);
-    let (found, rate_hz) = find(None).or_else(|| find(Some(input.search.rate_hz)))?;
-    if found == format && is_same_rate(rate_hz) {
-        return None;
-    }
-    if snr > 0.0 && probe::pilot_snr(head, found, search_at(rate_hz)?) < CLEARLY_BETTER * snr {
-        return None;
-    }
-    let rate_flag =
-        if is_same_rate(rate_hz) { String::new() } else { format!(" --rate {}", rate_hz.round()) };
-    if found != format {
-        let message = format!(
-            "the format is wrong: a cell appears in {found}; give --format {found}{rate_flag}"
-        );
-        return Some(Warning::new("wrong_format", message));
-    }
-    let message =
-        format!("the rate is wrong: a cell appears at {}; give{rate_flag}", show_rate(rate_hz));
-    Some(Warning::new("wrong_rate", message))
-}
-
-/// A cell in the capture's start, in the part of its band that was not searched.
-fn beyond_search(input: &Input) -> Option<Warning> {
-    let (head, format) = input.capture.filter(|_| !input.was_swept)?;
-    let found = probe::cell_anywhere(head, format, input.search)?;
-    let offset_hz = found.frequency_hz();
-    let message = format!(
-        "cell {} lies {} from the centre, beyond the search; give --offset {:.0}k",
-        found.cell_id,
-        show_hz(offset_hz),
-        offset_hz / 1e3
-    );
-    ((offset_hz - input.search.offset_hz).abs() > input.search.cfo_range_hz)
-        .then(|| Warning::new("offset_beyond_limit", message))
 }

@@ -1,30 +1,8 @@
-//! From a configuration to a running pipeline and its report.
+//! Wires a configuration to the jobs that transmit, receive and study a cell.
 
-mod capture_feed;
-mod feedback_queue;
-mod feedback_receiver;
-mod feedback_sender;
-mod inputs;
-mod live;
-mod lte;
-mod lte_outputs;
-mod observers;
-mod outlet;
-mod pace;
-mod payloads;
 #[cfg(test)]
 mod properties;
-mod receive;
-mod recorder;
-mod retune;
 mod run;
-mod scan;
-mod shutdown;
-mod source;
-mod transmit;
-
-pub use live::{LiveView, Reception, Snapshot};
-pub use source::Source;
 
 use std::io::{Read, Write};
 use std::path::Path;
@@ -37,43 +15,16 @@ use crate::diagnosis;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
 use crate::io::files::OutputGuard;
-use crate::io::packets::Interfaces;
 use crate::io::radio::Radios;
 use crate::io::{SampleSink, SampleSource};
-use crate::pipeline::Chain;
+use crate::reception::{self, Inspector, LiveView, LteReceiver, Plugged, Source, widening};
 use crate::results::{BenchReport, CollisionReport, GridReport, LteReport, Report, ScanReport};
-use crate::rx::RxSubframe;
 use crate::schemes::adopt;
 use crate::sim::collisions;
 use crate::sim::collisions::CollisionOptions;
 use crate::stage::{Named, Stage};
 use crate::stop::RunHandle;
-use crate::tx::AckSource;
-use feedback_queue::FeedbackQueue;
-use lte::LteReceiver;
-use lte_outputs::LteOutputs;
-use source::Plugged;
-
-type Samples = Chain<Vec<Complex32>>;
-/// Is shown each subframe in which the cell was heard.
-type Inspector = Box<dyn FnMut(&RxSubframe) + Send>;
-type Splice = Box<dyn FnOnce(Samples) -> Samples + Send>;
-
-/// What a program plugs in where a flowgraph file would name a file.
-#[derive(Default)]
-struct Plugs {
-    payload: Option<Box<dyn Read + Send>>,
-    payload_sink: Option<Box<dyn Write + Send>>,
-    source: Option<Plugged>,
-    inspector: Option<Inspector>,
-    sink: Option<Box<dyn SampleSink>>,
-    stages: Vec<Splice>,
-    has_stages: bool,
-    acks: Option<AckSource>,
-    live: Option<Arc<LiveView>>,
-    feedback_queue: FeedbackQueue,
-    interfaces: Interfaces,
-}
+use run::Plugs;
 
 /// A transmitter, a receiver, or both joined by a simulated channel.
 ///
@@ -94,6 +45,17 @@ pub struct Flowgraph {
     pub(crate) guard: OutputGuard,
     handle: RunHandle,
     plugs: Plugs,
+}
+
+/// A guard that knows the files that the settings were read from. If the job `is_run_again`, the
+/// outputs that exist are its own.
+fn guard_for(document: &Document, guard: &OutputGuard, is_run_again: bool) -> Result<OutputGuard> {
+    let mut guard = guard.clone();
+    if is_run_again {
+        guard.set_force(true);
+    }
+    document.protect_files(&mut guard)?;
+    Ok(guard)
 }
 
 impl Flowgraph {
@@ -145,7 +107,7 @@ impl Flowgraph {
         &mut self,
         stage: impl Stage<Input = Vec<Complex32>, Output = Vec<Complex32>>,
     ) -> &mut Self {
-        self.plugs.has_stages = true;
+        self.plugs.rx.has_stages = true;
         self.plugs
             .stages
             .push(Box::new(|samples| samples.then(Named::new("custom stage", 5, stage))));
@@ -154,19 +116,19 @@ impl Flowgraph {
 
     /// Sends this to the first user, in place of `tx.input`.
     pub fn send_payload(&mut self, payload: impl Read + Send + 'static) -> &mut Self {
-        self.plugs.payload = Some(Box::new(payload));
+        self.plugs.tx.payload = Some(Box::new(payload));
         self
     }
 
     /// Writes the received payload here, in place of `rx.output`.
     pub fn receive_payload(&mut self, sink: impl Write + Send + 'static) -> &mut Self {
-        self.plugs.payload_sink = Some(Box::new(sink));
+        self.plugs.rx.set_payload_sink(sink);
         self
     }
 
     /// Gives the transmitter's samples to `sink`, in place of `tx.output`.
     pub fn write_samples(&mut self, sink: impl SampleSink + 'static) -> &mut Self {
-        self.plugs.sink = Some(Box::new(sink));
+        self.plugs.tx.sink = Some(Box::new(sink));
         self
     }
 
@@ -188,13 +150,13 @@ impl Flowgraph {
     }
 
     pub(crate) fn set_inspector(&mut self, inspector: Inspector) {
-        self.plugs.inspector = Some(inspector);
+        self.plugs.rx.inspector = Some(inspector);
     }
 
     /// Supplies the DHICHs' bits under `drch-lrch`, in place of the test pattern. `acks` is given
     /// the subframe's count and the channel's index, and returns 16 bits; 1 is ACK.
     pub fn send_acks(&mut self, acks: impl FnMut(u64, usize) -> u16 + Send + 'static) -> &mut Self {
-        self.plugs.acks = Some(Box::new(acks));
+        self.plugs.tx.acks = Some(Box::new(acks));
         self
     }
 
@@ -206,28 +168,34 @@ impl Flowgraph {
     /// What the ends see while they run. Files and loopbacks are slowed to real time for it.
     pub(crate) fn watch(&mut self) -> Arc<LiveView> {
         let view = Arc::new(LiveView::new(self.handle()));
-        self.plugs.live.insert(view).clone()
+        self.plugs.tx.live = Some(view.clone());
+        self.plugs.rx.live = Some(view.clone());
+        view
     }
 
     pub(crate) fn settings(&self) -> Result<Settings> {
         Settings::read(&self.document, &self.schemes).map_err(|error| self.document.locate(error))
     }
 
-    /// Knows the files that the settings were read from.
-    fn guard(&self) -> Result<OutputGuard> {
-        let mut guard = self.guard.clone();
-        self.document.protect_files(&mut guard)?;
-        Ok(guard)
-    }
-
     /// Runs to the end of the stream. Finding no cell is a result and not an error: see
     /// [`Report::is_success`].
     pub fn run(mut self) -> Result<Report> {
         self.imply_receiver();
-        let settings = self.settings()?;
-        let guard = self.guard().map_err(|error| self.document.locate(error))?;
-        run::run(settings, self.plugs, guard, &self.handle)
-            .map_err(|error| self.document.locate(error))
+        let Self { document, schemes, guard, handle, mut plugs } = self;
+        // Only a plain receiver can begin again.
+        let is_repeatable = !plugs.rx.has_stages && !Settings::mentions_tx(&document);
+        let mut attempt = |document: &Document, is_again: bool| {
+            let next_plugs = Plugs { rx: plugs.rx.clone(), ..Plugs::default() };
+            let plugs = std::mem::replace(&mut plugs, next_plugs);
+            let settings = Settings::read(document, &schemes)?;
+            run::run(settings, plugs, guard_for(document, &guard, is_again)?, &handle)
+        };
+        let outcome = if is_repeatable {
+            widening::for_own(&document, &handle, &mut attempt)
+        } else {
+            attempt(&document, false)
+        };
+        outcome.map_err(|error| document.locate(error))
     }
 
     /// Lists the cells in the receiver's input, as `gridwave scan` does.
@@ -236,41 +204,39 @@ impl Flowgraph {
         let no_input = || Error::config("there is nothing to scan; set `rx.input` or `rx.device`");
         let rx = self.settings()?.rx.ok_or_else(no_input)?;
         rx.refuse_lte_keys().map_err(|error| self.document.locate(error))?;
-        let mut guard = self.guard()?;
+        let mut guard = guard_for(&self.document, &self.guard, false)?;
         let radios = Radios::open(None, rx.radio.as_ref().filter(|_| self.plugs.source.is_none()))?;
         let mut open = |rx: &RxSettings| {
             Source::open(rx, self.plugs.source.take(), &radios, &self.handle, &mut guard)?
                 .ok_or_else(no_input)
         };
-        scan::scan(&mut open, &rx, &self.handle).map_err(|error| self.document.locate(error))
+        reception::scan(&mut open, &rx, &self.handle).map_err(|error| self.document.locate(error))
     }
 
     /// Follows a real LTE cell in the receiver's input, as `gridwave lte` does. The blocks of
     /// `rx.rnti` are its payload. Finding no cell is a result and not an error.
     pub fn lte(mut self) -> Result<LteReport> {
         self.imply_receiver();
-        let Settings { rx, threads, .. } = self.settings()?;
-        let mut guard = self.guard()?;
-        let Plugs { source, payload_sink, .. } = self.plugs;
+        let Self { document, schemes, guard, handle, mut plugs } = self;
         let no_input =
             || Error::config("there is nothing to decode; set `rx.input` or `rx.device`");
-        let receive = || {
+        let mut attempt = |document: &Document, is_again: bool| {
+            let Settings { rx, threads, .. } = Settings::read(document, &schemes)?;
+            let mut guard = guard_for(document, &guard, is_again)?;
             let rx = rx.ok_or_else(no_input)?;
             rx.check_for_lte()?;
-            let radios = Radios::open(None, rx.radio.as_ref().filter(|_| source.is_none()))?;
-            let source = match Source::open(&rx, source, &radios, &self.handle, &mut guard) {
-                Err(_) if self.handle.is_stopped() => {
-                    return Ok(LteReport {
-                        warnings: vec![diagnosis::of_early_stop()],
-                        ..LteReport::default()
-                    });
+            let radios = Radios::open(None, rx.radio.as_ref().filter(|_| plugs.source.is_none()))?;
+            let source = match Source::open(&rx, plugs.source.take(), &radios, &handle, &mut guard)
+            {
+                Err(_) if handle.is_stopped() => {
+                    let warnings = vec![diagnosis::of_early_stop()];
+                    return Ok(LteReport { warnings, ..LteReport::default() });
                 }
                 source => source?.ok_or_else(no_input)?,
             };
-            let outputs = LteOutputs::new(&rx, payload_sink, &source, &mut guard)?;
-            LteReceiver::new(&rx, source, outputs, threads, &self.handle).run()
+            LteReceiver::run(&rx, source, &plugs.rx, threads, &handle, &mut guard)
         };
-        receive().map_err(|error| self.document.locate(error))
+        widening::for_lte(&document, &handle, &mut attempt).map_err(|error| document.locate(error))
     }
 
     /// Who has each bin of a subframe, as `gridwave grid` shows it. Subframes count from the
@@ -296,12 +262,12 @@ impl Flowgraph {
 
     fn study<T>(&self, job: impl FnOnce(&Design) -> Result<T>) -> Result<T> {
         let settings = self.settings()?;
-        self.guard()?;
+        guard_for(&self.document, &self.guard, false)?;
         job(&settings.cell.design).map_err(|error| self.document.locate(error))
     }
 
     fn imply_receiver(&mut self) {
-        if self.plugs.source.is_some() || self.plugs.payload_sink.is_some() {
+        if self.plugs.source.is_some() || self.plugs.rx.payload_sink().is_some() {
             self.document.table.entry("rx").or_insert_with(|| toml::Table::new().into());
         }
     }

@@ -2,21 +2,32 @@
 
 use std::time::Duration;
 
-use super::receive::Receiver;
-use super::transmit::Transmitter;
-use super::{Plugs, Samples, Source, inputs};
 use crate::config::{RxSettings, Settings};
 use crate::diagnosis;
 use crate::error::{Error, Result};
 use crate::io::files::{OutputGuard, PayloadFolder};
+use crate::io::packets::Interfaces;
 use crate::io::radio::Radios;
-use crate::pipeline::Threads;
+use crate::link::feedback::FeedbackQueue;
+use crate::pipeline::{Samples, Threads};
+use crate::reception::{Plugged, Receiver, RxPlugs, Source, Surroundings};
 use crate::results::{Report, RxReport};
 use crate::stop::RunHandle;
 use crate::threads;
+use crate::transmission::{self, Transmitter, TxPlugs};
 
 /// A receiving radio goes on for this long after the flowgraph's transmitter has ended.
 const LINGER: Duration = Duration::from_secs(1);
+
+/// What a program plugs in where a flowgraph file would name a file.
+#[derive(Default)]
+pub struct Plugs {
+    pub tx: TxPlugs,
+    pub rx: RxPlugs,
+    pub source: Option<Plugged>,
+    /// Each adds one of the program's own stages.
+    pub stages: Vec<Box<dyn FnOnce(Samples) -> Samples + Send>>,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Shape {
@@ -33,7 +44,7 @@ fn shape_of(settings: &Settings, plugs: &Plugs) -> Result<Shape> {
     rx.refuse_scan_keys()?;
     rx.refuse_lte_keys()?;
     let has_input = plugs.source.is_some() || rx.radio.is_some() || rx.input.is_some();
-    let has_output = plugs.sink.is_some() || settings.tx.output.is_some();
+    let has_output = plugs.tx.sink.is_some() || settings.tx.output.is_some();
     if !has_input {
         Ok(Shape::Loopback)
     } else if settings.tx.radio.is_some() || (has_output && settings.is_interactive()) {
@@ -54,54 +65,38 @@ fn stopped_early() -> RxReport {
 
 /// What both ends are built from.
 struct Parts<'a> {
-    settings: &'a Settings,
     radios: Radios,
     plugs: Plugs,
-    guard: OutputGuard,
-    handle: &'a RunHandle,
+    run: Surroundings<'a>,
 }
 
 impl<'a> Parts<'a> {
     /// `None` if the run was stopped while the input was awaited.
     fn open_source(&mut self, rx: &RxSettings) -> Result<Option<Source>> {
-        let source =
-            Source::open(rx, self.plugs.source.take(), &self.radios, self.handle, &mut self.guard);
-        source.or_else(|error| if self.handle.is_stopped() { Ok(None) } else { Err(error) })
+        let Surroundings { handle, guard, .. } = &mut self.run;
+        let source = Source::open(rx, self.plugs.source.take(), &self.radios, handle, guard);
+        source.or_else(|error| if handle.is_stopped() { Ok(None) } else { Err(error) })
     }
 
     fn splice(&mut self, samples: Samples) -> Samples {
         self.plugs.stages.drain(..).fold(samples, |samples, splice| splice(samples))
     }
 
-    fn transmitter(&mut self, shape: Shape) -> Result<(Transmitter, Samples)> {
-        let Self { settings, radios, plugs, guard, handle } = self;
+    fn transmitter(&mut self) -> Result<(Transmitter, Samples)> {
         let (transmitter, samples) =
-            Transmitter::build(settings, shape == Shape::Loopback, radios, plugs, handle, guard)?;
+            Transmitter::build(&self.radios, &mut self.plugs.tx, &mut self.run)?;
         let samples = transmitter.tap_output(self.splice(samples));
         Ok((transmitter, samples))
     }
 
-    fn receiver(
-        &mut self,
-        rx: &'a RxSettings,
-        source: Source,
-        shape: Shape,
-    ) -> Result<Receiver<'a>> {
-        Receiver::new(
-            self.settings,
-            rx,
-            source,
-            shape == Shape::Loopback,
-            &mut self.plugs,
-            self.handle,
-            &mut self.guard,
-        )
+    fn receiver(&mut self, rx: &'a RxSettings, source: Source) -> Result<Receiver<'a>> {
+        Receiver::new(rx, source, std::mem::take(&mut self.plugs.rx), &mut self.run)
     }
 
-    /// One for an input of its own, with the samples of that.
+    /// A receiver for an input of its own, with that input's samples.
     fn listener(&mut self, rx: &'a RxSettings, source: Source) -> Result<(Receiver<'a>, Samples)> {
         let samples = self.splice(source.chain());
-        Ok((self.receiver(rx, source, Shape::ReceiverOnly)?, samples))
+        Ok((self.receiver(rx, source)?, samples))
     }
 }
 
@@ -120,17 +115,24 @@ pub(super) fn run(
         rx.bandwidth = rx.bandwidth.or(Some(settings.cell.design.cell.bandwidth));
     }
     let is_prompt = settings.is_interactive();
-    let is_live = is_prompt || inputs::are_live(&settings, &plugs);
+    let is_live = is_prompt || transmission::are_live(&settings, &plugs.tx);
     if let Some(radio) = &mut settings.tx.radio {
         radio.is_live = is_live;
         radio.is_prompt = is_prompt;
     }
     let radios = open_radios(&settings, &plugs)?;
     let settings = &settings;
-    let mut parts = Parts { settings, radios, plugs, guard, handle };
-    let receive = |(receiver, samples): (Receiver, Samples), threads: Threads| {
-        receiver.run(samples, settings.schemes.clone(), threads)
+    let run = Surroundings {
+        settings,
+        is_loopback: shape == Shape::Loopback,
+        feedback_queue: FeedbackQueue::default(),
+        interfaces: Interfaces::default(),
+        guard,
+        handle,
     };
+    let mut parts = Parts { radios, plugs, run };
+    let receive =
+        |(receiver, samples): (Receiver, Samples), threads: Threads| receiver.run(samples, threads);
     // Each further thread's queue would add to the delay.
     let sending_threads = match settings.threads {
         Threads::Auto if is_prompt && (on_air || shape == Shape::Duplex) => Threads::Count(1),
@@ -142,11 +144,11 @@ pub(super) fn run(
         transmitter.finish()
     };
     let Some(rx) = &settings.rx else {
-        return Ok(Report { tx: Some(send(parts.transmitter(shape)?)?), rx: None });
+        return Ok(Report { tx: Some(send(parts.transmitter()?)?), rx: None });
     };
     if shape == Shape::Loopback {
-        let (transmitter, samples) = parts.transmitter(shape)?;
-        let receiver = parts.receiver(rx, Source::loopback(transmitter.rate_hz, rx)?, shape)?;
+        let (transmitter, samples) = parts.transmitter()?;
+        let receiver = parts.receiver(rx, Source::loopback(transmitter.rate_hz, rx)?)?;
         // On one thread, each report comes after the same delay, and a run can be repeated.
         let is_in_step = settings.scheduler.is_some() && settings.tx.feedback.is_none();
         let received = receive(
@@ -165,8 +167,8 @@ pub(super) fn run(
             return Ok(Report { rx: Some(stopped_early()), tx: None });
         }
     }
-    parts.plugs.feedback_queue.set_receiving(opens_late && settings.carries_reports());
-    let transmitter = (shape == Shape::Duplex).then(|| parts.transmitter(shape)).transpose()?;
+    parts.run.feedback_queue.set_receiving(opens_late && settings.carries_reports());
+    let transmitter = (shape == Shape::Duplex).then(|| parts.transmitter()).transpose()?;
     let listener = source.map(|source| parts.listener(rx, source)).transpose()?;
     let receiving_threads = match settings.threads {
         Threads::Auto if is_prompt => Threads::Count(threads::cores().saturating_sub(2).max(1)),
@@ -188,7 +190,7 @@ pub(super) fn run(
 
 /// Those that no program's own source or sink takes the place of.
 fn open_radios(settings: &Settings, plugs: &Plugs) -> Result<Radios> {
-    let tx = settings.tx.radio.as_ref().filter(|_| plugs.sink.is_none());
+    let tx = settings.tx.radio.as_ref().filter(|_| plugs.tx.sink.is_none());
     let rx =
         settings.rx.as_ref().and_then(|rx| rx.radio.as_ref()).filter(|_| plugs.source.is_none());
     Radios::open(tx.map(|radio| (radio, settings.cell.design.cell.bandwidth)), rx)

@@ -2,17 +2,11 @@
 
 use std::ops::Range;
 
+use super::marks::{FREE, RESERVED, YIELDS, user_of};
 use super::sorting::Buckets;
 use super::{Cell, Request};
 use crate::dsp::simd::vectorized;
 use crate::error::{Error, Result};
-
-/// Marks an owner that yields to any later claim.
-pub(super) const YIELDS: u16 = 0x8000;
-/// Nobody's, and open to claims.
-pub const FREE: u16 = 0xffff;
-/// Nobody's, because a control channel has it or it is kept silent.
-const RESERVED: u16 = 0x7fff;
 
 /// A subframe's data bins: [`Cell::data_symbols`] rows of [`Cell::data_subcarriers`] positions.
 /// Pilots are not on it, and in subframe 0 the preamble is cut out afterwards.
@@ -53,12 +47,12 @@ impl Canvas {
     /// The place in the subframe of the user who has claimed a position, if anyone has.
     pub fn owner(&self, symbol: usize, position: usize) -> Option<usize> {
         let mark = *self.owners.chunks(self.width).nth(symbol)?.get(position)?;
-        Some(Self::user_of(mark)).filter(|&user| user < usize::from(RESERVED))
+        Some(user_of(mark)).filter(|&user| user < usize::from(RESERVED))
     }
 
     /// The user of each place, or a number beyond every user.
     pub(crate) fn users(&self) -> impl Iterator<Item = usize> {
-        self.owners.iter().copied().map(Self::user_of)
+        self.owners.iter().copied().map(user_of)
     }
 
     pub(crate) fn set_subframe(&mut self, subframe: usize) {
@@ -228,15 +222,9 @@ impl Canvas {
         Ok(())
     }
 
-    /// Who has each place: a [`Request::user`], or [`FREE`], or what [`Self::user_of`] reads.
+    /// Who has each place: a [`Request::user`], or [`FREE`], or what [`user_of`] reads.
     /// Also gives the places of a symbol.
     pub(super) fn marks_and_buckets(&mut self) -> (&[u16], usize, &mut Buckets) {
         (&self.owners, self.width, &mut self.buckets)
-    }
-
-    /// Beyond every user if the place is nobody's.
-    #[inline(always)]
-    pub(crate) fn user_of(mark: u16) -> usize {
-        usize::from(mark & !YIELDS)
     }
 }

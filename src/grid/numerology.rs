@@ -1,7 +1,9 @@
 //! Bandwidths, cyclic prefixes and the frame's timing.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
+use crate::dsp::simd::LANES;
 use crate::error::{Error, Result};
 
 pub const SUBCARRIER_SPACING_HZ: f64 = 15_000.0;
@@ -190,3 +192,13 @@ pub fn nominal_rate_hz(rate_hz: f64) -> f64 {
     let mut own = Bandwidth::ALL.into_iter().map(Bandwidth::rate_hz);
     own.find(|&own_hz| is_same_rate(rate_hz, own_hz)).unwrap_or(rate_hz)
 }
+
+/// The samples in each block that a receiver's front end works on. A source that uses it too saves a copy.
+pub fn block_samples(rate_hz: f64) -> usize {
+    ((rate_hz * SUBFRAME_S) as usize).next_multiple_of(LANES).max(LANES)
+}
+
+/// How far from where a cell is expected a receiver looks for it, unless it is told otherwise.
+pub const DEFAULT_CFO_RANGE_HZ: f64 = 120e3;
+/// From the narrowest cell's width to beyond any radio that we know.
+pub const RATES_HZ: RangeInclusive<f64> = 1.17e6..=250e6;

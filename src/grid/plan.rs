@@ -27,7 +27,13 @@ impl Plan {
             let places = (0..).zip(&layout.data).filter(|(_, bin)| !layout.is_open(**bin, true));
             canvas.reserve(places.map(|(place, _)| place));
         }
-        sort_by_owner(canvas, &layout.data, users, &mut self.bins, &mut self.ends);
+        sort_by_owner(
+            canvas.marks_and_buckets(),
+            &layout.data,
+            users,
+            &mut self.bins,
+            &mut self.ends,
+        );
     }
 
     pub fn users(&self) -> usize {

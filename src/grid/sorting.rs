@@ -1,6 +1,7 @@
 //! Sorts the canvas's bins by owner.
 
-use super::{Bin, Canvas};
+use super::Bin;
+use super::marks::user_of;
 use crate::dsp::simd::{unrolled, vectorized};
 
 /// Copies of a fixed size need no library call, so each bucket has this much room to spare.
@@ -12,13 +13,12 @@ const BATCH: usize = 4;
 
 /// Replaces `bins` with each user's in turn, and `ends` with where each user's end.
 pub(super) fn sort_by_owner(
-    canvas: &mut Canvas,
+    (marks, width, buckets): (&[u16], usize, &mut Buckets),
     data: &[Bin],
     users: usize,
     bins: &mut Vec<Bin>,
     ends: &mut Vec<u32>,
 ) {
-    let (marks, width, buckets) = canvas.marks_and_buckets();
     buckets.clear(marks.len(), users);
     let mut previous = None;
     for (marks, data) in marks.chunks_exact(width).zip(data.chunks_exact(width)) {
@@ -112,7 +112,7 @@ impl Filler<'_> {
     /// Makes room in the bucket of the mark's owner.
     #[inline(always)]
     fn take(&mut self, mark: u16, count: usize) -> usize {
-        let cursor = &mut self.cursors[Canvas::user_of(mark).min(self.cursors.len() - 1)];
+        let cursor = &mut self.cursors[user_of(mark).min(self.cursors.len() - 1)];
         std::mem::replace(cursor, *cursor + count as u32) as usize
     }
 
@@ -168,7 +168,8 @@ fn is_even(marks: &[u16]) -> bool {
 mod tests {
     use super::*;
     use crate::dsp::{random::Random, simd};
-    use crate::grid::canvas::YIELDS;
+    use crate::grid::Canvas;
+    use crate::grid::marks::YIELDS;
     use crate::grid::{Bandwidth, Cell, CyclicPrefix, Layout, Pilots};
 
     #[test]
@@ -207,13 +208,13 @@ mod tests {
             let owned = |user| {
                 data.iter()
                     .zip(&marks)
-                    .filter(move |(_, mark)| Canvas::user_of(**mark) == user)
+                    .filter(move |(_, mark)| user_of(**mark) == user)
                     .map(|(&bin, _)| bin)
             };
             simd::for_each_level(|level| {
                 let mut bins = vec![1; 3];
                 let mut ends = vec![1];
-                sort_by_owner(&mut canvas, &data, users, &mut bins, &mut ends);
+                sort_by_owner(canvas.marks_and_buckets(), &data, users, &mut bins, &mut ends);
                 assert!(bins.into_iter().eq((0..users).flat_map(owned)), "{level} {users}");
                 let expected = (1..=users).map(|count| (0..count).flat_map(owned).count() as u32);
                 assert!(ends.into_iter().eq(expected), "{level} {users}");

@@ -28,9 +28,9 @@ pub use tally::Tally;
 pub use tdd::DIRECTIONS;
 
 use crate::grid::CyclicPrefix;
-use crate::rx::search::{Duplex, LteCell, LteDetector, Slots};
+use crate::rx::search::{Duplex, LteCell, Slots};
 use crate::rx::track::FrameReader;
-use crate::rx::{LteLock, SearchSettings};
+use crate::rx::{LteDetector, LteLock, SearchSettings};
 
 /// Makes LTE cells known to the receiver.
 #[derive(Debug)]

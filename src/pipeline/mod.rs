@@ -5,57 +5,30 @@
 //! travel forward too, so every stage drains and the run returns one message.
 
 mod grouping;
+mod runtime;
 mod sharing;
 
 pub use grouping::Threads;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::bounded;
 
-use self::grouping::Grouping;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::stage::{Copier, Emit, Named, Stages};
 use crate::stop::RunHandle;
 use crate::threads;
+use runtime::{Runner, Runtime, has_stopped, panicked};
 
 /// The items that may wait between two threads.
 const QUEUED_ITEMS: usize = 8;
 
-struct Runtime {
-    handle: RunHandle,
-    grouping: Grouping,
-    busy_ns: Vec<AtomicU64>,
-}
-
-impl Runtime {
-    fn book(&self, stage: usize, since: Instant) {
-        self.busy_ns[stage].fetch_add(since.elapsed().as_nanos() as u64, Relaxed);
-    }
-
-    /// Runs one stage's work, and books the time that it does not spend in later stages.
-    fn timed<T>(
-        &self,
-        stage: usize,
-        emit: Emit<T>,
-        work: impl FnOnce(Emit<T>) -> Result<()>,
-    ) -> Result<()> {
-        let mut since = Instant::now();
-        let outcome = work(&mut |item| {
-            self.book(stage, since);
-            let outcome = emit(item);
-            since = Instant::now();
-            outcome
-        });
-        self.book(stage, since);
-        outcome
-    }
-}
-
-type Runner<T> = Box<dyn FnOnce(&Arc<Runtime>, Emit<T>) -> Result<()> + Send>;
+/// A pipeline that has come as far as blocks of samples.
+pub type Samples = Chain<Vec<num_complex::Complex32>>;
 
 /// A source and the stages after it, which together make items of type `T`.
 pub struct Chain<T> {
@@ -193,18 +166,6 @@ impl<T: Default + Send + 'static> Chain<T> {
     }
 }
 
-fn panicked(runtime: &Runtime) -> Error {
-    runtime.handle.stop();
-    Error::new(
-        ErrorKind::Stage,
-        "a stage panicked; that is a bug, and the message above says where",
-    )
-}
-
-fn has_stopped<E>(_: E) -> Error {
-    Error::new(ErrorKind::Stage, "a later stage has stopped")
-}
-
 fn run_on_new_thread<T: Default + Send + 'static>(
     runner: Runner<T>,
     runtime: &Arc<Runtime>,
@@ -234,6 +195,7 @@ fn run_on_new_thread<T: Default + Send + 'static>(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::error::{Error, ErrorKind};
 
     const GROUPINGS: [Threads; 3] = [Threads::Count(1), Threads::Count(2), Threads::PerStage];
 

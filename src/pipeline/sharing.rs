@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender, bounded, never, select_biased};
 
-use super::{Runner, Runtime, has_stopped, panicked};
+use super::runtime::{Runner, Runtime, has_stopped, panicked};
 use crate::error::Result;
 use crate::stage::Emit;
 use crate::threads;

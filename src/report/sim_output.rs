@@ -1,33 +1,14 @@
 //! An experiment's results as a table, CSV, a plot and a page.
 
 use super::chart::Chart;
-use super::sim_plot::{chart, read};
+use super::sim_plot::{chart, label, read, shown};
 use super::{escape, html, summary};
 use crate::error::choose;
-use crate::results::Metric;
-use crate::results::{ExperimentReport, Point};
+use crate::results::{ExperimentReport, Metric, Point};
 use crate::units::{printable, rounded};
-
-pub(super) fn shown(value: &serde_json::Value) -> String {
-    value
-        .as_f64()
-        .map(|number| number.to_string())
-        .or(value.as_str().map(str::to_owned))
-        .unwrap_or_else(|| value.to_string())
-}
 
 fn rate(value: f64) -> String {
     if value == 0.0 || value >= 0.001 { format!("{value:.4}") } else { format!("{value:.1e}") }
-}
-
-pub(super) fn label(point: &Point) -> String {
-    match (point.variant.as_str(), point.receiver.as_str()) {
-        ("", receiver) => format!("{receiver} receiver"),
-        (variant, receiver) if receiver == "real" || variant.contains("perfect") => {
-            printable(variant)
-        }
-        (variant, receiver) => format!("{} ({receiver})", printable(variant)),
-    }
 }
 
 fn has(results: &ExperimentReport, metric: Metric) -> bool {

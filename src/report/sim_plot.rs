@@ -1,8 +1,8 @@
 //! One measure of an experiment against its sweep.
 
 use super::chart::{Chart, Series, Style};
-use super::sim_output::{label, shown};
 use crate::results::{Estimate, ExperimentReport, Metric, Point, by_value};
+use crate::units::printable;
 
 /// What an axis calls the usual keys, by their ends.
 const KEY_NAMES: [(&str, &str); 15] = [
@@ -96,5 +96,23 @@ pub fn chart(results: &ExperimentReport, metric: Metric) -> Chart {
         x_names: first.iter().map(|point| shown(&point.value)).collect(),
         size: (680, 400),
         ..Chart::new(&results.title, &x_label(results), &y_label(results, metric), series.collect())
+    }
+}
+
+pub fn shown(value: &serde_json::Value) -> String {
+    value
+        .as_f64()
+        .map(|number| number.to_string())
+        .or(value.as_str().map(str::to_owned))
+        .unwrap_or_else(|| value.to_string())
+}
+
+pub fn label(point: &Point) -> String {
+    match (point.variant.as_str(), point.receiver.as_str()) {
+        ("", receiver) => format!("{receiver} receiver"),
+        (variant, receiver) if receiver == "real" || variant.contains("perfect") => {
+            printable(variant)
+        }
+        (variant, receiver) => format!("{} ({receiver})", printable(variant)),
     }
 }

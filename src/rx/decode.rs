@@ -1,7 +1,8 @@
 //! Decodes each user's block, combining the transmissions of one that is sent again.
 
-use super::{IterationBudget, RxSubframe};
+use super::RxSubframe;
 use crate::air::{Grant, SubframeTime};
+use crate::coding::iteration_budget::IterationBudget;
 use crate::coding::transport::{SoftBuffer, TransportDecoder, TransportSize, Verdict};
 
 /// A process that has been silent this long is taken to have moved on.

@@ -3,10 +3,12 @@
 use super::control::ControlDecoder;
 use super::decode::{Combiner, first_transmissions};
 use super::estimate::Equalizer;
+use super::settings::SearchSettings;
 use super::track::Synchronizer;
-use super::{IterationBudget, RxSubframe, SearchSettings, SharedFindings};
+use super::{RxSubframe, SharedFindings};
 use crate::air::Schemes;
 use crate::air::mib::Mib;
+use crate::coding::iteration_budget::IterationBudget;
 use crate::dsp::Complex32;
 use crate::stage::{Named, Stages};
 

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::disturbance::Disturbance;
 use super::estimate::{Dynamics, MAX_TILES};
-use super::interference::Disturbance;
 use super::search::Found;
 use crate::air::mib::Mib;
 use crate::air::signalling::{ControlReport, Received};
@@ -67,7 +67,7 @@ pub struct LteSlot {
 /// LTE has up to so many transmit ports, each with pilots of its own.
 pub const MAX_PORTS: usize = 4;
 
-/// For a port after the first, what a subframe holds for that one.
+/// The channel estimate and the equalized bins of one of LTE's further transmit ports.
 #[derive(Default)]
 pub struct Port {
     pub pilots: PilotSpan,

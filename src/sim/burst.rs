@@ -5,13 +5,14 @@
 
 use std::io::Read;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::counts::Counts;
-use super::experiment::Setup;
+use super::ends::Ends;
 use super::ledger::Ledger;
-use super::rig::Ends;
+use super::setup::Setup;
 use crate::channel::{Channel, ChannelSettings};
 use crate::config::RxSettings;
 use crate::diagnosis;

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::counts::Counts;
-use super::experiment::{ReceiverKind, Setup};
 use super::ledger::Ledger;
 use super::scene::Scene;
+use super::setup::{ReceiverKind, Setup};
 use super::traffic::Call;
 use super::truth;
 use crate::air::feedback::Report;

@@ -3,17 +3,15 @@
 
 use toml::{Table, Value};
 
-use super::rig::{Ends, MAX_DROP_FRAMES};
+use super::ends::{Ends, MAX_DROP_FRAMES};
+use super::setup::{ReceiverKind, Setup};
 use super::traffic::Traffic;
-use crate::air::{Design, MAX_USERS, Schemes};
-use crate::channel::{ChannelSettings, Impairments};
+use crate::air::{MAX_USERS, Schemes};
+use crate::channel::Impairments;
 use crate::config::{Document, Section, Settings, as_number, expected, user_channels};
 use crate::error::{Error, Result};
-
 use crate::grid::FRAME_S;
-use crate::link::scheduler::SchedulerSettings;
-use crate::results::ExperimentReport;
-use crate::results::Metric;
+use crate::results::{ExperimentReport, Metric};
 use crate::units::rounded;
 
 const TOP_KEYS: [&str; 6] = ["version", "title", "seed", "sweep", "variant", "sim"];
@@ -42,21 +40,6 @@ const MAX_SETTLING_S: f64 = 0.2;
 const MAX_POINTS: usize = 2000;
 const FOR_RADIOS: &str = "this is for radios; run it with `gridwave sweep`, or remove it";
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum ReceiverKind {
-    Real,
-    PerfectSync,
-    PerfectChannel,
-}
-
-impl ReceiverKind {
-    pub const NAMES: [(&str, Self); 3] = [
-        ("real", Self::Real),
-        ("perfect-sync", Self::PerfectSync),
-        ("perfect-channel", Self::PerfectChannel),
-    ];
-}
-
 /// What lies between an experiment's transmitter and receiver.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Medium {
@@ -82,36 +65,6 @@ impl Medium {
         }
         top.allow(&[&TOP_KEYS, self.link_keys()].concat())
     }
-}
-
-/// One variant at one value of the sweep.
-#[derive(Clone)]
-pub struct Setup {
-    pub variant: String,
-    pub value: Value,
-    pub design: Design,
-    /// Those that the receivers know.
-    pub schemes: Schemes,
-    pub channel: ChannelSettings,
-    /// Each user's.
-    pub channels: Vec<ChannelSettings>,
-    /// Whether each drop has other cell ids.
-    pub draws_ids: bool,
-    pub traffic: Option<Traffic>,
-    pub receiver: ReceiverKind,
-    pub scheduler: Option<SchedulerSettings>,
-    /// The frames that count in each drop.
-    pub frames: usize,
-    /// Those before them in a simulation, if they are given.
-    pub settling_frames: Option<usize>,
-    /// A point ends at `blocks` or at `errors`, once it has had `drops`.
-    pub errors: u64,
-    pub blocks: u64,
-    pub drops: usize,
-    /// If the experiment gives both.
-    pub blocks_overrule_drops: bool,
-    /// If it runs on radios.
-    pub ends: Option<Ends>,
 }
 
 pub struct Experiment {

@@ -1,6 +1,6 @@
 //! The memory that an experiment's threads take. Each has a channel and a receiver for every user.
 
-use super::experiment::Setup;
+use super::setup::Setup;
 use crate::stop::RunHandle;
 
 /// One user's peak, fitted to the resident size of runs from 1.25 to 20 MHz: a fixed part, and a

@@ -10,6 +10,7 @@
 mod burst;
 pub mod collisions;
 mod drop;
+mod ends;
 mod experiment;
 mod journal;
 mod ledger;
@@ -17,6 +18,7 @@ mod memory;
 mod point;
 mod rig;
 mod runner;
+mod setup;
 
 mod counts;
 mod scene;

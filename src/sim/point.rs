@@ -1,7 +1,7 @@
 //! From a point's drops to its rates and their intervals.
 
 use super::counts::{Counts, UserCounts};
-use super::experiment::{ReceiverKind, Setup};
+use super::setup::{ReceiverKind, Setup};
 use crate::channel::layout::Layout;
 use crate::dsp::random::Random;
 use crate::dsp::statistics::{self, Interval};

@@ -1,12 +1,13 @@
 //! Runs an experiment's drops on all cores, and takes them in order.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::counts::Counts;
-use super::experiment::Setup;
 use super::journal::Journal;
 use super::rig::Rig;
+use super::setup::Setup;
 use super::{Checkpoint, Experiment, drop, memory, point};
 use crate::error::Result;
 use crate::results::{ExperimentReport, Shard, Warning};

@@ -1,6 +1,6 @@
 //! Draws the cell and each user's channel for one drop.
 
-use super::experiment::Setup;
+use super::setup::Setup;
 use crate::air::Design;
 use crate::channel::layout::{Place, SECTORS, SECTORS_PER_SITE};
 use crate::channel::{ChannelSettings, NeighbourSettings, Network, draw_offset_hz};

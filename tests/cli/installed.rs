@@ -8,7 +8,7 @@ use crate::support::{Folder, number};
 fn built_in_examples_are_the_shipped_files_and_run_anywhere() {
     let folder = Folder::new();
     let listed = folder.json("example");
-    for shipped in ["flowgraphs", "experiments", "sweeps"] {
+    for shipped in ["flowgraphs", "experiments"] {
         for entry in std::fs::read_dir(crate::support::project(shipped)).unwrap() {
             let path = entry.unwrap().path();
             let name = path.file_stem().unwrap().to_str().unwrap();

@@ -253,3 +253,20 @@ fn bad_arguments_are_errors_that_name_the_cause() {
     says(Capture::open("nowhere"), "does not exist");
     says(Experiment::new().run(), "nothing to sweep");
 }
+
+#[test]
+fn a_scheduled_transmitter_refuses_what_it_cannot_send_and_ignores_damaged_reports() {
+    let flowgraph = gridwave::Flowgraph::from_toml("scheduler.transmissions = 2").unwrap();
+    let mut transmitter = flowgraph.scheduled_transmitter().unwrap();
+    let refusals = [
+        (transmitter.send_packet(7, b"a"), "no user 7"),
+        (transmitter.send_packet(0, &[0; 65_536]), "at most 65535"),
+        (transmitter.send_file(0, &b"a"[..]), "in packets"),
+        (gridwave::Flowgraph::new().scheduled_transmitter().map(drop), "no scheduler"),
+    ];
+    for (outcome, phrase) in refusals {
+        assert!(outcome.unwrap_err().to_string().contains(phrase), "{phrase}");
+    }
+    assert!(!transmitter.hear_report(&[]) && !transmitter.hear_report(&[0xff; 25]));
+    assert_eq!(transmitter.report().feedback.unwrap().refused, 2);
+}

@@ -211,6 +211,10 @@ fn a_bad_experiment_is_refused_with_its_key_and_line_and_the_shipped_ones_are_no
     }
     for experiment in std::fs::read_dir(project("experiments")).unwrap() {
         let name = experiment.unwrap().file_name().into_string().unwrap();
+        // That one runs on radios, in the tests of `sweep`.
+        if name == "gain-sweep.toml" {
+            continue;
+        }
         let results: Value = folder
             .json(&format!("sim @/experiments/{name} --shard 2/999 --blocks 1 --set sim.frames=1"));
         assert!(number(&results["points"][0]["blocks"]) > 0.0, "{name}");

@@ -1,17 +1,19 @@
 //! Where the compact grant message lies: in the reference symbol, and in as many data bins as it
 //! needs beyond that, whoever's they are.
 
+use super::compact_format::{CompactFormat, following};
 use super::{
-    Carrier, Channel, CompactFormat, ControlReport, ControlUse, Received, Signalling, name_users,
+    Carrier, Channel, ControlReport, ControlUse, Format, Received, Signalling, name_users,
 };
 use crate::air::broadcast::split_reference_bins;
+use crate::air::fields::{write_flag, write_number, write_resource};
 use crate::air::mib::Mib;
 use crate::air::scrambling::Sequence;
-use crate::air::{Allocation, SubframeTime, SystemInfo};
+use crate::air::{Allocation, MAX_USERS, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
-use crate::grid::{Bin, Canvas, Layout};
+use crate::grid::{Bin, Canvas, Layout, Resource};
 
 /// The message's room in one kind of subframe.
 struct Room {
@@ -149,5 +151,42 @@ impl Signalling for Compact {
             bits: self.carrier.bits as f64,
         };
         self.rooms[usize::from(first)].iter().map(used).collect()
+    }
+}
+
+impl Format for CompactFormat {
+    fn write(&self, kinds: &[&str], bits: &mut Bits) {
+        for number in [self.slots, self.message_bits, self.bins, self.units.len()] {
+            write_number(bits, number);
+        }
+        let mut last: Option<&Resource> = None;
+        for unit in &self.units {
+            let follows =
+                |moves_on: &bool| last.and_then(|last| following(last, *moves_on)) == Some(*unit);
+            let moves_on = [false, true].into_iter().find(follows);
+            write_flag(bits, moves_on.is_some());
+            match moves_on {
+                Some(moves_on) => write_flag(bits, moves_on),
+                None => write_resource(bits, kinds, unit),
+            }
+            last = Some(unit);
+        }
+    }
+
+    fn signalling(
+        &self,
+        mib: &Mib,
+        info: &SystemInfo,
+        layout: &Layout,
+    ) -> Result<Box<dyn Signalling>> {
+        Ok(Box::new(Compact::new(mib, info, self, layout)?))
+    }
+
+    fn is_compact(&self) -> bool {
+        true
+    }
+
+    fn max_users(&self) -> usize {
+        if self.slots == 0 { MAX_USERS } else { self.slots }
     }
 }

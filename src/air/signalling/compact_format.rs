@@ -2,16 +2,11 @@
 
 use std::sync::Arc;
 
-use super::compact::Compact;
-use super::{Format, Signalling};
-use crate::air::fields::{
-    Reader, width_for, write_field, write_flag, write_number, write_resource,
-};
-use crate::air::mib::Mib;
+use super::Format;
+use crate::air::fields::{Reader, width_for, write_field, write_resource};
 use crate::air::{Allocation, Design, Grant, MAX_USERS, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::coding::crc::CRC16_BITS;
-use crate::error::Result;
 use crate::grid::{Layout, Resource};
 
 /// The bins for a bit of the message, times the data's bits in a bin. With these, under 1% of
@@ -25,9 +20,9 @@ const MAX_MESSAGE_BITS: usize = 1 << 14;
 pub struct CompactFormat {
     /// A scheduler's message has this many grants, and then says which of them has each unit.
     /// With 0, it is a list of users and their resources.
-    slots: usize,
+    pub slots: usize,
     /// A list names its resources by their places here, or else spells them out.
-    units: Vec<Resource>,
+    pub units: Vec<Resource>,
     /// The padded length, without the CRC.
     pub message_bits: usize,
     /// Those that the message should have.
@@ -84,7 +79,7 @@ impl CompactFormat {
         let mut units = Vec::new();
         for _ in 0..reader.number(MAX_MESSAGE_BITS)? {
             let unit = match reader.flag()? {
-                true => active_lock(units.last()?, reader.flag()?)?,
+                true => following(units.last()?, reader.flag()?)?,
                 false => reader.resource(kinds)?,
             };
             units.push(unit);
@@ -211,46 +206,9 @@ impl CompactFormat {
 }
 
 /// The same resource again, or else (`moves_on`) as many of the next indices.
-fn active_lock(unit: &Resource, moves_on: bool) -> Option<Resource> {
+pub fn following(unit: &Resource, moves_on: bool) -> Option<Resource> {
     let indices = unit.field(0);
     let step = indices.len() * usize::from(moves_on);
     let moved = indices.start + step..indices.end + step;
     (moved.end <= 1 << u16::BITS).then(|| unit.with_field(0, moved))
-}
-
-impl Format for CompactFormat {
-    fn write(&self, kinds: &[&str], bits: &mut Bits) {
-        for number in [self.slots, self.message_bits, self.bins, self.units.len()] {
-            write_number(bits, number);
-        }
-        let mut last: Option<&Resource> = None;
-        for unit in &self.units {
-            let follows =
-                |moves_on: &bool| last.and_then(|last| active_lock(last, *moves_on)) == Some(*unit);
-            let moves_on = [false, true].into_iter().find(follows);
-            write_flag(bits, moves_on.is_some());
-            match moves_on {
-                Some(moves_on) => write_flag(bits, moves_on),
-                None => write_resource(bits, kinds, unit),
-            }
-            last = Some(unit);
-        }
-    }
-
-    fn signalling(
-        &self,
-        mib: &Mib,
-        info: &SystemInfo,
-        layout: &Layout,
-    ) -> Result<Box<dyn Signalling>> {
-        Ok(Box::new(Compact::new(mib, info, self, layout)?))
-    }
-
-    fn is_compact(&self) -> bool {
-        true
-    }
-
-    fn max_users(&self) -> usize {
-        if self.slots == 0 { MAX_USERS } else { self.slots }
-    }
 }

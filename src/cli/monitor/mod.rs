@@ -1,24 +1,26 @@
 //! `--monitor`: owns the terminal while a flowgraph runs, and always gives it back.
 
-mod chatter;
 mod keys;
 mod screen;
 mod sending;
 
 use std::io::{self, BufWriter, IsTerminal, stderr};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
 use ratatui::crossterm::event::{KeyCode, KeyModifiers};
-use ratatui::crossterm::{cursor, execute, terminal};
+use ratatui::crossterm::{execute, terminal};
 
+use super::chatter;
 use super::output::remark;
 use super::progress::interrupt;
+use super::terminal::{TAKEN_OVER, restore_terminal};
 use crate::error::{Error, Result};
-use crate::flowgraph::{Flowgraph, LiveView};
+use crate::flowgraph::Flowgraph;
+use crate::reception::LiveView;
 use crate::results::Report;
 use crate::stop::RunHandle;
 use crate::threads;
@@ -27,17 +29,6 @@ use screen::draw;
 const REDRAW: Duration = Duration::from_millis(100);
 /// A short capture would otherwise flash by.
 const LAST_LOOK: Duration = Duration::from_secs(3);
-
-static TAKEN_OVER: AtomicBool = AtomicBool::new(false);
-
-pub fn restore_terminal() {
-    if TAKEN_OVER.swap(false, Relaxed) {
-        let log = chatter::restore();
-        let _terminal_gone = execute!(stderr(), terminal::LeaveAlternateScreen, cursor::Show)
-            .and(terminal::disable_raw_mode());
-        let _unreadable = log.map(chatter::replay);
-    }
-}
 
 /// Restores the terminal when dropped, and so also on a panic.
 struct Takeover;

@@ -9,7 +9,7 @@ use ratatui::widgets::canvas::{Canvas, Points};
 use ratatui::widgets::{Axis, Block, Chart, Dataset, GraphType, Paragraph, Row, Table};
 
 use super::sending;
-use crate::flowgraph::{Reception, Snapshot};
+use crate::reception::{Reception, Snapshot};
 use crate::report::summary;
 use crate::results::TxReport;
 use crate::units::{printable, show_rate};

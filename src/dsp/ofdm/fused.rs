@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::Correction;
+use super::correction::Correction;
 use super::passes::{INPUT_PARTS, Passes};
 use super::runs::Run;
 use crate::dsp::Complex32;

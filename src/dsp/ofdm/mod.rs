@@ -3,26 +3,18 @@
 //! Subcarriers come lowest first: half (rounded down) below DC, and none on it.
 
 mod butterflies;
+mod correction;
 mod fused;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 mod narrow;
 mod passes;
 mod runs;
 
+pub use correction::Correction;
+
 use super::fft::{Fft, gather_subcarriers, spread_subcarriers};
 use super::{Complex32, ZERO, mixer, phasor};
 use fused::Fused;
-
-/// What the receiver undoes in a symbol.
-#[derive(Debug, Clone, Copy)]
-pub struct Correction {
-    /// Sample n is multiplied by gain · e^(j2π · (start_turns + step_turns · n)).
-    pub gain: f32,
-    pub start_turns: f64,
-    pub step_turns: f64,
-    /// How long after the first sample the symbol began. The phase slope of this delay is removed.
-    pub delay_samples: f64,
-}
 
 pub enum SymbolTransform {
     /// With 512-bit vectors, a transform of our own takes the mixing and scaling into its passes.

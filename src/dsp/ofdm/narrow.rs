@@ -5,10 +5,11 @@
 //! and the last transposes the lines and transforms those. The receiver's mixer is part of the
 //! twiddle factors, which are computed anew only when its frequency changes.
 
-use fearless_simd::{Avx2, prelude::*};
+use fearless_simd::Avx2;
+use fearless_simd::prelude::*;
 
-use super::Correction;
 use super::butterflies::{dft2, dft3, dft4, dft8};
+use super::correction::Correction;
 use super::runs::Run;
 use crate::dsp::avx2::{self, Eight, LEN, Line};
 use crate::dsp::simd::{level, unrolled};

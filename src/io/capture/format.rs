@@ -188,6 +188,16 @@ impl fmt::Display for SampleFormat {
     }
 }
 
+/// Whether the bytes are floats of one scale. Other bytes read as floats span dozens of decades.
+pub fn looks_like_floats(head: &[u8]) -> bool {
+    let exponents =
+        head.as_chunks::<4>().0.iter().map(|bytes| u32::from_le_bytes(*bytes) >> 23 & 0xff);
+    let mut counts = [0; 256];
+    exponents.filter(|&exponent| exponent > 0).for_each(|exponent| counts[exponent as usize] += 1);
+    10 * counts.windows(12).map(|near| near.iter().sum()).max().unwrap_or(0)
+        >= 9 * counts.iter().sum::<usize>()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,21 +2,18 @@
 
 use std::io::{self, BufReader, Read};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use flate2::bufread::{MultiGzDecoder, ZlibDecoder};
 use lzma_rust2::XzReader;
 
-use super::stream::{Context, Stream, damaged};
-use super::zstd::ZstdReader;
+use super::context::{Context, damaged};
+use super::zstd::{MAX_WINDOW_BYTES, ZstdReader};
 
-/// What `zstd --long` uses, and twice what `xz -9` does.
-pub const MAX_WINDOW_BYTES: u32 = 128 << 20;
 /// For the decoder's own state, beside its window.
 const XZ_OVERHEAD_KIB: u32 = 1024;
 const BUFFER_BYTES: usize = 1 << 16;
-/// Samples that begin like a gzip file fail to unpack within so many bytes.
-const TRIAL_BYTES: usize = 4096;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Packing {
@@ -40,25 +37,6 @@ impl Packing {
         Self::EXTENSIONS.iter().find(|known| known.0 == extension).map(|known| known.1)
     }
 
-    /// By the first bytes. `named` is what the extension says.
-    pub fn detect(stream: &mut Stream, named: Option<Self>) -> io::Result<Option<Self>> {
-        Ok(match stream.peek(6)? {
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
-            // pzstd begins with a skippable frame.
-            [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => named.filter(|named| *named == Self::Zstd),
-            b"\xfd7zXZ\0" => Some(Self::Xz),
-            [0x1f, 0x8b, 8, 0..0x20, ..] if named.is_some() => Some(Self::Gzip),
-            [0x1f, 0x8b, 8, 0..0x20, ..] => {
-                let mut trial = MultiGzDecoder::new(stream.peek(TRIAL_BYTES)?);
-                let fault = io::copy(&mut trial, &mut io::sink()).err();
-                fault
-                    .is_none_or(|fault| fault.kind() == io::ErrorKind::UnexpectedEof)
-                    .then_some(Self::Gzip)
-            }
-            _ => None,
-        })
-    }
-
     pub fn name(self) -> &'static str {
         match self {
             Self::Gzip => "gzip",
@@ -68,8 +46,11 @@ impl Packing {
         }
     }
 
-    pub fn unpack(self, stream: Stream) -> impl Read + Send + 'static {
-        let context = stream.context.clone();
+    pub fn unpack(
+        self,
+        stream: impl Read + Send + 'static,
+        context: Context,
+    ) -> impl Read + Send + 'static {
         let signs = Arc::<Signs>::default();
         let packed =
             BufReader::with_capacity(BUFFER_BYTES, Watched { stream, signs: signs.clone() });
@@ -94,12 +75,12 @@ struct Signs {
     failed: AtomicBool,
 }
 
-struct Watched {
-    stream: Stream,
+struct Watched<R> {
+    stream: R,
     signs: Arc<Signs>,
 }
 
-impl Read for Watched {
+impl<R: Read> Read for Watched<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let outcome = self.stream.read(buffer);
         self.signs.ended.store(matches!(outcome, Ok(0)), Relaxed);

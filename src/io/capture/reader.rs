@@ -1,18 +1,20 @@
 //! Opens any capture, and streams its samples.
 
-use crate::io::zmq::Messages;
 use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use super::contents::{Contents, Description, Request};
+use super::contents::{Contents, Request};
+use super::context::Context;
+use super::description::Description;
 use super::forms::{self, Opened};
 use super::packing::Packing;
 use super::sigmf::Metadata;
-use super::stream::{Context, Stream};
+use super::stream::Stream;
 use super::{Mark, SampleFormat};
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
+use crate::io::zmq::Messages;
 use crate::stop::RunHandle;
 
 /// The first bytes of samples are kept, to try other formats and rates on.

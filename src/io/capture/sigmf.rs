@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::contents::MAX_CHANNELS;
+use super::description::MAX_CHANNELS;
 use super::{Description, Mark, SampleFormat};
 use crate::error::{Error, Result};
 use crate::io::files::text::read_text;

@@ -4,45 +4,14 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex};
 
+use super::context::{Context, damaged};
 use super::packing::Packing;
 use crate::io::files::Input;
 use crate::stage::lock;
-use crate::stop::{self, RunHandle};
+use crate::stop::{self};
 
 /// A pipe is copied to a temporary file, up to this size, if its form must be read out of order.
 const MAX_SPOOLED_BYTES: u64 = 4 << 30;
-const MAX_NOTES: usize = 20;
-
-/// What all the streams of one capture share.
-#[derive(Clone, Default)]
-pub struct Context {
-    pub handle: RunHandle,
-    notes: Arc<Mutex<Vec<String>>>,
-}
-
-impl Context {
-    pub fn new(handle: &RunHandle) -> Self {
-        Self { handle: handle.clone(), notes: Arc::default() }
-    }
-
-    /// A remark for the user, such as that the file was cut short.
-    pub fn note(&self, note: impl Into<String>) {
-        let note = note.into();
-        let mut notes = lock(&self.notes);
-        if notes.len() < MAX_NOTES && !notes.contains(&note) {
-            notes.push(note);
-        }
-    }
-
-    pub fn notes(&self) -> Vec<String> {
-        lock(&self.notes).clone()
-    }
-}
-
-/// A fault in the bytes themselves.
-pub fn damaged(message: impl Into<String>) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, message.into())
-}
 
 /// Where the same bytes can be had again.
 #[derive(Clone)]
@@ -107,7 +76,7 @@ impl Stream {
         let context = self.context.clone();
         Self {
             origin: origin.map(|origin| Origin { packing: Some(packing), ..origin }),
-            ..Self::of_reader(packing.unpack(self), &context)
+            ..Self::of_reader(packing.unpack(self, context.clone()), &context)
         }
     }
 

@@ -6,8 +6,6 @@ use std::io::{self, BufRead, Read};
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
-use super::packing::MAX_WINDOW_BYTES;
-
 /// Clause 3.1.1.1.1, in the byte after the magic number.
 const CHECKSUM_FLAG: u8 = 4;
 const CHECKSUM_BYTES: usize = 4;
@@ -103,3 +101,6 @@ impl<R: BufRead> Read for ZstdReader<R> {
         self.decoder.read(buffer)
     }
 }
+
+/// What `zstd --long` uses, and twice what `xz -9` does.
+pub const MAX_WINDOW_BYTES: u32 = 128 << 20;

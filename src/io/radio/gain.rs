@@ -1,11 +1,11 @@
 //! From the gain that was asked for to what each of a radio's elements is set to.
 
-use std::fmt;
 use std::ops::RangeInclusive;
 
-use super::plan::{Abilities, Kind};
+use super::kind::Kind;
+use super::plan::Abilities;
+use super::settings::{Gain, GainElement};
 use crate::error::{Error, ErrorKind, Result, suggest};
-use crate::units::rounded;
 
 /// How far up its range a radio starts.
 const SENDING_SHARE: f64 = 0.2;
@@ -13,51 +13,6 @@ const RECEIVING_SHARE: f64 = 0.5;
 const HACKRF_TX_VGA_DB: f64 = 10.0;
 /// Of LNA and VGA together.
 const HACKRF_RX_DB: f64 = 32.0;
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Gain {
-    Overall(f64),
-    /// Those not named keep the plan's defaults.
-    Elements(Vec<(String, f64)>),
-}
-
-impl Default for Gain {
-    fn default() -> Self {
-        Self::Elements(Vec::new())
-    }
-}
-
-impl fmt::Display for Gain {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let show = |db: f64| format!("{} dB", rounded(db, 2));
-        match self {
-            Self::Overall(db) => f.write_str(&show(*db)),
-            Self::Elements(elements) => {
-                let shown = elements.iter().map(|(name, db)| format!("{name} {}", show(*db)));
-                f.write_str(&shown.collect::<Vec<_>>().join(", "))
-            }
-        }
-    }
-}
-
-pub struct GainElement {
-    pub name: String,
-    pub range_db: RangeInclusive<f64>,
-    /// Zero if the driver names none.
-    pub step_db: f64,
-}
-
-impl GainElement {
-    /// Never up: a HackRF would make 14 dB of `AMP=1`.
-    fn round_down(&self, db: f64) -> f64 {
-        let least = *self.range_db.start();
-        if self.step_db > 0.0 {
-            least + self.step_db * ((db - least) / self.step_db + 1e-9).floor()
-        } else {
-            db
-        }
-    }
-}
 
 impl Abilities {
     /// What to ask the driver for, and a remark on each element that was rounded.

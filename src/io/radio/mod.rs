@@ -2,21 +2,25 @@
 #![cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only a driver uses a plan"))]
 
 mod gain;
+mod kind;
 mod plan;
+mod settings;
 #[cfg(feature = "soapy")]
 mod soapy;
 mod status;
 
 #[cfg(not(feature = "soapy"))]
 pub use absent::{Radios, devices};
-pub use gain::Gain;
+
+pub use settings::Gain;
+pub use status::Status;
+
+use crate::grid::Bandwidth;
+
 #[cfg(feature = "soapy")]
 pub use soapy::{Radios, devices};
 #[cfg(feature = "soapy")]
 pub use status::Counts;
-pub use status::Status;
-
-use crate::grid::Bandwidth;
 
 /// A receiver's queue adds no delay while it keeps up, so it can outlast a long stall.
 const RX_QUEUE_S: f64 = 1.0;

@@ -3,11 +3,11 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use super::gain::GainElement;
+use super::kind::Kind;
+use super::settings::GainElement;
 use super::{Gain, RadioSettings};
 use crate::error::{Error, ErrorKind, Result};
-use crate::grid::Bandwidth;
-use crate::rx::SearchSettings;
+use crate::grid::{Bandwidth, DEFAULT_CFO_RANGE_HZ};
 use crate::units::{show_hz, show_rate};
 
 /// The share of the rate, on either side, in which a radio's filters are flat and do not alias.
@@ -22,42 +22,6 @@ const HACKRF_RATES_HZ: RangeInclusive<f64> = 8e6..=20e6;
 const N2XX_CLOCK_HZ: f64 = 100e6;
 /// Above this an RTL-SDR loses samples.
 const RTL_MAX_RATE_HZ: f64 = 2.4e6;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    HackRf,
-    /// B2xx and X3xx, whose clocks suit LTE's rates.
-    Usrp,
-    UsrpN2xx,
-    RtlSdr,
-    Pluto,
-    SdrPlay,
-    Airspy,
-    Other,
-}
-
-impl Kind {
-    /// SoapyUHD's driver key is the device's type.
-    pub fn of(driver_key: &str, hardware_key: &str) -> Self {
-        let keys = format!("{driver_key} {hardware_key}").to_ascii_lowercase();
-        let has = |names: &[&str]| names.iter().any(|name| keys.contains(name));
-        match () {
-            () if has(&["hackrf"]) => Self::HackRf,
-            () if has(&["rtlsdr", "rtl-sdr"]) => Self::RtlSdr,
-            () if has(&["pluto"]) => Self::Pluto,
-            () if has(&["sdrplay"]) => Self::SdrPlay,
-            // An Airspy HF+ has other elements, and is too narrow for a cell.
-            () if has(&["airspy"]) && !has(&["airspyhf"]) => Self::Airspy,
-            () if has(&["usrp2", "n200", "n210"]) => Self::UsrpN2xx,
-            () if has(&["uhd", "b200", "b205", "b210", "x300", "x310"]) => Self::Usrp,
-            () => Self::Other,
-        }
-    }
-
-    pub fn is_usrp(self) -> bool {
-        matches!(self, Self::Usrp | Self::UsrpN2xx)
-    }
-}
 
 /// What a driver says of one direction of a radio.
 pub struct Abilities {
@@ -113,8 +77,7 @@ impl Plan {
         let by_filter = self
             .filter_hz
             .map_or(f64::MAX, |hz| hz / 2.0 - self.offset_hz.abs() - self.lo_offset_hz.abs());
-        (by_rate.min(by_filter) - Bandwidth::Mhz1_25.half_width_hz())
-            .max(SearchSettings::DEFAULT_CFO_RANGE_HZ)
+        (by_rate.min(by_filter) - Bandwidth::Mhz1_25.half_width_hz()).max(DEFAULT_CFO_RANGE_HZ)
     }
 }
 
@@ -144,7 +107,7 @@ impl Abilities {
     fn reach_hz(&self, bandwidth: Bandwidth, offset_hz: f64) -> f64 {
         bandwidth.half_width_hz()
             + offset_hz.abs()
-            + if self.transmits { 0.0 } else { SearchSettings::DEFAULT_CFO_RANGE_HZ }
+            + if self.transmits { 0.0 } else { DEFAULT_CFO_RANGE_HZ }
     }
 
     /// The widest cell that fits, at `rate_hz` if that is given.

@@ -2,10 +2,11 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::plan::{Kind, Plan};
+use super::kind::Kind;
+use super::plan::Plan;
+use crate::coding::iteration_budget::IterationBudget;
 use crate::io::capture::MarkLog;
 use crate::results::RadioReport;
-use crate::rx::IterationBudget;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Counts {

@@ -2,8 +2,10 @@
 
 mod message;
 mod piggyback;
+mod queue;
 mod reporter;
 
 pub use message::Feedback;
 pub use piggyback::{ReportCarrier, ReportSlot};
+pub use queue::FeedbackQueue;
 pub use reporter::Reporter;

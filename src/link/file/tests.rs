@@ -6,8 +6,7 @@ use sha2::{Digest as _, Sha256};
 
 use super::record::{Content, Record};
 use super::*;
-use crate::air::payload::BlockKind;
-use crate::air::payload::block_header;
+use crate::air::payload::{BlockKind, block_header};
 use crate::dsp::random::Random;
 use crate::rx::Discontinuity;
 

@@ -11,7 +11,14 @@ pub fn flow_hash(packet: &[u8]) -> u64 {
     BuildHasherDefault::<DefaultHasher>::default().hash_one(flow_of(packet))
 }
 
-fn flow_of(packet: &[u8]) -> Option<(&[u8], u8, Option<&[u8]>)> {
+#[derive(Hash)]
+struct FiveTuple<'a> {
+    addresses: &'a [u8],
+    protocol: u8,
+    ports: Option<&'a [u8]>,
+}
+
+fn flow_of(packet: &[u8]) -> Option<FiveTuple<'_>> {
     let (addresses, protocol, payload_start) = match packet.first()? >> 4 {
         // RFC 791 3.1. Only a first fragment has ports, so no fragment's are used.
         4 => {
@@ -26,7 +33,7 @@ fn flow_of(packet: &[u8]) -> Option<(&[u8], u8, Option<&[u8]>)> {
     let ports = payload_start
         .filter(|_| PROTOCOLS_WITH_PORTS.contains(&protocol))
         .and_then(|start| packet.get(start..start + 4));
-    Some((addresses, protocol, ports))
+    Some(FiveTuple { addresses, protocol, ports })
 }
 
 #[cfg(test)]

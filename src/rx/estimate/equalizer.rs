@@ -9,7 +9,8 @@ use std::ops::Range;
 
 use super::REACH;
 use super::time_filter::{TAPS, TimeFilter};
-use crate::dsp::lanes::{Lanes, on_best_lanes};
+use crate::dsp::dispatch::on_best_lanes;
+use crate::dsp::lanes::Lanes;
 use crate::dsp::simd::unrolled;
 use crate::dsp::split::Parts;
 use crate::dsp::vector::overwrite;

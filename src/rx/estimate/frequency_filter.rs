@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::least_squares::LeastSquares;
-use super::pilot_weights::PilotWeights;
+use super::pilot_weights::{MAX_TILES, PilotWeights};
 use super::tile_filter::{Geometry, TileFilter, Workspace};
 use super::tile_weights::Inputs;
 use super::{DelayProfile, Prior};
@@ -11,8 +11,6 @@ use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, Complex64, ZERO};
 use crate::grid::{PilotPattern, PilotSpan, Raster, TILE_SUBCARRIERS};
 
-/// Of the widest cell.
-pub const MAX_TILES: usize = 16;
 /// A tile's filter also takes so many pilot tones on either side: a whole tile of the sparsest
 /// layout.
 const OVERLAP_TONES: usize = 7;

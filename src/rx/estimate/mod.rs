@@ -29,6 +29,6 @@ mod time_filter;
 pub use bin_noise::BinNoise;
 pub use delay_profile::{DelayProfile, Sounding, TimingError};
 pub use equalizer::Equalizer;
-pub use frequency_filter::{EstimateQuality, FrequencyFilter, MAX_TILES};
-pub use pilot_weights::Prior;
+pub use frequency_filter::{EstimateQuality, FrequencyFilter};
+pub use pilot_weights::{MAX_TILES, Prior};
 pub use time_filter::{Dynamics, REACH};

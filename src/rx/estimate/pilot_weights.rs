@@ -1,6 +1,5 @@
 //! Decides how far each pilot can be trusted, where interference has hit some of them.
 
-use super::MAX_TILES;
 use crate::dsp::average::{Average, moving_sum, robust_mean_power};
 use crate::dsp::{Complex32, ZERO};
 use crate::grid::{PilotPattern, TILE_SUBCARRIERS};
@@ -126,3 +125,6 @@ impl PilotWeights {
         shares.map(|share| share.value)
     }
 }
+
+/// Of the widest cell.
+pub const MAX_TILES: usize = 16;

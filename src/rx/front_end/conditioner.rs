@@ -10,17 +10,13 @@ use super::moments::{Moments, count_clipped};
 use super::offsets::Offsets;
 use crate::dsp::simd::LANES;
 use crate::dsp::{Complex32, ZERO, vector};
-use crate::grid::{SUBCARRIER_SPACING_HZ, SUBFRAME_S};
-use crate::rx::{SearchSettings, SharedFindings};
+use crate::grid::{SUBCARRIER_SPACING_HZ, block_samples};
+use crate::rx::SharedFindings;
+use crate::rx::settings::SearchSettings;
 
 /// Mean powers outside this range are rescaled, lest later products overflow or vanish.
 const SAFE_POWER: Range<f32> = 1e-10..1e6;
 const BLOCKS_PER_CLIPPING_CHECK: u64 = 4;
-
-/// The size of the blocks. A source that uses it too saves a copy.
-pub fn block_samples(rate_hz: f64) -> usize {
-    ((rate_hz * SUBFRAME_S) as usize).next_multiple_of(LANES).max(LANES)
-}
 
 /// A block on its way, padded with zeros to whole vectors.
 #[derive(Default)]

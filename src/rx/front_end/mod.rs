@@ -8,7 +8,7 @@ mod moments;
 mod offsets;
 mod tuner;
 
-pub use conditioner::{FrontEnd, block_samples};
+pub use conditioner::FrontEnd;
 pub use excisor::{BINS_PER_SUBCARRIER, Excisor};
 pub use history::History;
 pub use tuner::Tuner;

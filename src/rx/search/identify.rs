@@ -2,15 +2,17 @@
 
 use std::sync::LazyLock;
 
+use super::Duplex;
 use super::centre::{self, BLANK, MibReader, Row, SYNC_START};
+use super::found::{FRAME_SAMPLES, Found, Identity, LEAD_SAMPLES, NARROW};
 use super::pss::Peak;
-use super::{Duplex, FRAME_SAMPLES, Found, Identity, LEAD_SAMPLES, LteDetector, NARROW};
 use crate::air::mib::Decoded;
 use crate::air::sync::{PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss};
 use crate::dsp::fft::{Fft, gather_subcarriers, spread_subcarriers};
 use crate::dsp::mixer::mix;
 use crate::dsp::{Complex32, ZERO, phasor, turns_of, vector};
 use crate::grid::{CELL_ID_COUNT, CyclicPrefix, MAX_SYMBOLS, MIB_SUBCARRIERS, SUBFRAME_S};
+use crate::rx::LteDetector;
 
 const SYMBOL_SAMPLES: usize = 128;
 /// The FFT starts this far inside the prefix, for paths before the strongest.

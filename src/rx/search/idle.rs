@@ -2,7 +2,7 @@
 //! looks less often while the band stays as quiet as it was. The samples in between are kept, and
 //! decoded if the next look finds a cell.
 
-use super::NARROW;
+use super::found::NARROW;
 use crate::dsp::{Complex32, vector};
 
 /// So many windows are all searched after the start, a lock or a rise in power.

@@ -2,8 +2,6 @@
 
 use super::centre::Row;
 use crate::grid::{CyclicPrefix, MAX_SYMBOLS};
-use crate::rx::track::FrameReader;
-use crate::rx::{LteLock, SearchSettings};
 
 /// The centre of the two slots of a frame's first subframe.
 pub type Slots = [Row; 2 * MAX_SYMBOLS];
@@ -39,26 +37,4 @@ pub struct LteCell {
     pub antenna_ports: usize,
     pub frame: usize,
     pub bits: u32,
-}
-
-/// Cells that are not ours. The search turns to it where it finds a preamble but cannot read our
-/// own master block.
-pub trait LteDetector: std::fmt::Debug + Sync {
-    /// What such a cell is known to send around its master block, and zero elsewhere.
-    fn known_symbols(&self, cell_id: u16, cp: CyclicPrefix) -> Slots;
-
-    fn read(
-        &self,
-        received: &Slots,
-        cell_id: u16,
-        cp: CyclicPrefix,
-        duplex: Duplex,
-    ) -> Option<LteCell>;
-
-    /// `None` if the lock is not on such a cell.
-    fn frame_reader(
-        &self,
-        lock: LteLock,
-        settings: &SearchSettings,
-    ) -> Option<Box<dyn FrameReader>>;
 }

@@ -1,8 +1,9 @@
 //! Correlates a window with every PSS at every frequency offset, by overlap-save FFTs.
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
 
-use super::{FRAME_SAMPLES, LEAD_SAMPLES, NARROW};
+use super::found::{FRAME_SAMPLES, LEAD_SAMPLES, NARROW};
 use crate::air::sync::{PSS_ROOTS, pss};
 use crate::dsp::fft::{Fft, spread_subcarriers};
 use crate::dsp::simd::{self, LANES, vectorized};

@@ -1,6 +1,7 @@
 //! Lists the cells in a stream.
 
-use super::{Found, Identity, Occupancy, SearchSettings, Searcher};
+use super::found::{Found, Identity};
+use super::{Occupancy, SearchSettings, Searcher};
 use crate::dsp::Complex32;
 use crate::grid::FRAME_S;
 use crate::rx::SharedFindings;

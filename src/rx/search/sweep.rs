@@ -6,12 +6,14 @@
 
 use std::ops::Range;
 
-use super::{BAND_REACH_HZ, Found, Identity, NARROW, Searcher};
+use super::found::{Found, Identity, NARROW};
+use super::{BAND_REACH_HZ, Searcher};
 use crate::dsp::Complex32;
 use crate::dsp::periodogram::Periodogram;
 use crate::grid::{FRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::front_end::FrontEnd;
-use crate::rx::{HeardCell, SearchSettings, SharedFindings};
+use crate::rx::settings::SearchSettings;
+use crate::rx::{HeardCell, SharedFindings};
 
 /// Of the spectrogram, at most.
 const BIN_HZ: f64 = 100e3;

@@ -17,7 +17,8 @@ use crate::rx::estimate::{
 use crate::rx::front_end::History;
 use crate::rx::search::Found;
 use crate::rx::search::centre::Row;
-use crate::rx::{MAX_PORTS, Measurement, RxSubframe, SearchSettings};
+use crate::rx::settings::SearchSettings;
+use crate::rx::{MAX_PORTS, Measurement, RxSubframe};
 
 /// The frequency filter is costly to design, so that is done only this often or on a change.
 const REDESIGN_FRAMES: u32 = 32;

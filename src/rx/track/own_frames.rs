@@ -12,7 +12,8 @@ use crate::rx::estimate::{FrequencyFilter, Sounding};
 use crate::rx::front_end::History;
 use crate::rx::search::centre::{BLANK, suppress_bursts};
 use crate::rx::search::{Found, MibReader};
-use crate::rx::{Lock, RxSubframe, SearchSettings};
+use crate::rx::settings::SearchSettings;
+use crate::rx::{Lock, RxSubframe};
 
 /// The carrier loop soon follows an offset of this size, beyond what Doppler explains. It sees the
 /// phase once a subframe, so from 1 kHz up it would settle on a wrong multiple of 2 kHz.

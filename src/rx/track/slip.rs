@@ -7,9 +7,9 @@ use std::f64::consts::PI;
 
 use super::own_frames::OwnFrameReader;
 use crate::grid::{PREAMBLE_SYMBOLS, SUBFRAME_S};
-use crate::rx::SearchSettings;
 use crate::rx::front_end::History;
 use crate::rx::search::{Found, Identity};
+use crate::rx::settings::SearchSettings;
 
 /// The other pairing must leave at most this share of the noise, and less by so many standard
 /// deviations.

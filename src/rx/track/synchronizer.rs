@@ -7,15 +7,15 @@
 
 use super::own_frames::OwnFrameReader;
 use super::restart::RestartWatch;
-use super::slip;
-use super::{FrameReader, Verdict};
+use super::{FrameReader, Verdict, slip};
 use crate::air::mib::Mib;
 use crate::dsp::Complex32;
 use crate::error::Result;
 use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::rx::front_end::FrontEnd;
 use crate::rx::search::{Found, Identity, Occupancy, Searcher};
-use crate::rx::{LteLock, RxSubframe, SearchSettings, SharedFindings};
+use crate::rx::settings::SearchSettings;
+use crate::rx::{LteLock, RxSubframe, SharedFindings};
 use crate::stage::{Emit, Stage};
 use crate::tx::Modulator;
 

@@ -1,14 +1,11 @@
 //! The semi-static settings of paper D's control channels, and the choice of them.
 
 use super::mapping::{DRCH, LRCH};
-use super::signalling::Shared;
-use crate::air::fields::{Reader, write_flag, write_number, write_resources};
-use crate::air::mib::Mib;
-use crate::air::signalling::{Format, MAX_ACK_CHANNELS, Signalling};
-use crate::air::{Allocation, MAX_USERS, SystemInfo};
-use crate::coding::bits::Bits;
+use crate::air::fields::Reader;
+use crate::air::signalling::MAX_ACK_CHANNELS;
+use crate::air::{Allocation, MAX_USERS};
 use crate::error::{Error, Result};
-use crate::grid::{Cell, Layout, Resource, merge_ranges};
+use crate::grid::{Cell, Resource, merge_ranges};
 
 /// The PCICH counts grants in five bits.
 pub const MAX_GRANTS: usize = 31;
@@ -91,33 +88,5 @@ impl SharedFormat {
             share: reader.resources(&[DRCH])?,
             slots: reader.resources(&[LRCH])?,
         })
-    }
-}
-
-impl Format for SharedFormat {
-    fn write(&self, _: &[&str], bits: &mut Bits) {
-        [self.level, self.max_grants, self.dhich_count]
-            .into_iter()
-            .for_each(|number| write_number(bits, number));
-        write_flag(bits, self.own_acks);
-        write_resources(bits, &[DRCH], self.share.iter());
-        write_resources(bits, &[LRCH], self.slots.iter());
-    }
-
-    fn signalling(
-        &self,
-        mib: &Mib,
-        info: &SystemInfo,
-        layout: &Layout,
-    ) -> Result<Box<dyn Signalling>> {
-        Ok(Box::new(Shared::new(mib, info, self, layout)?))
-    }
-
-    fn ack_channels(&self) -> usize {
-        self.dhich_count
-    }
-
-    fn widens_broadcast(&self) -> bool {
-        self.is_strong()
     }
 }

@@ -7,10 +7,12 @@ use super::format::SharedFormat;
 use super::geometry::Geometry;
 use super::grants::{CombField, GrantCodec, LSCCH_BITS, drch_count_field};
 use super::mapping::{DRCH, LRCH};
+use crate::air::fields::{write_flag, write_number, write_resources};
 use crate::air::mib::Mib;
 use crate::air::scrambling::{self, Sequence};
-use crate::air::signalling::Channel;
-use crate::air::signalling::{ControlReport, ControlUse, Received, Signalling, name_users};
+use crate::air::signalling::{
+    Channel, ControlReport, ControlUse, Format, Received, Signalling, name_users,
+};
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::coding::convolutional::{Code, Codec, level};
@@ -273,5 +275,33 @@ impl Signalling for Shared {
                     .map(|bins| entry(DHICH, bins, dhich::CHIPS)),
             )
             .collect()
+    }
+}
+
+impl Format for SharedFormat {
+    fn write(&self, _: &[&str], bits: &mut Bits) {
+        [self.level, self.max_grants, self.dhich_count]
+            .into_iter()
+            .for_each(|number| write_number(bits, number));
+        write_flag(bits, self.own_acks);
+        write_resources(bits, &[DRCH], self.share.iter());
+        write_resources(bits, &[LRCH], self.slots.iter());
+    }
+
+    fn signalling(
+        &self,
+        mib: &Mib,
+        info: &SystemInfo,
+        layout: &Layout,
+    ) -> Result<Box<dyn Signalling>> {
+        Ok(Box::new(Shared::new(mib, info, self, layout)?))
+    }
+
+    fn ack_channels(&self) -> usize {
+        self.dhich_count
+    }
+
+    fn widens_broadcast(&self) -> bool {
+        self.is_strong()
     }
 }

@@ -3,15 +3,12 @@
 
 use super::mapping;
 use super::mapping::{DVRB, LVRB, MAX_DISTRIBUTED, Pool};
-use super::signalling::Joint;
-use crate::air::fields::{Reader, width_for, write_field, write_flag, write_number};
-use crate::air::mib::Mib;
-use crate::air::signalling::{Format, Signalling};
+use crate::air::fields::{Reader, width_for, write_field, write_flag};
 use crate::air::{Allocation, Grant, Harq, SystemInfo};
 use crate::coding::bits::Bits;
 use crate::coding::crc::CRC16_BITS;
 use crate::error::Result;
-use crate::grid::{Canvas, Layout, Resource};
+use crate::grid::{Canvas, Resource};
 
 /// Above any message that the limits on users and sizes allow.
 const MAX_MESSAGE_BITS: usize = 1 << 14;
@@ -90,27 +87,6 @@ impl JointFormat {
             joint_bits: reader.number(MAX_MESSAGE_BITS)?,
             inline_bits: reader.number(MAX_MESSAGE_BITS)?,
         })
-    }
-}
-
-impl Format for JointFormat {
-    fn write(&self, _: &[&str], bits: &mut Bits) {
-        write_flag(bits, self.link_fields);
-        write_field(bits, self.count_bits, 4);
-        write_field(bits, self.size_bits, 4);
-        write_field(bits, self.bins_per_bit - 1, 4);
-        [self.size_step - 1, self.joint_bits, self.inline_bits]
-            .into_iter()
-            .for_each(|number| write_number(bits, number));
-    }
-
-    fn signalling(
-        &self,
-        mib: &Mib,
-        info: &SystemInfo,
-        layout: &Layout,
-    ) -> Result<Box<dyn Signalling>> {
-        Ok(Box::new(Joint::new(mib, info, *self, layout)?))
     }
 }
 

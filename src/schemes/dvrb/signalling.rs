@@ -5,13 +5,13 @@ use super::channels::{INLINE, INLINE_SEQUENCE, JOINT, JOINT_SEQUENCE};
 use super::mapping::{DVRB, Pool};
 use super::message::{Fields, JointFormat};
 use crate::air::broadcast::split_reference_bins;
-use crate::air::fields::Reader;
+use crate::air::fields::{Reader, write_field, write_flag, write_number};
 use crate::air::mib::Mib;
-use crate::air::signalling::Carrier;
-use crate::air::signalling::{ControlReport, ControlUse, Received, Signalling, name_users};
+use crate::air::signalling::{
+    Carrier, ControlReport, ControlUse, Format, Received, Signalling, name_users,
+};
 use crate::air::{Allocation, SubframeTime, SystemInfo};
 use crate::coding::bits::Bits;
-
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
 use crate::grid::{Bin, Canvas, Layout, SUBFRAMES_PER_FRAME};
@@ -238,5 +238,26 @@ impl Signalling for Joint {
         (!self.info.fixed && self.format.is_weak(has)).then(|| {
             format!("the grants have {has} bins a subframe and would need {needs} to outlast the data; use cell.signalling=compact, a wider cell or a fixed allocation")
         })
+    }
+}
+
+impl Format for JointFormat {
+    fn write(&self, _: &[&str], bits: &mut Bits) {
+        write_flag(bits, self.link_fields);
+        write_field(bits, self.count_bits, 4);
+        write_field(bits, self.size_bits, 4);
+        write_field(bits, self.bins_per_bit - 1, 4);
+        [self.size_step - 1, self.joint_bits, self.inline_bits]
+            .into_iter()
+            .for_each(|number| write_number(bits, number));
+    }
+
+    fn signalling(
+        &self,
+        mib: &Mib,
+        info: &SystemInfo,
+        layout: &Layout,
+    ) -> Result<Box<dyn Signalling>> {
+        Ok(Box::new(Joint::new(mib, info, *self, layout)?))
     }
 }

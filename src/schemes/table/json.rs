@@ -4,7 +4,7 @@
 use serde::Deserialize;
 use serde::de::{Deserializer, Error as _};
 
-use super::{CellMapping, Content, Entries, Place};
+use super::content::{CellMapping, Content, Entries, Place};
 use crate::error::{Error, Result};
 use crate::grid::CELL_ID_COUNT;
 

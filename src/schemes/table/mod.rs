@@ -1,41 +1,19 @@
 //! A mapping that is listed bin by bin.
 
+mod content;
 mod json;
 
 use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
-use crate::air::{AirScheme, LONGEST_PERIOD, Scheme};
+use crate::air::{AirScheme, Scheme};
 use crate::error::{Error, Result};
 use crate::grid::{Canvas, Cell, Request, Resource, merge_ranges};
+use content::{CellMapping, Content, Place, in_subframe};
 
 const KIND: &str = "table";
 const KEY: &str = "table";
-/// One for each bin of the widest cell.
-const MAX_ENTRIES: usize = 7200;
-
-/// A bin as its symbol and its subcarrier.
-type Place = [u16; 2];
-/// Each entry's bins, rising.
-type Entries = Vec<Vec<Place>>;
-
-/// One cell's part of a table.
-#[derive(Debug)]
-struct CellMapping {
-    /// If the table gives it.
-    id: Option<u16>,
-    /// Repeated. A subframe may leave out the last entries.
-    subframes: Vec<Entries>,
-}
-
-#[derive(Debug)]
-struct Content {
-    /// For messages.
-    name: String,
-    /// Either all have an id, or none has.
-    cells: Vec<CellMapping>,
-}
 
 /// `table`: the resource `table:i` is entry i of a list of bins.
 ///
@@ -124,74 +102,6 @@ impl Table {
             cell.subcarriers() - 1,
         );
         Err(Error::config(message).at_key("cell.table"))
-    }
-}
-
-/// Names a subframe in a message, if there are several.
-fn in_subframe(subframe: usize, period: usize) -> String {
-    if period > 1 { format!("in subframe {subframe}, ") } else { String::new() }
-}
-
-impl CellMapping {
-    /// Refuses overlaps.
-    fn new(id: Option<u16>, mut subframes: Vec<Entries>) -> Result<Self> {
-        let period = subframes.len();
-        let count = subframes.iter().map(Vec::len).max().unwrap_or(0);
-        if period > LONGEST_PERIOD || count > MAX_ENTRIES {
-            return Err(Error::config(format!(
-                "it has {count} entries in {period} subframe(s), and the limits are {MAX_ENTRIES} and {LONGEST_PERIOD}"
-            )));
-        }
-        if subframes.iter().flatten().all(Vec::is_empty) {
-            return Err(Error::config(
-                "it has no bins; write {\"users\": [{\"bins\": [[symbol, subcarrier], ...]}, ...]}",
-            ));
-        }
-        for (subframe, entries) in subframes.iter_mut().enumerate() {
-            entries.iter_mut().for_each(|bins| bins.sort_unstable());
-            let owned = entries
-                .iter()
-                .enumerate()
-                .flat_map(|(entry, bins)| bins.iter().map(move |&bin| (bin, entry)));
-            let mut owned: Vec<(Place, usize)> = owned.collect();
-            owned.sort_unstable();
-            if let Some(&[(bin, one), (_, other)]) =
-                owned.windows(2).find(|pair| pair[0].0 == pair[1].0)
-            {
-                let fault = match one == other {
-                    true => format!("table:{one} has bin {bin:?} twice"),
-                    false => format!("table:{one} and table:{other} overlap in bin {bin:?}"),
-                };
-                return Err(Error::config(format!(
-                    "{}{fault}; list each bin once",
-                    in_subframe(subframe, period)
-                )));
-            }
-        }
-        Ok(Self { id, subframes })
-    }
-
-    fn entry_count(&self) -> usize {
-        self.subframes.iter().map(Vec::len).max().unwrap_or(0)
-    }
-
-    /// The start of a SHA-256, as `docs/air-interface.md` defines it.
-    fn digest(&self) -> u32 {
-        let mut hasher = Sha256::new();
-        for (subframe, entries) in self.subframes.iter().enumerate() {
-            for (entry, bins) in entries.iter().enumerate() {
-                for &[symbol, subcarrier] in bins {
-                    hasher.update(
-                        [subframe as u16, entry as u16, symbol, subcarrier]
-                            .map(u16::to_be_bytes)
-                            .as_flattened(),
-                    );
-                }
-            }
-        }
-        hasher.update((self.subframes.len() as u16).to_be_bytes());
-        let sum = hasher.finalize();
-        u32::from_be_bytes([sum[0], sum[1], sum[2], sum[3]])
     }
 }
 

@@ -4,7 +4,8 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::{SNIFF_BYTES, failure, of_sigmf, refusals};
+use super::opening::{SNIFF_BYTES, failure, of_sigmf};
+use super::refusals;
 use crate::error::{Error, Result};
 use crate::io::capture::Request;
 use crate::io::capture::contents::Contents;

@@ -2,9 +2,10 @@
 
 use std::io::{self, Read};
 
-use crate::io::capture::contents::MAX_CHANNELS;
+use crate::io::capture::context::damaged;
+use crate::io::capture::description::MAX_CHANNELS;
 use crate::io::capture::format::Part;
-use crate::io::capture::stream::{Stream, damaged};
+use crate::io::capture::stream::Stream;
 use crate::io::capture::{Request, SampleFormat};
 
 const CHUNK_BYTES: usize = 1 << 16;

@@ -9,7 +9,8 @@ use super::csv_dialect::{Numbers, SEPARATORS, fields, is_blank, is_comment, is_c
 use super::lines::Lines;
 use crate::dsp::Complex64;
 use crate::io::capture::contents::Contents;
-use crate::io::capture::stream::{Context, Stream, damaged};
+use crate::io::capture::context::{Context, damaged};
+use crate::io::capture::stream::Stream;
 use crate::io::capture::{Description, Request};
 
 /// The layout is taken from so many lines. Titles may fill less than half of them.

@@ -3,7 +3,7 @@
 use std::io;
 
 use crate::dsp::Complex64;
-use crate::io::capture::stream::damaged;
+use crate::io::capture::context::damaged;
 
 /// In the order tried. A space stands for any run of spaces and tabs.
 pub const SEPARATORS: [char; 5] = [';', '\t', ',', '|', ' '];

@@ -5,8 +5,9 @@ use std::io::{self, Read};
 
 use super::pmt::{self, Dictionary, Value};
 use crate::io::capture::contents::Contents;
+use crate::io::capture::context::{Context, damaged};
 use crate::io::capture::format::Part;
-use crate::io::capture::stream::{Context, Stream, damaged};
+use crate::io::capture::stream::Stream;
 use crate::io::capture::{Description, Mark, Request, SampleFormat};
 use crate::units::show_rate;
 

@@ -2,7 +2,8 @@
 
 use std::io::{self, Read};
 
-use crate::io::capture::stream::{Stream, damaged};
+use crate::io::capture::context::damaged;
+use crate::io::capture::stream::Stream;
 
 const MAX_LINE_BYTES: usize = 1 << 16;
 const CHUNK_BYTES: u64 = 1 << 16;

@@ -5,8 +5,9 @@ use std::io::{self, Read};
 
 use super::array::{Kind, Lane, Layout, Number, Paired, no_samples};
 use crate::io::capture::contents::Contents;
+use crate::io::capture::context::damaged;
 use crate::io::capture::packing::Packing;
-use crate::io::capture::stream::{Stream, damaged};
+use crate::io::capture::stream::Stream;
 use crate::io::capture::{Description, Request};
 
 const HEADER_BYTES: usize = 128;

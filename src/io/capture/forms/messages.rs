@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use super::pmt;
 use crate::io::capture::SampleFormat;
-use crate::io::capture::contents::{Contents, Description};
-use crate::io::capture::stream::{Context, Stream, damaged};
+use crate::io::capture::contents::Contents;
+use crate::io::capture::context::{Context, damaged};
+use crate::io::capture::description::Description;
+use crate::io::capture::stream::Stream;
 use crate::io::zmq::Messages;
 
 const TAGS_MAGIC: u16 = 0x5ff0;

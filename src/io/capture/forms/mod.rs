@@ -9,27 +9,29 @@ mod lines;
 mod mat;
 pub mod messages;
 mod npy;
+mod opening;
 mod pmt;
 mod refusals;
 mod sdr_headers;
 mod sidecars;
 mod wav;
 
+pub use opening::{failure, shown_name};
+
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::contents::{Contents, Description, Request};
+use super::contents::{Contents, Request};
+use super::context::{Context, damaged};
+use super::description::Description;
+use super::format::looks_like_floats;
 use super::naming;
 use super::packing::Packing;
-use super::probe::looks_like_floats;
-use super::sigmf::{self, Metadata};
-use super::stream::{Context, Stream, damaged};
-use crate::error::{Error, Result};
-use crate::io::files::{Input, is_standard_stream, open_input};
+use super::stream::Stream;
+use crate::error::Result;
+use opening::{SNIFF_BYTES, of_sigmf, open_file, without_trailer};
 use sidecars::Sidecar;
 
-/// A tar header, which is the longest that tells a form.
-const SNIFF_BYTES: usize = 512;
 const FLOAT_TRIAL_BYTES: usize = 1 << 16;
 
 /// Extensions that promise a form, with the words for it.
@@ -51,44 +53,10 @@ pub struct Opened {
     pub is_file: bool,
 }
 
-pub fn shown_name(path: &Path) -> String {
-    if is_standard_stream(path) { "standard input".to_owned() } else { path.display().to_string() }
-}
-
-/// Tells faults of the bytes from those of the system.
-pub fn failure(name: &str, cause: io::Error) -> Error {
-    match cause.kind() {
-        io::ErrorKind::InvalidData => Error::input(format!("{name}: {cause}")),
-        io::ErrorKind::UnexpectedEof => {
-            Error::input(format!("{name} ends inside a header; the recording was cut short"))
-        }
-        _ => Error::io(format_args!("read {name}"), cause),
-    }
-}
-
 /// Whether a file with this extension would be taken for more than raw samples.
 pub fn is_promise(extension: &str) -> bool {
     PROMISES.iter().any(|promise| promise.0 == extension)
         || Packing::of_extension(extension).is_some()
-}
-
-struct File {
-    stream: Stream,
-    packing: Option<Packing>,
-    is_file: bool,
-}
-
-fn open_file(path: &Path, context: &Context) -> Result<File> {
-    let input = open_input(path, &context.handle)?;
-    let is_file = matches!(input, Input::File(..));
-    let mut stream = Stream::new(input, context);
-    let named = Packing::of_extension(&naming::extension(path));
-    let packing =
-        Packing::detect(&mut stream, named).map_err(|cause| failure(&shown_name(path), cause))?;
-    if let Some(packing) = packing {
-        stream = stream.unpacked(packing);
-    }
-    Ok(File { stream, packing, is_file })
 }
 
 pub fn open(path: &Path, request: Request, context: &Context) -> Result<Opened> {
@@ -125,32 +93,6 @@ pub fn open(path: &Path, request: Request, context: &Context) -> Result<Opened> 
     };
     contents.description = contents.description.or(named);
     Ok(Opened { contents, paths, packing: file.packing, is_file: file.is_file })
-}
-
-fn without_trailer(stream: &mut Stream, metadata: &Metadata) -> io::Result<Option<u64>> {
-    if metadata.trailing_bytes == 0 {
-        return Ok(None);
-    }
-    let length = stream.again()?.skip(u64::MAX)?;
-    Ok(Some(length.saturating_sub(metadata.trailing_bytes)))
-}
-
-fn of_sigmf(
-    metadata: Metadata,
-    data: Stream,
-    data_bytes: Option<u64>,
-    request: Request,
-) -> io::Result<Contents> {
-    let channel = request.pick_channel(metadata.channels, &data.context)?;
-    Ok(Contents {
-        data_bytes,
-        channels: metadata.channels,
-        interleaved_channel: Some(channel),
-        headers: metadata.headers.clone(),
-        marks: metadata.marks.clone(),
-        metadata: Some(metadata.clone()),
-        ..Contents::new("sigmf", metadata.description, data)
-    })
 }
 
 /// A file that nothing beside it describes. `named` is what its name says.
@@ -201,8 +143,4 @@ fn open_single(
         ));
     }
     Ok(Contents::new("raw", Description::default(), stream))
-}
-
-fn read_sigmf_metadata(path: &Path, context: &Context) -> Result<Metadata> {
-    sigmf::read_metadata(open_file(path, context)?.stream, &shown_name(path))
 }

@@ -5,8 +5,9 @@ use std::io;
 use super::array::{Kind, Lane, Layout, Number, Paired, no_samples};
 use super::sdr_headers::number;
 use crate::io::capture::contents::Contents;
+use crate::io::capture::context::damaged;
 use crate::io::capture::npy_header::MAGIC;
-use crate::io::capture::stream::{Stream, damaged};
+use crate::io::capture::stream::Stream;
 use crate::io::capture::{Description, Request};
 
 const MAX_HEADER_BYTES: u64 = 1 << 16;

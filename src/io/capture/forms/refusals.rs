@@ -2,7 +2,8 @@
 
 use std::io;
 
-use crate::io::capture::stream::{Stream, damaged};
+use crate::io::capture::context::damaged;
+use crate::io::capture::stream::Stream;
 
 pub const MAT_ADVICE: &str =
     "load it, and save the samples again with save('capture.mat', 'x', '-v7')";

@@ -5,9 +5,10 @@ use std::io::{self, Read};
 use crc::{CRC_32_ISO_HDLC, Crc};
 
 use crate::io::capture::contents::Contents;
+use crate::io::capture::context::damaged;
 use crate::io::capture::format::Part;
 use crate::io::capture::packing::Packing;
-use crate::io::capture::stream::{Stream, damaged};
+use crate::io::capture::stream::Stream;
 use crate::io::capture::{Description, SampleFormat};
 
 const SDRIQ_HEADER_BYTES: usize = 32;

@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{gnu_radio, open_file, read_sigmf_metadata, shown_name};
+use super::gnu_radio;
+use super::opening::{open_file, read_sigmf_metadata, shown_name};
 use crate::error::{Error, Result};
 use crate::io::capture::Description;
+use crate::io::capture::context::Context;
 use crate::io::capture::naming::{extension, without_packing};
 use crate::io::capture::packing::Packing;
 use crate::io::capture::sigmf::{DATA_EXTENSION, META_EXTENSION, Metadata};
-use crate::io::capture::stream::{Context, Stream};
+use crate::io::capture::stream::Stream;
 use crate::io::files::is_standard_stream;
 use crate::io::files::text::read_text;
 

@@ -5,8 +5,9 @@ use std::io::{self, Read};
 
 use super::sdr_headers::number;
 use crate::io::capture::contents::Contents;
+use crate::io::capture::context::damaged;
 use crate::io::capture::format::Part;
-use crate::io::capture::stream::{Stream, damaged};
+use crate::io::capture::stream::Stream;
 use crate::io::capture::{Description, SampleFormat};
 use crate::io::files::text;
 

@@ -7,7 +7,7 @@ use soapysdr::{Args, Device, Direction};
 use crate::error::{Error, ErrorKind, Result};
 use crate::grid::Bandwidth;
 use crate::io::radio::RadioSettings;
-use crate::io::radio::plan::Kind;
+use crate::io::radio::kind::Kind;
 
 const CLOCK_KEY: &str = "master_clock_rate";
 /// With this clock an X3xx has LTE's rates exactly.

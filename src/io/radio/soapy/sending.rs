@@ -1,12 +1,13 @@
 //! A radio's transmit stream. However a run ends, dropping it deactivates it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use soapysdr::{ErrorCode, TxStream};
 
-use super::{CALL_TIMEOUT_US, Link};
+use super::calls::{CALL_TIMEOUT_US, Link};
 use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, ZERO};
 use crate::io::radio::plan::Plan;
@@ -49,7 +50,7 @@ impl Sending {
     }
 
     pub fn start(&mut self) -> Result<(), String> {
-        self.stream.activate(None).map_err(super::not_started)?;
+        self.stream.activate(None).map_err(super::calls::not_started)?;
         self.link.start();
         Ok(())
     }

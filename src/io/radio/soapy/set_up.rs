@@ -2,12 +2,13 @@
 
 use soapysdr::{Device, Direction, Range};
 
-use super::failed;
+use super::calls::failed;
 use super::reference::Reference;
 use crate::error::{Error, ErrorKind, Result, suggest};
 use crate::grid::is_same_rate;
-use crate::io::radio::gain::GainElement;
-use crate::io::radio::plan::{Abilities, Kind, Plan};
+use crate::io::radio::kind::Kind;
+use crate::io::radio::plan::{Abilities, Plan};
+use crate::io::radio::settings::GainElement;
 use crate::io::radio::{Gain, RadioSettings};
 use crate::units::{printable, show_hz};
 

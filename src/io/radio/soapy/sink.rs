@@ -1,18 +1,18 @@
 //! A transmitting radio behind a queue, which its own thread drains.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
+use super::calls::{CALL_TIMEOUT_US, Link};
 use super::sending::{Sending, append_at_level};
-use super::{CALL_TIMEOUT_US, Link};
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
 use crate::io::SampleSink;
-
 use crate::threads;
 
 type Buffer = Vec<Complex32>;

@@ -1,14 +1,15 @@
 //! A receiving radio. Its thread never waits for the pipeline: it drops whole buffers instead.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use soapysdr::{ErrorCode, RxStream};
 
-use super::{CALL_TIMEOUT_US, Link};
+use super::calls::{CALL_TIMEOUT_US, Link};
 use crate::dsp::{Complex32, ZERO};
 use crate::error::Result;
 use crate::io::SampleSource;
@@ -111,7 +112,7 @@ impl SampleSource for RadioSource {
         }
         // Small pieces stay in the cache on their way down the pipeline.
         let rest = &self.current.0[self.current.1..];
-        let count = rest.len().min(crate::rx::block_samples(self.rate_hz()));
+        let count = rest.len().min(crate::grid::block_samples(self.rate_hz()));
         crate::dsp::vector::overwrite(samples, &rest[..count]);
         self.current.1 += samples.len();
         Ok(true)
@@ -142,10 +143,11 @@ struct Pump {
 
 impl Pump {
     fn run(mut self) {
-        let outcome = self.stream.activate(None).map_err(super::not_started).and_then(|()| {
-            self.link.start();
-            self.pump()
-        });
+        let outcome =
+            self.stream.activate(None).map_err(super::calls::not_started).and_then(|()| {
+                self.link.start();
+                self.pump()
+            });
         outcome.unwrap_or_else(|cause| self.link.status.fail(&cause));
     }
 

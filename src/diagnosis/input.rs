@@ -1,0 +1,27 @@
+//! What a diagnosis knows of the input.
+
+use crate::config::RxSettings;
+use crate::results::Warning;
+use crate::rx::SearchSettings;
+
+/// The code of the warning that a radio was set for a narrower cell than it found.
+pub const WIDER_CELL: &str = "wider_cell";
+
+/// Decodes a capture's start in other ways, so that a remedy is stated only if it works.
+pub trait Trials {
+    /// Another format or rate that shows a cell, clearly better than with the `snr` that it has now.
+    fn misreading(&self, snr: f64) -> Option<Warning>;
+
+    /// A cell in the part of the band that was not searched.
+    fn beyond_search(&self) -> Option<Warning>;
+}
+
+/// How the samples were read.
+pub struct Input<'a> {
+    pub settings: &'a RxSettings,
+    pub search: SearchSettings,
+    /// If the input is a capture.
+    pub trials: Option<&'a dyn Trials>,
+    /// Whether all of the band was searched.
+    pub was_swept: bool,
+}

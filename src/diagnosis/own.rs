@@ -1,0 +1,96 @@
+//! Why one of our cells was not decoded well.
+
+use super::input::{Input, WIDER_CELL};
+use super::no_cell::of_no_cell;
+use super::samples::of_tuning;
+use super::{interference, losses, no_cell};
+use crate::results::Warning;
+use crate::rx::{Findings, SearchSettings, Tally};
+use crate::units::{db_from_power, show_hz, show_rate};
+
+/// A band's edge this far below its middle has been filtered off.
+pub const FILTERED_EDGE: f32 = 0.02;
+
+/// `too_narrow` says that the input is a radio which was set for a narrower cell.
+pub fn of_reception(
+    tally: &Tally,
+    findings: &Findings,
+    input: &Input,
+    too_narrow: bool,
+) -> Vec<Warning> {
+    let search = &input.search;
+    let (Some(lock), Some((_, last))) = (&tally.lock, tally.last) else {
+        return of_no_cell(findings, input);
+    };
+    let mut warnings =
+        of_tuning(lock.inverted, if input.was_swept { 0.0 } else { last.cfo_hz }, search);
+    let others = findings.other_cells.iter().filter(|cell| cell.cell_id != lock.cell.id);
+    warnings.extend(others.map(|cell| no_cell::other_cell(cell, search)));
+    if too_narrow {
+        let message = format!(
+            "the cell is wider than the radio was set for; give --bandwidth {}",
+            lock.cell.bandwidth.mhz()
+        );
+        return vec![Warning::new(WIDER_CELL, message)];
+    }
+    warnings.extend(of_width(tally, search));
+    let (blocks, good) = tally.users.iter().fold((0, 0), |(blocks, good), user| {
+        (blocks + user.blocks + user.idle_blocks, good + user.blocks_ok + user.idle_blocks)
+    });
+    let misread = (2 * good <= blocks && findings.obstacle.is_none())
+        .then(|| input.trials?.misreading(tally.signal / tally.noise))
+        .flatten();
+    let snr_db = db_from_power(tally.signal / tally.noise);
+    match (misread, &findings.obstacle) {
+        (Some(warning), _) => warnings.push(warning),
+        (None, Some(obstacle)) if tally.info.is_none() => {
+            // An obstacle that blames a key is a file that the receiver needs.
+            let code = if obstacle.key() == Some("rx.table") {
+                "wrong_table"
+            } else {
+                "no_system_information"
+            };
+            warnings.push(Warning::new(code, obstacle.to_string()))
+        }
+        (None, _) if tally.info.is_none() => {
+            let message = format!(
+                "the cell was found, but not its system information, at an SNR of {snr_db:.1} dB; it takes at least 20 ms of signal, and more below -3 dB"
+            );
+            warnings.push(Warning::new("no_system_information", message));
+            warnings.extend(interference::describe(tally, false).map(|seen| {
+                Warning::new("interference", format!("there is interference: {seen}"))
+            }));
+        }
+        (None, _) => {
+            let explained = warnings.iter().any(|warning| warning.code == "narrow_capture");
+            warnings.extend(losses::of_gaps(tally, findings));
+            warnings.extend(losses::of_blocks(tally, findings, input, explained))
+        }
+    }
+    warnings
+}
+
+pub fn of_width(tally: &Tally, search: &SearchSettings) -> Option<Warning> {
+    let bandwidth = tally.lock.as_ref()?.cell.bandwidth;
+    let needed_hz = 2.0 * (bandwidth.half_width_hz() + search.centre_hz.abs());
+    let mean = |powers: &[f32]| powers.iter().sum::<f32>() / powers.len() as f32;
+    let response = &tally.response;
+    let edge = tally.response.len() / 20;
+    let filtered = edge > 0
+        && mean(&response[..edge]).max(mean(&response[response.len() - edge..]))
+            < FILTERED_EDGE * mean(response);
+    let message = if search.rate_hz < needed_hz {
+        format!(
+            "the capture is narrower than the {bandwidth} cell; record at {} or more",
+            show_rate(needed_hz)
+        )
+    } else if filtered {
+        format!(
+            "both edges of the {bandwidth} cell are cut off; widen the radio's filter to {} or more",
+            show_hz(needed_hz)
+        )
+    } else {
+        return None;
+    };
+    Some(Warning::new("narrow_capture", message))
+}

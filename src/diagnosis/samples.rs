@@ -1,0 +1,61 @@
+//! Faults of the samples and of the tuning, whatever cell they hold.
+
+use crate::results::Warning;
+use crate::rx::{Findings, SearchSettings};
+use crate::units::show_hz;
+
+/// The share of values at the extreme from which clipping is worth a warning.
+pub const NOTABLE_CLIPPING: f64 = 0.002;
+
+pub fn clipped_share(findings: &Findings) -> f64 {
+    findings.clipped as f64 / findings.examined.max(1) as f64
+}
+
+pub fn of_samples(findings: &Findings) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    let clipped = clipped_share(findings);
+    if clipped > NOTABLE_CLIPPING {
+        let message = format!(
+            "{:.1}% of the I and Q values are clipped. If that happened in the receiver, less gain or an attenuator may help",
+            100.0 * clipped
+        );
+        warnings.push(Warning::new("clipping", message));
+    }
+    if let Some(&first_s) = findings.slips_s.first() {
+        let when = if first_s > 0.0 {
+            format!("first shortly before {:.0} ms", 1e3 * first_s)
+        } else {
+            "first before the cell's start".to_owned()
+        };
+        let message = format!(
+            "an I or a Q value was lost {} time(s), {when}, which paired the rest wrongly. That was undone here",
+            findings.slips_s.len()
+        );
+        warnings.push(Warning::new("slipped_iq", message));
+    }
+    if findings.not_finite > 0 {
+        let message = format!(
+            "{} samples were not numbers, and were taken as zero; if they are many, check --format",
+            findings.not_finite
+        );
+        warnings.push(Warning::new("not_finite", message));
+    }
+    warnings
+}
+
+pub fn of_tuning(inverted: bool, cfo_hz: f64, search: &SearchSettings) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    if inverted {
+        let message = "the spectrum is inverted: I and Q are swapped. That was undone here; swap them in the recording program for other tools";
+        warnings.push(Warning::new("inverted_spectrum", message));
+    }
+    if cfo_hz.abs() > 0.9 * search.cfo_range_hz.max(15e3) {
+        let offset = show_hz(cfo_hz);
+        let range = show_hz(search.cfo_range_hz);
+        let message = format!(
+            "the frequency offset of {offset} is near the search limit of ±{range}; retune, or widen the search with --cfo-range"
+        );
+        warnings.push(Warning::new("offset_near_limit", message));
+    }
+    warnings
+}

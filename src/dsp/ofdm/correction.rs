@@ -1,0 +1,12 @@
+//! What is undone in a received symbol as it is transformed.
+
+/// What the receiver undoes in a symbol.
+#[derive(Debug, Clone, Copy)]
+pub struct Correction {
+    /// Sample n is multiplied by gain · e^(j2π · (start_turns + step_turns · n)).
+    pub gain: f32,
+    pub start_turns: f64,
+    pub step_turns: f64,
+    /// How long after the first sample the symbol began. The phase slope of this delay is removed.
+    pub delay_samples: f64,
+}

@@ -1,0 +1,51 @@
+//! A radio's gain, as the user gives it and as the driver lists it.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use crate::units::rounded;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Gain {
+    Overall(f64),
+    /// Those not named keep the plan's defaults.
+    Elements(Vec<(String, f64)>),
+}
+
+impl Default for Gain {
+    fn default() -> Self {
+        Self::Elements(Vec::new())
+    }
+}
+
+impl fmt::Display for Gain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let show = |db: f64| format!("{} dB", rounded(db, 2));
+        match self {
+            Self::Overall(db) => f.write_str(&show(*db)),
+            Self::Elements(elements) => {
+                let shown = elements.iter().map(|(name, db)| format!("{name} {}", show(*db)));
+                f.write_str(&shown.collect::<Vec<_>>().join(", "))
+            }
+        }
+    }
+}
+
+pub struct GainElement {
+    pub name: String,
+    pub range_db: RangeInclusive<f64>,
+    /// Zero if the driver names none.
+    pub step_db: f64,
+}
+
+impl GainElement {
+    /// Never up: a HackRF would make 14 dB of `AMP=1`.
+    pub fn round_down(&self, db: f64) -> f64 {
+        let least = *self.range_db.start();
+        if self.step_db > 0.0 {
+            least + self.step_db * ((db - least) / self.step_db + 1e-9).floor()
+        } else {
+            db
+        }
+    }
+}
