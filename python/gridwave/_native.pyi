@@ -24,6 +24,7 @@ __all__ = [
     "Receiver",
     "Subframes",
     "Survey",
+    "Terminal",
     "Transmitter",
     "modulate",
     "parse_hz",
