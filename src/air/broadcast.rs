@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::grid::{Bin, Layout, SUBFRAMES_PER_FRAME};
 
 pub const SEGMENT_BITS: usize = 64;
-pub const GUARDED_SEGMENT_BITS: usize = SEGMENT_BITS + CRC16_BITS;
+const GUARDED_SEGMENT_BITS: usize = SEGMENT_BITS + CRC16_BITS;
 pub const PAGES_PER_FRAME: usize = 3;
 /// Code rate 1/4.
 const MIN_BINS_PER_SEGMENT: usize = 2 * GUARDED_SEGMENT_BITS;

@@ -104,9 +104,10 @@ pub trait AirScheme: Scheme {
         info: &SystemInfo,
         steps: &[Allocation],
     ) -> Result<Vec<Arc<dyn Format>>> {
-        match info.fixed {
-            true => Ok(vec![Arc::new(FixedAllocation::new(info, &steps[0]))]),
-            false => Ok(CompactFormat::candidates(design, info, steps)),
+        if info.fixed {
+            Ok(vec![Arc::new(FixedAllocation::new(info, &steps[0]))])
+        } else {
+            Ok(CompactFormat::candidates(design, info, steps))
         }
     }
 

@@ -164,9 +164,10 @@ impl SystemInfo {
             users.push((id, mcs));
             next_id = id.wrapping_add(1);
         }
-        let format = match is_compact {
-            true => Arc::new(CompactFormat::read(reader, scheme.resource_kinds())?),
-            false => scheme.read_format(reader, users.len())?,
+        let format = if is_compact {
+            Arc::new(CompactFormat::read(reader, scheme.resource_kinds())?)
+        } else {
+            scheme.read_format(reader, users.len())?
         };
         Some(Self { cell, scheme, transmissions, fixed, process_bits, users, format, digest: None })
     }

@@ -56,9 +56,10 @@ fn settings(table: Table, schemes: &Schemes) -> Result<Settings> {
 
 /// `what` is a plural, such as "samples".
 fn check_len(what: &str, given: usize, expected: usize) -> Result<()> {
-    match given == expected {
-        true => Ok(()),
-        false => Err(Error::input(format!("{given} {what} were given, and {expected} are needed"))),
+    if given == expected {
+        Ok(())
+    } else {
+        Err(Error::input(format!("{given} {what} were given, and {expected} are needed")))
     }
 }
 

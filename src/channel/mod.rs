@@ -120,7 +120,7 @@ impl Channel {
 }
 
 /// The noise power in each sample that gives this Es/N0.
-pub fn noise_power(bandwidth: Bandwidth, rate_hz: f64, snr_db: f64) -> f32 {
+fn noise_power(bandwidth: Bandwidth, rate_hz: f64, snr_db: f64) -> f32 {
     (Modulator::subcarrier_power(bandwidth) * rate_hz
         / SUBCARRIER_SPACING_HZ
         / power_from_db(snr_db)) as f32

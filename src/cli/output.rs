@@ -35,9 +35,10 @@ impl Output {
 
     pub fn print(&self, text: &str) -> Result<()> {
         let text = text.trim_end();
-        delivered(match self.stdout_is_taken {
-            true => writeln!(io::stderr(), "{text}"),
-            false => writeln!(io::stdout(), "{text}"),
+        delivered(if self.stdout_is_taken {
+            writeln!(io::stderr(), "{text}")
+        } else {
+            writeln!(io::stdout(), "{text}")
         })
     }
 

@@ -38,9 +38,10 @@ pub fn of_no_cell(findings: &Findings, input: &Input) -> Vec<Warning> {
     } else if duration_s < FRAME_S {
         "a cell announces itself every 10 ms, so record at least 20 ms".to_owned()
     } else {
-        let searched = match input.was_swept {
-            true => "The whole band was searched".to_owned(),
-            false => format!("The search covered ±{}", show_hz(search.cfo_range_hz)),
+        let searched = if input.was_swept {
+            "The whole band was searched".to_owned()
+        } else {
+            format!("The search covered ±{}", show_hz(search.cfo_range_hz))
         };
         match strongest_signal(&findings.spectrum, search.rate_hz) {
             Some(signal) => format!("the spectrum shows {signal}. {searched}"),

@@ -9,7 +9,7 @@ use crate::rx::{Findings, SearchSettings, Tally};
 use crate::units::{db_from_power, show_hz, show_rate};
 
 /// A band's edge this far below its middle has been filtered off.
-pub const FILTERED_EDGE: f32 = 0.02;
+const FILTERED_EDGE: f32 = 0.02;
 
 /// `too_narrow` says that the input is a radio which was set for a narrower cell.
 pub fn of_reception(

@@ -40,12 +40,11 @@ pub fn proportion(drops: &[(u64, u64)], surely_independent: f64) -> Interval {
     let count = drops.len() as f64;
     let squares: f64 =
         drops.iter().map(|&(errors, trials)| (errors as f64 - p * trials as f64).powi(2)).sum();
-    let n = match squares > 0.0 {
-        true => {
-            p * (1.0 - p) * trials * trials * (count - 1.0) / (count * squares)
-                * (Z / student(drops.len() - 1)).powi(2)
-        }
-        false => surely_independent,
+    let n = if squares > 0.0 {
+        p * (1.0 - p) * trials * trials * (count - 1.0) / (count * squares)
+            * (Z / student(drops.len() - 1)).powi(2)
+    } else {
+        surely_independent
     };
     let n = n.min(trials);
     let centre = p + Z * Z / (2.0 * n);

@@ -73,9 +73,10 @@ impl Buckets {
         let sample = &marks[..marks.len().min(STRETCH * UNIT)];
         let has_units = !is_even(sample) && sample.chunks(UNIT).all(is_even);
         let mut filler = Filler { bins: &mut self.bins, cursors: &mut self.cursors };
-        let done = match has_units {
-            true => filler.add_units(marks, data),
-            false => filler.add_stretches(marks, data),
+        let done = if has_units {
+            filler.add_units(marks, data)
+        } else {
+            filler.add_stretches(marks, data)
         };
         for (&mark, &bin) in marks[done..].iter().zip(&data[done..]) {
             let at = filler.take(mark, 1);

@@ -23,9 +23,12 @@ pub fn run_of(riv: usize, blocks: usize) -> Option<Range<usize>> {
     let start = riv % blocks;
     let length = riv / blocks + 1;
     let is_mirrored = start + length > blocks;
-    (riv < blocks * (blocks + 1) / 2).then(|| match is_mirrored {
-        true => blocks - 1 - start..2 * blocks + 1 - start - length,
-        false => start..start + length,
+    (riv < blocks * (blocks + 1) / 2).then(|| {
+        if is_mirrored {
+            blocks - 1 - start..2 * blocks + 1 - start - length
+        } else {
+            start..start + length
+        }
     })
 }
 
@@ -89,9 +92,10 @@ mod tests {
         for blocks in [3, 6, 15, 25, 50, 75, 100] {
             for start in 0..blocks {
                 for length in 1..=blocks - start {
-                    let riv = match length - 1 <= blocks / 2 {
-                        true => blocks * (length - 1) + start,
-                        false => blocks * (blocks - length + 1) + blocks - 1 - start,
+                    let riv = if length - 1 <= blocks / 2 {
+                        blocks * (length - 1) + start
+                    } else {
+                        blocks * (blocks - length + 1) + blocks - 1 - start
                     };
                     assert_eq!(run_of(riv, blocks), Some(start..start + length));
                 }

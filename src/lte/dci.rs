@@ -74,9 +74,10 @@ fn has_second_gap(cell: Cell) -> bool {
 }
 
 fn mapping(cell: Cell, second_gap: bool) -> DistributedBlocks {
-    match second_gap {
-        true => DistributedBlocks::with_second_gap(cell.blocks()),
-        false => DistributedBlocks::new(cell.blocks()),
+    if second_gap {
+        DistributedBlocks::with_second_gap(cell.blocks())
+    } else {
+        DistributedBlocks::new(cell.blocks())
     }
 }
 

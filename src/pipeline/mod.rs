@@ -70,9 +70,10 @@ impl<T: Default + Send + 'static> Chain<T> {
         let runner = move |runtime: &Arc<Runtime>, emit: Emit<U>| {
             let mut process =
                 |item: &mut T| runtime.timed(index, emit, |emit| stage.process(item, emit));
-            let fed = match runtime.grouping.starts_thread[index] {
-                true => run_on_new_thread(self.runner, runtime, &mut process),
-                false => (self.runner)(runtime, &mut process),
+            let fed = if runtime.grouping.starts_thread[index] {
+                run_on_new_thread(self.runner, runtime, &mut process)
+            } else {
+                (self.runner)(runtime, &mut process)
             };
             // What came before an error is still worth having.
             fed.and(runtime.timed(index, emit, |emit| stage.finish(emit)))
@@ -106,9 +107,10 @@ impl<T: Default + Send + 'static> Chain<T> {
                 work(item);
                 emit(item)
             };
-            match runtime.grouping.starts_thread[first] {
-                true => run_on_new_thread(self.runner, runtime, &mut process),
-                false => (self.runner)(runtime, &mut process),
+            if runtime.grouping.starts_thread[first] {
+                run_on_new_thread(self.runner, runtime, &mut process)
+            } else {
+                (self.runner)(runtime, &mut process)
             }
         };
         Self { runner: Box::new(runner), stages: self.stages, shared: Some(first) }
@@ -152,9 +154,12 @@ impl<T: Default + Send + 'static> Chain<T> {
             }
             failure.clone().map_or(Ok(()), Err)
         };
-        catch_unwind(AssertUnwindSafe(|| match runtime.grouping.starts_thread[last] {
-            true => run_on_new_thread(self.runner, &runtime, &mut feed),
-            false => (self.runner)(&runtime, &mut feed),
+        catch_unwind(AssertUnwindSafe(|| {
+            if runtime.grouping.starts_thread[last] {
+                run_on_new_thread(self.runner, &runtime, &mut feed)
+            } else {
+                (self.runner)(&runtime, &mut feed)
+            }
         }))
         .unwrap_or_else(|_| Err(panicked(&runtime)))?;
         let times = self

@@ -185,12 +185,13 @@ impl CaptureFeed {
         let marks = self.reader.marks[self.next_mark..].iter().take_while(|mark| mark.sample < end);
         let losses: Vec<&Mark> = marks.filter(|mark| mark.lost > 0 || mark.is_break).collect();
         if let Some(first) = losses.first() {
-            let amount = match losses.iter().any(|mark| mark.is_break) {
-                true => String::new(),
-                false => format!(
+            let amount = if losses.iter().any(|mark| mark.is_break) {
+                String::new()
+            } else {
+                format!(
                     "{} ",
                     losses.iter().fold(0, |sum: u64, mark| sum.saturating_add(mark.lost))
-                ),
+                )
             };
             let message = format!(
                 "the metadata marks {amount}lost samples in {} places, the first at sample {}; record at a lower rate or to a faster disk",
@@ -309,11 +310,12 @@ fn contradictions(reader: &CaptureReader, given: Description) -> Vec<Warning> {
         );
     let formats =
         given.format.zip(said.format).filter(|(given, said)| given != said).map(|(given, said)| {
-            match reader.is_converted {
-                true => format!(
+            if reader.is_converted {
+                format!(
                     "the capture's numbers have their own type, so --format {given} has no effect"
-                ),
-                false => format!("the capture says {said}, but {given} was given and is used"),
+                )
+            } else {
+                format!("the capture says {said}, but {given} was given and is used")
             }
         });
     rates.into_iter().chain(formats).map(|message| Warning::new("capture", message)).collect()

@@ -263,12 +263,12 @@ impl Wanted {
 fn not_served(id: u16, tally: &Tally) -> Warning {
     let is_scheduled = tally.info.as_ref().is_some_and(|info| info.is_scheduled());
     if let Some(user) = tally.users.iter().find(|user| user.id == id) {
-        let cause = match user.blocks_ok > 0
-            || (user.blocks == 0 && (user.idle_blocks > 0 || is_scheduled))
-        {
-            true => format!("user {id} was idle"),
-            false => format!("no block of user {id} was decoded"),
-        };
+        let cause =
+            if user.blocks_ok > 0 || (user.blocks == 0 && (user.idle_blocks > 0 || is_scheduled)) {
+                format!("user {id} was idle")
+            } else {
+                format!("no block of user {id} was decoded")
+            };
         return Warning::new("no_payload", format!("{cause}, so nothing was written"));
     }
     let ids: Vec<String> = tally.users.iter().map(|user| user.id.to_string()).collect();

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::grid::FRAME_S;
 use crate::io::radio::{Emission, RadioSettings};
 
-pub const RADIO_KEYS: [&str; 12] = [
+const RADIO_KEYS: [&str; 12] = [
     "device",
     "frequency",
     "gain",
@@ -22,7 +22,7 @@ pub const RADIO_KEYS: [&str; 12] = [
 /// A transmission is held in memory. It has drops for this long, or else one.
 pub const BURST_FRAMES: usize = 50;
 pub const MAX_DROP_FRAMES: u64 = 100;
-pub const SETTLING_S: f64 = 0.1;
+const SETTLING_S: f64 = 0.1;
 pub const MAX_SETTLING_S: f64 = 2.0;
 
 /// How one point's radios are set.

@@ -277,9 +277,10 @@ fn read_setup(
         repeat_users(&mut link.table, count as usize);
     }
     let needs_scheduler = traffic.is_some() || (sim.has("users") && !top.has("user"));
-    let mut settings = match is_on_air {
-        true => Settings::read(&link, schemes)?,
-        false => Settings::read_for(&link, schemes, Some((&sim, needs_scheduler)))?,
+    let mut settings = if is_on_air {
+        Settings::read(&link, schemes)?
+    } else {
+        Settings::read_for(&link, schemes, Some((&sim, needs_scheduler)))?
     };
     let channels = user_channels(&link.table, &settings.cell.design)?;
     // The sector is as loaded as its neighbours.

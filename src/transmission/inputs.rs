@@ -42,9 +42,8 @@ fn paths(settings: &Settings) -> impl Iterator<Item = &Path> {
 
 /// Whether any payload comes as it happens.
 pub fn are_live(settings: &Settings, plugs: &TxPlugs) -> bool {
-    let is_pipe = |path: &Path| match is_standard_stream(path) {
-        true => redirected_file().is_none(),
-        false => !path.is_file(),
+    let is_pipe = |path: &Path| {
+        if is_standard_stream(path) { redirected_file().is_none() } else { !path.is_file() }
     };
     let has_pipe = plugs.payload.is_some() || paths(settings).any(is_pipe);
     has_pipe && !settings.tx.repeat

@@ -88,13 +88,11 @@ impl Air {
         let heard =
             (0..(sent.len() as f64 / speed + self.delay_samples).ceil() as usize).map(|n| {
                 let position = (n as f64 - self.delay_samples) * speed;
-                let signal = match exact {
-                    true => Complex64::new(sent[n].re.into(), sent[n].im.into()),
-                    false => {
-                        (signal_at(sent, position)
-                            + echo * signal_at(sent, position - echo_samples))
-                            / self.echo_gain.hypot(1.0)
-                    }
+                let signal = if exact {
+                    Complex64::new(sent[n].re.into(), sent[n].im.into())
+                } else {
+                    (signal_at(sent, position) + echo * signal_at(sent, position - echo_samples))
+                        / self.echo_gain.hypot(1.0)
                 };
                 single(
                     signal * Complex64::cis(TAU * self.cfo_hz * n as f64 / self.rate_hz)

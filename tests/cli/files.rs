@@ -321,11 +321,12 @@ fn damaged_files_never_panic_and_every_refusal_has_a_message() {
             } else {
                 gridwave::Flowgraph::new()
             };
-            match is_flowgraph {
-                true => flowgraph.set("tx.frames", "1")?.set("rx.cfo_range", "0")?,
-                false => flowgraph
+            if is_flowgraph {
+                flowgraph.set("tx.frames", "1")?.set("rx.cfo_range", "0")?
+            } else {
+                flowgraph
                     .set("rx.input", folder.path(name).to_str().unwrap())?
-                    .set("rx.cfo_range", "0")?,
+                    .set("rx.cfo_range", "0")?
             };
             flowgraph.set("threads", "1")?;
             flowgraph.run()

@@ -78,9 +78,10 @@ impl CompactFormat {
         let bins = reader.number(1 << 20)?;
         let mut units = Vec::new();
         for _ in 0..reader.number(MAX_MESSAGE_BITS)? {
-            let unit = match reader.flag()? {
-                true => following(units.last()?, reader.flag()?)?,
-                false => reader.resource(kinds)?,
+            let unit = if reader.flag()? {
+                following(units.last()?, reader.flag()?)?
+            } else {
+                reader.resource(kinds)?
             };
             units.push(unit);
         }

@@ -37,4 +37,4 @@ pub fn damaged(message: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, message.into())
 }
 
-pub const MAX_NOTES: usize = 20;
+const MAX_NOTES: usize = 20;

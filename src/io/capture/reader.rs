@@ -303,9 +303,10 @@ impl CaptureReader {
             self.head.extend_from_slice(&bytes[old..filled]);
         }
         self.consumed += filled as u64;
-        match is_native {
-            true => samples.truncate(filled / format.sample_bytes()),
-            false => format.decode(&self.bytes[..filled], samples),
+        if is_native {
+            samples.truncate(filled / format.sample_bytes())
+        } else {
+            format.decode(&self.bytes[..filled], samples)
         }
         if self.gain != 1.0 {
             samples.iter_mut().for_each(|sample| *sample *= self.gain);

@@ -12,7 +12,7 @@ use crate::io::files::text::read_text;
 
 pub const META_EXTENSION: &str = "sigmf-meta";
 pub const DATA_EXTENSION: &str = "sigmf-data";
-pub const MAX_META_BYTES: u64 = 8 << 20;
+const MAX_META_BYTES: u64 = 8 << 20;
 /// Our one extension: how far above the centre the cell lies.
 const OFFSET_KEY: &str = "gridwave:offset_hz";
 /// Labels a place where an unknown number of samples was lost.

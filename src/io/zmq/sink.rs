@@ -120,9 +120,10 @@ impl ZmqSink {
 
     fn check_wait(&mut self, waited: Duration) -> Result<()> {
         let partner = self.server.pattern.socket_type(false);
-        let awaited = match self.has_peer() {
-            true => "the peer to take samples".to_owned(),
-            false => format!("a {partner} socket to connect"),
+        let awaited = if self.has_peer() {
+            "the peer to take samples".to_owned()
+        } else {
+            format!("a {partner} socket to connect")
         };
         if self.timeout.is_some_and(|timeout| waited > timeout) {
             let cause = format!(
@@ -147,12 +148,13 @@ impl ZmqSink {
 
     /// Returns false if the queue stayed full for a moment.
     fn offer(&self, queue: &Sender<Chunk>) -> bool {
-        let outcome = match self.is_broadcast {
-            true => queue.try_send(self.chunk.clone()),
-            false => queue.send_timeout(self.chunk.clone(), POLL).map_err(|error| match error {
+        let outcome = if self.is_broadcast {
+            queue.try_send(self.chunk.clone())
+        } else {
+            queue.send_timeout(self.chunk.clone(), POLL).map_err(|error| match error {
                 SendTimeoutError::Timeout(chunk) => TrySendError::Full(chunk),
                 SendTimeoutError::Disconnected(chunk) => TrySendError::Disconnected(chunk),
-            }),
+            })
         };
         match outcome {
             Err(TrySendError::Full(_)) if self.is_broadcast => lock(&self.status).dropped += 1,

@@ -115,9 +115,10 @@ impl Resequencer {
             count = count.saturating_sub(1);
             *number += 1;
             self.held_bytes -= partial.bytes.len();
-            match partial.is_whole() {
-                true => deliver(*kind, &partial.bytes)?,
-                false => self.lost_packets += is_packet,
+            if partial.is_whole() {
+                deliver(*kind, &partial.bytes)?
+            } else {
+                self.lost_packets += is_packet
             }
             partial.bytes.clear();
             partial.known.clear();

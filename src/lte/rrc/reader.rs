@@ -18,9 +18,10 @@ impl<'a> Reader<'a> {
 
     pub fn skip(&mut self, bits: usize) -> Result<()> {
         self.position += bits;
-        match self.position <= 8 * self.bytes.len() {
-            true => Ok(()),
-            false => Err(Error::input("it ends in the middle of a field")),
+        if self.position <= 8 * self.bytes.len() {
+            Ok(())
+        } else {
+            Err(Error::input("it ends in the middle of a field"))
         }
     }
 
@@ -47,9 +48,10 @@ impl<'a> Reader<'a> {
 
     /// A "normally small" one, which counts extensions.
     pub fn small_number(&mut self) -> Result<usize> {
-        match self.flag()? {
-            false => self.bits(6),
-            true => Err(Error::input("it has more extensions than any release")),
+        if !self.flag()? {
+            self.bits(6)
+        } else {
+            Err(Error::input("it has more extensions than any release"))
         }
     }
 

@@ -40,12 +40,10 @@ impl Sib1 {
         reader.skip(6 + 3 * usize::from(has_offset) + 6 * usize::from(has_most_power))?;
         let mut band = reader.number(1..=BAND_ELSEWHERE)?;
         let (scheduled, longest_period_ms) = read_schedule(reader)?;
-        let tdd = match has_tdd {
-            true => Some(TddConfig {
-                assignment: reader.number(0..=6)?,
-                special: reader.number(0..=8)?,
-            }),
-            false => None,
+        let tdd = if has_tdd {
+            Some(TddConfig { assignment: reader.number(0..=6)?, special: reader.number(0..=8)? })
+        } else {
+            None
         };
         // The window's length, and the tag that counts changes.
         reader.skip(3 + 5)?;
@@ -94,9 +92,10 @@ fn read_schedule(reader: &mut Reader) -> Result<(Vec<u8>, u32)> {
     for _ in 0..reader.number(1..=32)? {
         longest_period_ms = longest_period_ms.max(80 << reader.number(0..=6)?);
         for _ in 0..reader.number(0..=31)? {
-            match reader.flag()? {
-                true => sibs.extend(LATER_TYPES.get(reader.small_number()?)),
-                false => sibs.push(reader.number(3..=18)? as u8),
+            if reader.flag()? {
+                sibs.extend(LATER_TYPES.get(reader.small_number()?))
+            } else {
+                sibs.push(reader.number(3..=18)? as u8)
             }
         }
     }

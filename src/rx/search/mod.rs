@@ -96,9 +96,10 @@ impl Searcher {
 
     /// Whether the next window can be searched. Once the stream has `ended`, part of one will do.
     pub fn is_ready(&self, history: &History, ended: bool) -> bool {
-        match ended {
-            true => (self.next as f64 * self.tuner.ratio()) < history.range().end as f64,
-            false => self.tuner.inputs_for(self.span()).end <= history.range().end,
+        if ended {
+            (self.next as f64 * self.tuner.ratio()) < history.range().end as f64
+        } else {
+            self.tuner.inputs_for(self.span()).end <= history.range().end
         }
     }
 

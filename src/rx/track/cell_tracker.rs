@@ -155,12 +155,11 @@ impl CellTracker {
     /// Whether the next `subframes` can be read. Once the stream has `ended`, the last may be cut.
     pub(super) fn is_ready(&self, history: &History, subframes: usize, ended: bool) -> bool {
         let end = self.end_of(subframes);
-        match ended {
-            true => {
-                let dispensable = self.dispensable_symbols * self.raster.fft_size() as f64;
-                (end - dispensable) * self.demodulator.ratio() <= history.range().end as f64
-            }
-            false => self.demodulator.input_end(end) <= history.range().end,
+        if ended {
+            let dispensable = self.dispensable_symbols * self.raster.fft_size() as f64;
+            (end - dispensable) * self.demodulator.ratio() <= history.range().end as f64
+        } else {
+            self.demodulator.input_end(end) <= history.range().end
         }
     }
 

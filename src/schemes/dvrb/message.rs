@@ -184,9 +184,10 @@ impl Fields<'_> {
         let equal = reader.flag()?;
         for _ in 0..count {
             let grant = self.read_user(reader, allocation)?;
-            let size = match equal {
-                true => pool.subcarriers() / count,
-                false => (reader.field(self.format.size_bits)? + 1) * self.format.size_step,
+            let size = if equal {
+                pool.subcarriers() / count
+            } else {
+                (reader.field(self.format.size_bits)? + 1) * self.format.size_step
             };
             let size = Some(size).filter(|size| (1..=pool.subcarriers()).contains(size))?;
             allocation.add(grant, Resource::from_bounds(DVRB, &[(size, size)]));

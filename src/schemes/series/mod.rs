@@ -64,7 +64,7 @@ const LOGARITHMS_MOD_37: [u32; 36] = {
 pub const OPTION: SchemeOption = SchemeOption::new("series").with_words(&["printed"]);
 
 /// The most entries that a series has.
-pub const LONGEST: usize = 80;
+const LONGEST: usize = 80;
 
 /// A cell's series: the basic one with the cell's id added.
 pub struct Series {

@@ -62,9 +62,10 @@ impl CellMapping {
             if let Some(&[(bin, one), (_, other)]) =
                 owned.windows(2).find(|pair| pair[0].0 == pair[1].0)
             {
-                let fault = match one == other {
-                    true => format!("table:{one} has bin {bin:?} twice"),
-                    false => format!("table:{one} and table:{other} overlap in bin {bin:?}"),
+                let fault = if one == other {
+                    format!("table:{one} has bin {bin:?} twice")
+                } else {
+                    format!("table:{one} and table:{other} overlap in bin {bin:?}")
                 };
                 return Err(Error::config(format!(
                     "{}{fault}; list each bin once",

@@ -38,11 +38,12 @@ struct Index(u16);
 impl<'de> Deserialize<'de> for Index {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let number = f64::deserialize(deserializer)?;
-        match f64::from(number as u16) == number {
-            true => Ok(Self(number as u16)),
-            false => Err(D::Error::custom(format!(
+        if f64::from(number as u16) == number {
+            Ok(Self(number as u16))
+        } else {
+            Err(D::Error::custom(format!(
                 "{number} is out of range: an index is a whole number, from 0 up to the cell's size"
-            ))),
+            )))
         }
     }
 }
@@ -85,13 +86,12 @@ impl Level {
             let clashes = |other: &CellMapping| {
                 other.id.is_some() != id.is_some() || (id.is_some() && other.id == id)
             };
-            let cell = match cells.iter().any(clashes) || index >= CELL_ID_COUNT.into() {
-                true => Err(Error::config(format!(
+            let cell = if cells.iter().any(clashes) || index >= CELL_ID_COUNT.into() {
+                Err(Error::config(format!(
                     "give up to {CELL_ID_COUNT} cells, each with an `id` of its own or all without"
-                ))),
-                false => {
-                    level.into_subframes().and_then(|subframes| CellMapping::new(id, subframes))
-                }
+                )))
+            } else {
+                level.into_subframes().and_then(|subframes| CellMapping::new(id, subframes))
             };
             cells.push(cell.map_err(|error| error.within(format_args!("cells[{index}]")))?);
         }

@@ -16,11 +16,11 @@ use crate::stop::RunHandle;
 /// How long one call may block, which bounds how late a stop is noticed.
 pub const CALL_TIMEOUT_US: i64 = 100_000;
 /// A radio may take this much longer to move its first samples.
-pub const START_UP: Duration = Duration::from_secs(3);
+const START_UP: Duration = Duration::from_secs(3);
 /// After a stall of the whole program, one or two calls may move nothing although the radio is well.
-pub const MIN_EMPTY_CALLS: u32 = 3;
+const MIN_EMPTY_CALLS: u32 = 3;
 /// SoapyPlutoSDR returns this log level from a write that fails, where it passes for a count.
-pub const PLUTO_FAILURE: usize = 3;
+const PLUTO_FAILURE: usize = 3;
 
 pub fn failed(action: impl std::fmt::Display, cause: &soapysdr::Error) -> Error {
     Error::new(ErrorKind::Radio, format!("cannot {action}: {}", cause.message.trim()))
@@ -130,6 +130,6 @@ impl Link {
 }
 
 /// Small packets are gathered into buffers of this length.
-pub const BUFFER_S: f64 = 0.001;
+const BUFFER_S: f64 = 0.001;
 /// For a driver that names none.
-pub const USUAL_MTU: usize = 1024;
+const USUAL_MTU: usize = 1024;
