@@ -129,6 +129,8 @@ const CAPTURES: [&str; 4] = [
 ];
 /// A job may read its input this many times over, for all its searches, retries and locks.
 const MAX_READINGS: i64 = 40;
+/// Under this seed, a lock on the TDD cell is lost before the subframe that holds its PSS.
+const EARLY_LOSS_SEED: u64 = 73;
 
 fn read_capture(path: &str) -> (Vec<Complex32>, f64) {
     let mut capture = Capture::open(path).unwrap();
@@ -170,7 +172,7 @@ fn damage(samples: &mut Vec<Complex32>, random: &mut Random) {
 #[test]
 fn every_job_on_damaged_samples_ends_within_a_bound_of_work() {
     let captures = CAPTURES.map(read_capture);
-    for seed in 0..rounds(8) as u64 {
+    for seed in (0..rounds(4) as u64).chain([EARLY_LOSS_SEED]) {
         let random = &mut Random::new(seed);
         let (mut samples, rate_hz) = captures[seed as usize % captures.len()].clone();
         (0..1 + random.below(3)).for_each(|_| damage(&mut samples, random));
