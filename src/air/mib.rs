@@ -133,20 +133,28 @@ impl MibCodec {
 
     /// `matched` is the block times the channel's conjugate.
     pub fn read(&mut self, matched: &[Complex32]) -> Option<Decoded> {
-        self.codecs.iter_mut().position(|codec| {
-            self.sums.clear();
-            self.sums.resize(codec.mother_bits(), 0.0);
-            let gold = Sequence::MIB.gold(self.cell_id, 0, 0);
-            scrambling::accumulate(gold, &self.data_bins, matched, 0, &mut self.sums);
-            // The wrong length may decode to zeros, whose CRC suits cell 0. No version is zero.
-            codec.decode(&self.sums, &mut self.message)
-                && crc16_mask(&self.message) == self.cell_id
-                && self.message.field(0, VERSION_BITS) > 0
-        })?;
+        // A long block can pass the short one's CRC: by chance, or in cell 0 as a message of zeros.
+        let short = self.read_length(false, matched);
+        if matches!(short, Some(Decoded::Known { .. })) {
+            return short;
+        }
+        self.read_length(true, matched).or(short)
+    }
+
+    fn read_length(&mut self, is_long: bool, matched: &[Complex32]) -> Option<Decoded> {
+        let codec = &mut self.codecs[usize::from(is_long)];
+        self.sums.clear();
+        self.sums.resize(codec.mother_bits(), 0.0);
+        let gold = Sequence::MIB.gold(self.cell_id, 0, 0);
+        scrambling::accumulate(gold, &self.data_bins, matched, 0, &mut self.sums);
+        if !codec.decode(&self.sums, &mut self.message) || crc16_mask(&self.message) != self.cell_id
+        {
+            return None;
+        }
         let mut reader = Reader::new(&self.message);
         let version = reader.wide_field(VERSION_BITS)?;
         let Some(format) = AirFormat::ALL.into_iter().find(|&known| known as u64 == version) else {
-            return Some(Decoded::OtherVersion(version));
+            return (version > 0).then_some(Decoded::OtherVersion(version));
         };
         let bandwidth = *Bandwidth::ALL.get(reader.field(3)?)?;
         let pilots = Pilots::NAMES.get(reader.field(2)?)?.1;
@@ -180,8 +188,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_long_block_of_cell_zero_is_not_taken_for_a_short_one_of_zeros() {
-        let mib = Mib {
+    fn a_long_block_that_passes_the_short_ones_crc_is_still_read() {
+        let reads_as_zeros = Mib {
             cell_id: 0,
             cp: CyclicPrefix::Short,
             format: AirFormat::One,
@@ -192,10 +200,26 @@ mod tests {
             wide_broadcast: false,
             extension: Some([0, 7, 0, 0, 0, 0, 0]),
         };
-        let mut codec = MibCodec::new(mib.cell_id, mib.cp);
-        let mut block = vec![crate::dsp::ZERO; codec.block_bins()];
-        codec.write(&mib, 0, &mut block);
-        assert_eq!(codec.read(&block), Some(Decoded::Known { mib, frame: 0 }));
+        let reads_as_version_10 = Mib {
+            cell_id: 255,
+            cp: CyclicPrefix::Long,
+            format: AirFormat::Two,
+            bandwidth: Bandwidth::Mhz10,
+            pilots: Pilots::Tdm,
+            scheme_code: NAMED_SCHEME,
+            segments: MAX_SEGMENTS,
+            wide_broadcast: true,
+            extension: Some([2047, 2047, 620, 1650, 624, 1377, 1396]),
+        };
+        for (mib, short) in
+            [(reads_as_zeros, None), (reads_as_version_10, Some(Decoded::OtherVersion(10)))]
+        {
+            let mut codec = MibCodec::new(mib.cell_id, mib.cp);
+            let mut block = vec![crate::dsp::ZERO; codec.block_bins()];
+            codec.write(&mib, 0, &mut block);
+            assert_eq!(codec.read_length(false, &block), short);
+            assert_eq!(codec.read(&block), Some(Decoded::Known { mib, frame: 0 }));
+        }
     }
 
     #[test]
