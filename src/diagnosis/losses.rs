@@ -43,7 +43,7 @@ pub fn of_gaps(tally: &Tally, findings: &Findings) -> Vec<Warning> {
         warnings.push(Warning::new("frequency_step", message));
     }
     let is_slip = |gap: &Outage| {
-        findings.slips_s.iter().any(|at_s| (at_s - gap.at_s).abs() < 2.0 * FRAME_S)
+        findings.slips.iter().any(|(at_s, _)| (at_s - gap.at_s).abs() < 2.0 * FRAME_S)
             && gap.lost_subframes.is_some()
             && !gap.samples_jumped()
     };
@@ -94,7 +94,7 @@ fn failing_users<'a>(tally: &'a Tally, findings: &Findings) -> Vec<&'a UserTally
             + if gap.carrier_stepped() { SUBFRAMES_PER_FRAME } else { 2 }
     };
     // A slip is undone at one of the next two preambles.
-    let slips = findings.slips_s.iter().filter(|&&at_s| at_s > 0.0).count();
+    let slips = findings.slips.iter().filter(|(at_s, _)| *at_s > 0.0).count();
     let gap_share = (tally.gaps.iter().map(spoilt).sum::<usize>() + slips * 2 * SUBFRAMES_PER_FRAME)
         as f64
         / tally.subframes.max(1) as f64;

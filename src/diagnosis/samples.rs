@@ -1,7 +1,7 @@
 //! Faults of the samples and of the tuning, whatever cell they hold.
 
 use crate::results::{AntennaReport, Warning};
-use crate::rx::{Findings, SearchSettings};
+use crate::rx::{Findings, SearchSettings, Slip};
 use crate::units::show_hz;
 
 /// The share of values at the extreme from which clipping is worth a warning.
@@ -25,15 +25,20 @@ pub fn of_samples(findings: &Findings) -> Vec<Warning> {
         );
         warnings.push(Warning::new("clipping", message));
     }
-    if let Some(&first_s) = findings.slips_s.first() {
+    if let Some(&(first_s, slip)) = findings.slips.first() {
         let when = if first_s > 0.0 {
             format!("first shortly before {:.0} ms", 1e3 * first_s)
         } else {
             "first before the cell's start".to_owned()
         };
+        let what = match slip {
+            Slip::LostValue => "an I or a Q value was lost",
+            Slip::EarlyQ => "Q came one sample early",
+            Slip::LateQ => "Q came one sample late",
+        };
         let message = format!(
-            "an I or a Q value was lost {} time(s), {when}, which paired the rest wrongly. That was undone here",
-            findings.slips_s.len()
+            "{what} {} time(s), {when}, which paired the rest wrongly. That was undone here",
+            findings.slips.len()
         );
         warnings.push(Warning::new("slipped_iq", message));
     }

@@ -1,6 +1,6 @@
 //! Follows an LTE cell slot by slot, and checks the lock against each master block.
 
-use super::references::References;
+use super::references::{References, SPACING};
 use super::{Cell, mib};
 use crate::air::SubframeTime;
 use crate::air::signalling::{Channel, ControlReport};
@@ -8,7 +8,7 @@ use crate::dsp::covariance::PerAntenna;
 use crate::dsp::{Complex32, ZERO, vector};
 use crate::grid::{Bin, MIB_SUBCARRIERS, PilotPattern, Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::search::Slots;
-use crate::rx::track::{CellTracker, FrameReader, Verdict, Waveform};
+use crate::rx::track::{CellTracker, FrameReader, KnownPilots, Verdict, Waveform, noise_share};
 use crate::rx::{
     FrequencyFilter, Histories, LteLock, LteSlot, ReceivedGrid, ReceivedSubframe, SearchSettings,
     Sounding,
@@ -140,16 +140,36 @@ impl LteFrameReader {
     }
 }
 
+impl KnownPilots for Vec<SlotPilots> {
+    fn at(&mut self, time: SubframeTime) -> &[Complex32] {
+        &self[time.subframe()].values[0]
+    }
+}
+
 impl FrameReader for LteFrameReader {
-    fn tracker(&mut self) -> &mut CellTracker {
-        &mut self.tracker
+    fn tracker_and_pilots(&mut self) -> (&mut CellTracker, &mut dyn KnownPilots) {
+        (&mut self.tracker, &mut self.slots)
+    }
+
+    fn first_noise_share(&mut self, history: &Histories) -> f32 {
+        let Cell { id, cp, .. } = self.cell;
+        let width = self.tracker.raster.subcarriers;
+        let mut gains = Vec::new();
+        for slot in 0..2 {
+            let bins = self.tracker.peek(history, slot);
+            for port in 0..self.cell.ports().min(2) {
+                let pilots = References { cell_id: id, cp, port, slot }.within(cp.symbols(), width);
+                gains.extend(pilots.map(|(symbol, k, sent)| bins[symbol * width + k] * sent.conj()));
+            }
+        }
+        noise_share(gains.chunks_exact(width / SPACING))
     }
 
     fn next(&mut self, history: &Histories, slot: &mut ReceivedSubframe) -> Verdict {
         let number = self.tracker.time.subframe();
         let mut verdict = Verdict::Sound;
         let is_cut = self.tracker.is_cut(history);
-        self.tracker.read(history, &mut slot.antennas);
+        self.tracker.read(history, &mut self.slots, &mut slot.antennas);
         slot.control = ControlReport::default();
         if number == 0 {
             self.sound(number, &slot.antennas);
@@ -185,10 +205,13 @@ impl FrameReader for LteFrameReader {
         }
         let width = self.tracker.raster.subcarriers;
         let mut first_symbol_powers = PerAntenna::default();
-        for (power, grid) in first_symbol_powers.iter_mut().zip(&slot.antennas) {
-            *power = vector::energy(&grid.bins[..width]) / width as f32;
+        let mut reference_powers = PerAntenna::default();
+        for (antenna, grid) in slot.antennas.iter().enumerate() {
+            let levelling = self.tracker.levelling(antenna);
+            first_symbol_powers[antenna] =
+                vector::energy(&grid.bins[..width]) / width as f32 / levelling;
+            reference_powers[antenna] = slot.measurement.antennas[antenna][0].max(0.0) / levelling;
         }
-        let reference_powers = self.tracker.signals();
         slot.lte = Some(LteSlot { lock: self.lock, is_cut, reference_powers, first_symbol_powers });
         verdict
     }

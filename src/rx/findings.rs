@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::front_end::Slip;
 use super::search::{Found, Identity};
 use crate::error::Error;
 
@@ -28,8 +29,8 @@ pub struct Findings {
     pub has_signal: bool,
     pub antennas: Vec<AntennaFindings>,
     pub not_finite: u64,
-    /// The times from which a lost I or Q value was made up for.
-    pub slips_s: Vec<f64>,
+    /// Each slip of I against Q, with the time from which it was made up for.
+    pub slips: Vec<(f64, Slip)>,
     /// The sum of the input's power spectra while no cell was followed, lowest frequency first.
     pub spectrum: Vec<f64>,
     /// Cells that were heard and not followed.

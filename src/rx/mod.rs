@@ -29,7 +29,7 @@ pub mod work_limit;
 pub use antenna_tally::AntennaTally;
 pub use estimate::{FrequencyFilter, REACH as LOOK_AHEAD_SUBFRAMES, Sounding};
 pub use findings::{Findings, SharedFindings};
-pub use front_end::Histories;
+pub use front_end::{Histories, Slip};
 pub use received::{
     Lock, LteLock, LteSlot, MAX_PORTS, Measurement, ReceivedGrid, ReceivedSubframe,
 };

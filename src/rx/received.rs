@@ -68,6 +68,8 @@ pub struct Measurement {
     pub lost_s: f64,
     /// Changes when the radio's gain steps, as channel estimates from before and after do not mix.
     pub gain_epoch: u32,
+    /// The step in gain that was undone within it, as a ratio of powers.
+    pub gain_step: Option<f32>,
     /// Whether the pilots stand out of the noise.
     pub present: bool,
     pub signal: f32,

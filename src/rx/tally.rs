@@ -19,10 +19,14 @@ use crate::units::{db_from_power, rounded};
 const CONVINCING_RUN: usize = 3;
 /// Bounds the lists that a long run could grow.
 const MAX_LISTED: usize = 1000;
-/// A smaller step of the carrier may be Doppler.
+/// A smaller step of the carrier may be an error of the search.
 const NOTABLE_STEP_HZ: f64 = 400.0;
 /// The search times a cell to a sample at 1.92 Msps.
 const TIMING_RESOLUTION_S: f64 = 0.55e-6;
+/// Below this SNR a lock's timing may be off by this much more, and its clock by this share.
+const WEAK_SNR: f32 = 2.0;
+const WEAK_TIMING_ERROR_S: f64 = 3e-6;
+const WEAK_CLOCK_ERROR: f64 = 60e-6;
 const FRAME: i64 = SUBFRAMES_PER_FRAME as i64;
 const KEPT_ACK_WORDS: usize = 40;
 /// One in this many data bins is measured for EVM and SINR, for each 5 MHz of the cell.
@@ -53,17 +57,18 @@ pub struct Outage {
     /// How much sooner than the frame numbers say the signal went on: the samples that were lost.
     pub missing_s: f64,
     pub carrier_step_hz: f64,
-    path_uncertainty_s: f64,
+    timing_uncertainty_s: f64,
+    carrier_uncertainty_hz: f64,
 }
 
 impl Outage {
     /// A new lock may take another path for the first, some microseconds from the old one's.
     pub fn samples_jumped(&self) -> bool {
-        self.missing_s.abs() > self.path_uncertainty_s
+        self.missing_s.abs() > self.timing_uncertainty_s
     }
 
     pub fn carrier_stepped(&self) -> bool {
-        self.lost_subframes.is_some() && self.carrier_step_hz.abs() > NOTABLE_STEP_HZ
+        self.lost_subframes.is_some() && self.carrier_step_hz.abs() > self.carrier_uncertainty_hz
     }
 }
 
@@ -100,8 +105,10 @@ pub struct Tally {
     pub interference: InterferenceTally,
     /// For each neighbour that was cancelled, the sums of its power and of the cell's own.
     pub neighbours: BTreeMap<u16, [f64; 2]>,
-    /// The carrier offset at the latest master block, before any step that came after it.
+    /// The carrier offset at the latest master block, before any step that came after it, and how
+    /// far fading moved the frequency then.
     settled_cfo_hz: f64,
+    settled_reach_hz: f64,
     /// The channel's power on each subcarrier, summed over the frames.
     pub response: Vec<f32>,
     gain_setting: Option<(Option<u64>, u32)>,
@@ -246,12 +253,18 @@ impl Tally {
         }
         self.subframes += lost_subframes.unwrap_or(0) as u64;
         let passed = if heard_twice { 0 } else { lost + 1 };
+        let is_weak = |own: &Measurement| own.signal < WEAK_SNR * own.noise;
+        let weak_error_s = match is_weak(&last) && is_weak(&subframe.measurement) {
+            true => WEAK_TIMING_ERROR_S + WEAK_CLOCK_ERROR * (start_s - last.start_s),
+            false => 0.0,
+        };
         let gap = Outage {
             at_s: last.start_s + SUBFRAME_S,
             discontinuity,
             lost_subframes,
-            missing_s: passed as f64 * SUBFRAME_S - (start_s - last.start_s),
-            path_uncertainty_s: TIMING_RESOLUTION_S + 3.0 * last.delay_spread_s,
+            missing_s: passed as f64 * SUBFRAME_S / (1.0 + 1e-6 * last.clock_ppm) - (start_s - last.start_s),
+            timing_uncertainty_s: TIMING_RESOLUTION_S + 3.0 * last.delay_spread_s + weak_error_s,
+            carrier_uncertainty_hz: NOTABLE_STEP_HZ + self.settled_reach_hz,
             carrier_step_hz: subframe.measurement.cfo_hz - self.settled_cfo_hz,
         };
         // A lock may have been renewed although nothing had happened to the signal.
@@ -325,6 +338,7 @@ impl Tally {
         self.cfo_hz += measurement.cfo_hz;
         if subframe.time.is_first() || self.measured == 1 {
             self.settled_cfo_hz = measurement.cfo_hz;
+            self.settled_reach_hz = measurement.dynamics.frequency_reach_hz();
         }
         measurement
             .distortion_share

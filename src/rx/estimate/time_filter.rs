@@ -83,7 +83,8 @@ impl Dynamics {
         let long_change =
             at_long_lag.map(|seen| (seen - noise_ratio.min(semivariogram[0])).max(0.0));
         let max_long_change = long_change
-            .filter(|&change| change < SLOW_CHANGE)
+            // A fast channel may be the same again at the long lag, by chance.
+            .filter(|&change| change.max(semivariogram[2] - 2.0 * noise_ratio) < SLOW_CHANGE)
             .map_or(f32::MAX, |change| SLOW_MARGIN * change + MIN_SLOW_CHANGE);
         let misfit = |changes: &[f32; 3]| -> f32 {
             let relative_error = |(change, seen): (&f32, f32)| {
@@ -98,6 +99,12 @@ impl Dynamics {
             .map(|(dynamics, changes, _)| (misfit(changes), dynamics))
             .min_by(|a, b| a.0.total_cmp(&b.0));
         Self { noise_ratio: noise_ratio.into(), ..best.map(|best| *best.1).unwrap_or_default() }
+    }
+
+    /// How far fading moves the signal's frequency at its mean power. By Rice's random FM, the
+    /// deviation is half the Doppler frequency over the relative amplitude, and this is three of it.
+    pub fn frequency_reach_hz(self) -> f64 {
+        1.5 * self.doppler_hz
     }
 
     /// The subframes over which earlier channel estimates are worth averaging.

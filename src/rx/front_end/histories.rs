@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, Range};
 
-use super::History;
+use super::{History, Slip};
 use super::block::CleanBlock;
 use crate::dsp::Complex32;
 
@@ -54,8 +54,8 @@ impl Histories {
         }
     }
 
-    pub fn undo_slip(&mut self) {
-        self.0.iter_mut().for_each(History::undo_slip);
+    pub fn undo_slip(&mut self, slip: Slip) {
+        self.0.iter_mut().for_each(|history| history.undo_slip(slip));
     }
 
     pub fn forget_before(&mut self, index: i64) {

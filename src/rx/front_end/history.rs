@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::block::{CleanBlock, restore_image};
-use super::slip_repair::SlipRepair;
+use super::block::CleanBlock;
+use super::slip_repair::{Realigner, Slip, SlipRepair};
 use crate::dsp::{Complex32, ZERO};
 
 /// This many forgotten blocks are kept for their storage.
@@ -63,11 +63,11 @@ impl History {
             .extend(block.removed.iter().map(|&(index, sample)| (in_stream(index), sample)));
     }
 
-    /// Pairs each Q value with the next I, in the samples held and in all that follow.
-    pub fn undo_slip(&mut self) {
+    /// Undoes it in the samples held and in all that follow.
+    pub fn undo_slip(&mut self, slip: Slip) {
         let mut repair = self.repair.take().unwrap_or_default();
-        repair.add_lost_value();
-        *self = Self { repair: Some(repair), ..self.with_slip_undone(self.range()) };
+        repair.add(slip);
+        *self = Self { repair: Some(repair), ..self.with_slip_undone(slip, self.range()) };
     }
 
     fn removed_in(&self, range: Range<i64>) -> impl Iterator<Item = &(i64, Complex32)> {
@@ -102,19 +102,17 @@ impl History {
         within.map(move |stretch| stretch.start.max(range.start)..stretch.end.min(range.end))
     }
 
-    /// A copy of the blocks that `range` touches, with each Q value paired with the next I.
-    pub fn with_slip_undone(&self, range: Range<i64>) -> Self {
-        let mut carried = 0.0;
+    /// A copy of the blocks that `range` touches, with the slip undone.
+    pub fn with_slip_undone(&self, slip: Slip, range: Range<i64>) -> Self {
+        let mut realigner = Realigner::default();
+        realigner.add(slip);
         let touched =
             self.blocks.iter().filter(|block| block.end() > range.start && block.start < range.end);
         let blocks: VecDeque<Block> = touched
             .map(|block| {
-                let samples = block.samples.iter().map(|sample| {
-                    // What was measured as imbalance under the wrong pairing was none.
-                    let raw = restore_image(*sample, block.image);
-                    Complex32::new(std::mem::replace(&mut carried, raw.im), raw.re)
-                });
-                Block { start: block.start, samples: samples.collect(), image: ZERO }
+                let mut samples = block.samples.clone();
+                realigner.apply(&mut samples, block.image);
+                Block { start: block.start, samples, image: ZERO }
             })
             .collect();
         let end = blocks.back().map_or(self.range.end, Block::end);

@@ -1,11 +1,13 @@
-//! Cuts any stretch out of the history, shifted in frequency and at another rate.
+//! Cuts any stretch out of the history, shifted in frequency, at another rate, the right way up
+//! and at a level gain.
 
 use std::ops::Range;
 
 use super::History;
+use super::levelling::Levelling;
 use crate::dsp::mixer::mix;
 use crate::dsp::resampler::{Interpolator, STOPBAND_DB};
-use crate::dsp::vector::energy;
+use crate::dsp::vector::{energy, overwrite};
 use crate::dsp::{Complex32, ZERO, phasor};
 use crate::units::power_from_db;
 
@@ -15,6 +17,10 @@ pub struct Tuner {
     ratio: f64,
     /// The shift, in turns for each input sample.
     step_turns: f64,
+    /// Whether the outputs' I and Q are exchanged again.
+    pub is_inverted: bool,
+    /// It applies to the outputs.
+    pub levelling: Levelling,
     copied: Vec<Complex32>,
     shifted: Vec<Complex32>,
     out: Vec<Complex32>,
@@ -29,6 +35,8 @@ impl Tuner {
                 .then(|| Interpolator::new(input_rate_hz, output_rate_hz, pass_hz)),
             ratio: input_rate_hz / output_rate_hz,
             step_turns: -centre_hz / input_rate_hz,
+            is_inverted: false,
+            levelling: Levelling::default(),
             copied: Vec::new(),
             shifted: Vec::new(),
             out: Vec::new(),
@@ -85,9 +93,22 @@ impl Tuner {
             );
             samples = &self.shifted;
         }
-        let Some(interpolator) = &self.interpolator else { return samples };
-        self.out.resize((outputs.end - outputs.start) as usize, ZERO);
-        interpolator.interpolate(samples, outputs.start, &mut self.out);
+        match &self.interpolator {
+            Some(interpolator) => {
+                self.out.resize((outputs.end - outputs.start) as usize, ZERO);
+                interpolator.interpolate(samples, outputs.start, &mut self.out);
+            }
+            None if self.is_inverted || self.levelling.has_steps() => {
+                overwrite(&mut self.out, samples)
+            }
+            None => return samples,
+        }
+        if self.is_inverted {
+            self.out.iter_mut().for_each(|sample| *sample = sample.conj());
+        }
+        if self.levelling.has_steps() {
+            self.levelling.apply(outputs.start, &mut self.out);
+        }
         &self.out
     }
 }

@@ -5,7 +5,7 @@ use super::{Occupancy, SearchSettings, Searcher};
 use crate::grid::FRAME_S;
 use crate::rx::SharedFindings;
 use crate::rx::front_end::{FrontEnd, Histories};
-use crate::rx::track::slip;
+use crate::rx::track::{frame_reader, slip};
 use crate::samples::SampleBlock;
 
 /// Two preambles this close in the frame overlap, and the stronger casts ghosts there.
@@ -98,14 +98,13 @@ impl Scanner {
             self.occupancy.add(&self.history, start_s, &self.findings);
             self.searcher.search(&self.history, |_| false, &mut self.found);
             let is_first = self.cells.iter().all(|cell| cell.first.identity == Identity::Unknown);
-            if is_first
-                && self
-                    .found
-                    .iter()
-                    .any(|found| slip::is_slipped(&self.history, found, None, &self.settings))
-            {
-                self.findings.lock().slips_s.push(start_s);
-                self.history.undo_slip();
+            let slip_in = |found: &Found| {
+                let mut reader = frame_reader(0, found, &self.settings)?;
+                slip::find(&self.history, found, &mut *reader, &self.settings)
+            };
+            if is_first && let Some(slip) = self.found.iter().find_map(slip_in) {
+                self.findings.lock().slips.push((start_s, slip));
+                self.history.undo_slip(slip);
                 self.searcher.resume_at(start_s);
                 self.searcher.search(&self.history, |_| false, &mut self.found);
             }

@@ -1,7 +1,11 @@
 //! What the tracker does for each antenna alone: its FFT, its channel estimates, and its noise.
 
+use super::KnownPilots;
 use super::demodulator::{Demodulator, Placement};
+use super::gain_steps::{FirstPilots, GainSteps};
 use super::noise::{Change, NoiseTracker};
+use crate::air::SubframeTime;
+use crate::grid::PilotPattern;
 use crate::dsp::Complex32;
 use crate::dsp::average::Average;
 use crate::dsp::vector::overwrite;
@@ -13,6 +17,9 @@ const SNR_MEMORY_SUBFRAMES: f32 = 20.0;
 
 pub struct Antenna {
     pub demodulator: Demodulator,
+    pub gain_steps: GainSteps,
+    /// The step that was undone in the latest subframe, as a ratio of powers.
+    pub gain_step: Option<f32>,
     /// What the latest subframe's pilots have shown.
     pub quality: EstimateQuality,
     /// The noise and interference on all those pilots, trusted or not.
@@ -30,22 +37,37 @@ pub struct Antenna {
 }
 
 impl Antenna {
-    pub fn new(demodulator: Demodulator, subcarriers: usize) -> Self {
+    pub fn new(demodulator: Demodulator, pilots: &PilotPattern) -> Self {
         Self {
             demodulator,
+            gain_steps: GainSteps::new(FirstPilots::new(&pilots.bins, pilots.subcarriers)),
+            gain_step: None,
             quality: EstimateQuality::default(),
             noise_on_all: 0.0,
             usual_snr: Average::default(),
             followed: Vec::new(),
             previous: Vec::new(),
             earlier: Default::default(),
-            noise: NoiseTracker::new(subcarriers),
+            noise: NoiseTracker::new(pilots.subcarriers),
             was_excised: false,
         }
     }
 
-    pub fn read(&mut self, history: &History, place: Placement, grid: &mut ReceivedGrid) {
-        self.was_excised = self.demodulator.read(history, place, grid);
+    pub fn read(
+        &mut self,
+        history: &History,
+        (place, time): (Placement, SubframeTime),
+        pilots: &mut dyn KnownPilots,
+        grid: &mut ReceivedGrid,
+    ) {
+        let demodulator = &mut self.demodulator;
+        self.was_excised = demodulator.read(history, place, grid);
+        self.gain_step =
+            self.gain_steps.undo(demodulator, history, (place, time), pilots, &grid.bins);
+        if self.gain_step.is_some() {
+            demodulator.restart();
+            self.was_excised = demodulator.read(history, place, grid);
+        }
     }
 
     /// Takes each port's channel estimate, by its filter and the pilots that it `sent`. Pilots that
@@ -99,6 +121,7 @@ impl Antenna {
 
     /// Learns the cell's level from a subframe whose pilots are sound.
     pub fn follow(&mut self, grid: &ReceivedGrid) {
+        self.gain_steps.see_pilots(self.quality.signal);
         std::mem::swap(&mut self.followed, &mut self.previous);
         grid.weave_ports(&mut self.followed);
         if grid.estimates.len() > 1 {

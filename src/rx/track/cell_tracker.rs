@@ -4,9 +4,11 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use super::KnownPilots;
 use super::antenna::Antenna;
+use super::clock_search::ClockSearch;
 use super::branches::Branches;
-use super::demodulator::{Demodulator, Placement};
+use super::demodulator::{Demodulator, Placement, tuner_for};
 use super::loops::Loops;
 use super::noise::Change;
 use super::timeline::TimedGap;
@@ -37,6 +39,13 @@ const AMPLE_SUBCARRIERS: usize = 300;
 const CLEARLY_BETTER: f32 = 2.0;
 /// An antenna with less than this share of the leading one's SNR hardly counts.
 const NEGLIGIBLE_SNR_SHARE: f32 = 0.1;
+
+/// Above this Doppler frequency, the carrier loop may sit on one edge of a spectrum that is twice as
+/// wide, and alias the other. The prefix then steers it, unless the estimates are this noisy.
+const FAST_DOPPLER_HZ: f64 = 210.0;
+const MAX_PREFIX_NOISE_RATIO: f64 = 0.2;
+/// Each round of the search for the clock measures what the one before has left.
+const CLOCK_ROUNDS: usize = 3;
 
 /// How far ahead a new lock looks.
 pub fn training_frames(raster: Raster) -> usize {
@@ -97,6 +106,11 @@ pub struct CellTracker {
     pub(super) loops: Loops,
     pub(super) dynamics: Dynamics,
     dispensable_symbols: f64,
+    found: Found,
+    capture_rate_hz: f64,
+    /// How many times longer than nominal the cell lasts in the capture, as far as resampling has
+    /// taken that out. The loops follow the rest.
+    stretch: f64,
     /// The offset of the band that the search found the cell in.
     band_cfo_hz: f64,
     /// Where the next subframe begins, in samples at the cell's rate.
@@ -117,7 +131,7 @@ impl CellTracker {
         let Antennas { count, snrs, beam, .. } = found.antennas;
         let antenna = |index: usize| {
             let demodulator = Demodulator::new(raster, headroom, found, index, settings.rate_hz);
-            Antenna::new(demodulator, raster.subcarriers)
+            Antenna::new(demodulator, pilots)
         };
         Self {
             raster,
@@ -131,6 +145,9 @@ impl CellTracker {
             loops: Loops::new(raster, found.cfo_hz),
             dynamics: Dynamics::default(),
             dispensable_symbols,
+            found: *found,
+            capture_rate_hz: settings.rate_hz,
+            stretch: 1.0,
             band_cfo_hz: found.cfo_from(settings.offset_hz) - found.cfo_hz,
             start: found.start_s * raster.rate_hz(),
             phase_turns: 0.0,
@@ -151,14 +168,46 @@ impl CellTracker {
         &grids[self.leading]
     }
 
-    /// The power of each antenna's latest pilots.
-    pub fn signals(&self) -> PerAntenna<f32> {
-        std::array::from_fn(|own| self.antennas.get(own).map_or(0.0, |own| own.quality.signal))
+    /// The factor by which an antenna's powers are scaled now, to undo the steps of its gain.
+    pub fn levelling(&self, antenna: usize) -> f32 {
+        self.antennas[antenna].demodulator.tuner.levelling.latest().norm_sqr()
     }
 
-    /// Forgets what was excised.
-    pub(super) fn restart_demodulators(&mut self) {
-        self.antennas.iter_mut().for_each(|antenna| antenna.demodulator.restart());
+    /// Forgets what was excised and what was levelled, to read earlier samples again.
+    fn restart_antennas(&mut self) {
+        for antenna in &mut self.antennas {
+            antenna.demodulator.restart();
+            antenna.demodulator.tuner.levelling = Default::default();
+            antenna.gain_steps.interrupt();
+        }
+    }
+
+    /// Resamples the cell if its clock is too far off for the loops.
+    pub(super) fn find_clock(&mut self, history: &Histories, pilots: &mut dyn KnownPilots) {
+        let raster = self.raster;
+        let mut gains = Vec::new();
+        for _ in 0..CLOCK_ROUNDS {
+            let count = (1..SUBFRAMES_PER_FRAME).rfind(|&count| self.is_ready(history, count, true));
+            let place = self.placement();
+            let Antenna { demodulator, gain_steps, .. } = &mut self.antennas[self.leading];
+            let first_pilots = &mut gain_steps.first_pilots;
+            let subcarriers = first_pilots.subcarriers.iter();
+            let mut search = ClockSearch::new(subcarriers.map(|&k| raster.frequency_index(k.into())));
+            for later in 0..count.unwrap_or(0) {
+                let sent = pilots.at(self.time.plus(later as i64));
+                let place = place.later(raster, later);
+                first_pilots.read(demodulator, &history[self.leading], place, sent, &mut gains);
+                search.add(&gains);
+            }
+            let Some(error) = search.error() else { return };
+            self.stretch *= 1.0 + error;
+            self.start /= 1.0 + error;
+            self.loops.cfo_hz *= 1.0 + error;
+            for antenna in &mut self.antennas {
+                antenna.demodulator.tuner =
+                    tuner_for(raster, &self.found, self.capture_rate_hz, self.stretch);
+            }
+        }
     }
 
     /// Training takes whole frames and the next one's preamble.
@@ -168,12 +217,12 @@ impl CellTracker {
 
     /// Where the next subframe begins in the capture.
     pub(super) fn start_s(&self) -> f64 {
-        self.start / self.raster.rate_hz()
+        self.start * self.stretch / self.raster.rate_hz()
     }
 
     /// The carrier offset, counted from the offset that the settings name.
     pub(super) fn cfo_hz(&self) -> f64 {
-        self.band_cfo_hz + self.loops.cfo_hz
+        self.band_cfo_hz + self.loops.cfo_hz / self.stretch
     }
 
     fn subframe_samples(&self) -> f64 {
@@ -208,18 +257,19 @@ impl CellTracker {
     pub(super) fn skip(&mut self, subframes: i64) {
         self.start += subframes as f64 * self.subframe_samples();
         self.time = self.time.plus(subframes);
+        self.antennas.iter_mut().for_each(|antenna| antenna.gain_steps.interrupt());
         self.loops.interrupt();
     }
 
     /// Moves to the first subframe whose middle lies after a gap in the samples.
     pub(super) fn cross_gap(&mut self, TimedGap { at_s, lost_s }: TimedGap) {
-        self.start -= lost_s * self.raster.rate_hz();
+        self.start -= lost_s * self.raster.rate_hz() / self.stretch;
         self.skip(((at_s - self.start_s()) / SUBFRAME_S - 0.5).ceil() as i64);
     }
 
     /// Begins a pass of training, and returns where it stands, for [`Self::end_pass`].
     pub(super) fn begin_pass(&mut self) -> (SubframeTime, f64) {
-        self.loops.forget_statistics();
+        self.loops.forget_statistics(self.is_fading_fast());
         self.design = FilterDesign::default();
         self.profile.forget();
         (self.time, self.start)
@@ -229,7 +279,7 @@ impl CellTracker {
     pub(super) fn end_pass(&mut self, beginning: (SubframeTime, f64), is_last: bool) {
         self.dynamics = self.loops.dynamics();
         (self.time, self.start) = beginning;
-        self.restart_demodulators();
+        self.restart_antennas();
         self.loops.interrupt();
         if is_last {
             self.loops.clock.restart()
@@ -240,6 +290,11 @@ impl CellTracker {
         if is_last && training_frames(self.raster) == 1 {
             self.profile.forget();
         }
+    }
+
+    fn is_fading_fast(&self) -> bool {
+        self.dynamics.doppler_hz > FAST_DOPPLER_HZ
+            && self.dynamics.noise_ratio < MAX_PREFIX_NOISE_RATIO
     }
 
     fn placement(&self) -> Placement {
@@ -253,12 +308,33 @@ impl CellTracker {
     }
 
     /// Fills the next subframe's grids. [`Self::estimate`] and [`Self::advance`] come next.
-    pub fn read(&mut self, history: &Histories, grids: &mut Vec<ReceivedGrid>) {
+    pub fn read(
+        &mut self,
+        history: &Histories,
+        pilots: &mut dyn KnownPilots,
+        grids: &mut Vec<ReceivedGrid>,
+    ) {
         let place = self.placement();
         grids.resize_with(self.antennas.len(), ReceivedGrid::default);
-        for ((antenna, history), grid) in self.antennas.iter_mut().zip(&history[..]).zip(grids) {
-            antenna.read(history, place, grid);
+        for ((antenna, history), grid) in self.antennas.iter_mut().zip(&history[..]).zip(&mut *grids) {
+            antenna.read(history, (place, self.time), pilots, grid);
         }
+        let is_fast = self.is_fading_fast();
+        let antenna = &mut self.antennas[self.leading];
+        // An interferer's own correlation would pull the carrier away.
+        let is_usable = is_fast && grids[self.leading].disturbance.cuts.is_empty();
+        self.loops.prefix_correlation =
+            is_usable.then(|| antenna.demodulator.prefix_correlation(&history[self.leading], place));
+    }
+
+    /// The leading antenna's bins in the next subframe, or in one that is this many `later`.
+    pub fn peek(&mut self, history: &Histories, later: usize) -> Vec<Complex32> {
+        let place = self.placement().later(self.raster, later);
+        let demodulator = &mut self.antennas[self.leading].demodulator;
+        let mut grid = ReceivedGrid::default();
+        demodulator.read(&history[self.leading], place, &mut grid);
+        demodulator.restart();
+        grid.bins
     }
 
     /// The middle of each symbol, with the antennas combined and the strongest path moved to zero
@@ -409,7 +485,8 @@ impl CellTracker {
             guard_noise: self.demodulator().guard_noise(),
             distortion_share: None,
             cfo_hz: self.cfo_hz(),
-            clock_ppm: self.loops.clock.ppm(),
+            clock_ppm: self.loops.clock.ppm() + 1e6 * (self.stretch.recip() - 1.0),
+            gain_step: self.antennas[self.leading].gain_step,
             delay_spread_s: self.delay_spread_s,
             dynamics: self.dynamics,
             neighbours: Default::default(),

@@ -23,6 +23,8 @@ const MAX_STRETCH: f64 = 1.05;
 /// of the channel that changes in a subframe. Both are empirical.
 const PULL_IN_VARIANCE: f64 = 0.003;
 const PULL_IN_VARIANCE_PER_CHANGE: f64 = 30.0;
+/// Beyond this change the phases that the pull-in compares wrap round, and it says next to nothing.
+const ALIASING_CHANGE: f64 = 0.2;
 
 #[derive(Debug, Clone, Copy, Default)]
 struct Covariance {
@@ -65,7 +67,7 @@ impl Clock {
     /// Ends the pull-in, and weighs its result against the prior. `change` is the share of the
     /// channel that changed in each subframe, which is what made it inexact.
     pub fn start_tracking(&mut self, change: f64) {
-        let measured_variance = PULL_IN_VARIANCE + PULL_IN_VARIANCE_PER_CHANGE * change;
+        let measured_variance = PULL_IN_VARIANCE + PULL_IN_VARIANCE_PER_CHANGE * change * (1.0 + (change / ALIASING_CHANGE).powi(4));
         let prior_variance = (USUAL_ERROR * self.frame_samples).powi(2);
         self.error *= prior_variance / (prior_variance + measured_variance);
         self.covariance.rate =

@@ -11,7 +11,7 @@ use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::periodogram::hann;
 use crate::dsp::simd::{self, vectorized};
 use crate::dsp::vector::overwrite;
-use crate::dsp::{Complex32, ZERO, vector};
+use crate::dsp::{Complex32, ZERO, narrow, phasor, vector};
 use crate::grid::{MAX_SYMBOLS, Raster, SUBCARRIER_SPACING_HZ, TILE_SUBCARRIERS, is_same_rate};
 use crate::rx::ReceivedGrid;
 use crate::rx::estimate::EstimateQuality;
@@ -52,17 +52,34 @@ pub struct Placement {
     pub phase_turns: f64,
 }
 
+impl Placement {
+    /// That of the subframe which comes this many later.
+    pub fn later(self, raster: Raster, subframes: usize) -> Self {
+        let samples = (subframes * raster.subframe_samples()) as f64 * self.stretch;
+        let phase_turns = self.phase_turns + self.cfo_hz * samples / raster.rate_hz();
+        Self { start: self.start + samples, phase_turns, ..self }
+    }
+}
+
+/// Brings a cell to its own rate, if it lasts `stretch` times as long in the capture as it should.
+pub fn tuner_for(raster: Raster, found: &Found, rate_hz: f64, stretch: f64) -> Tuner {
+    let pass_hz = raster.half_width_hz() + found.cfo_hz.abs();
+    let wanted_hz = raster.rate_hz() / stretch;
+    let own_hz = if is_same_rate(rate_hz, wanted_hz) { rate_hz } else { wanted_hz };
+    let mut tuner = Tuner::new(rate_hz, own_hz, found.band_hz, pass_hz);
+    tuner.is_inverted = found.inverted;
+    tuner
+}
+
 pub struct Demodulator {
-    raster: Raster,
+    pub raster: Raster,
     /// The most that a bin's power can be over a pilot's.
     headroom: f32,
-    inverted: bool,
-    tuner: Tuner,
+    pub tuner: Tuner,
     transform: SymbolTransform,
     excisor: Excisor,
     /// It is made when the first peak comes.
     restorer: Option<PeakRestorer>,
-    upright: Vec<Complex32>,
     excised: Vec<Complex32>,
     /// One frame's loss on each subcarrier.
     losses: Vec<f32>,
@@ -80,18 +97,13 @@ impl Demodulator {
     pub fn new(raster: Raster, headroom: f32, found: &Found, antenna: usize, rate_hz: f64) -> Self {
         let power = found.antennas.powers[antenna];
         let snr = found.antennas.snrs[antenna].max(f32::MIN_POSITIVE);
-        let pass_hz = raster.half_width_hz() + found.cfo_hz.abs();
-        let own_hz =
-            if is_same_rate(rate_hz, raster.rate_hz()) { rate_hz } else { raster.rate_hz() };
         Self {
             raster,
             headroom,
-            inverted: found.inverted,
-            tuner: Tuner::new(rate_hz, own_hz, found.band_hz, pass_hz),
+            tuner: tuner_for(raster, found, rate_hz, 1.0),
             transform: SymbolTransform::new(raster.fft_size(), raster.subcarriers),
             excisor: Excisor::new(raster.fft_size(), raster.subcarriers),
             restorer: None,
-            upright: Vec::new(),
             excised: Vec::new(),
             losses: vec![0.0; raster.subcarriers],
             level: power * (headroom + snr.recip()),
@@ -165,14 +177,7 @@ impl Demodulator {
             grid.disturbance.clear();
             grid.bins.resize(self.raster.bins(), ZERO);
             for symbol in 0..self.raster.symbols() {
-                let (window, correction) = self.window(place, symbol);
-                let samples =
-                    upright(self.tuner.fetch(history, window), self.inverted, &mut self.upright);
-                self.transform.demodulate(
-                    samples,
-                    correction,
-                    row(&mut grid.bins, self.raster, symbol),
-                );
+                self.read_symbol(history, place, symbol, row(&mut grid.bins, self.raster, symbol));
             }
             if !self.is_loud(&grid.bins) {
                 self.note_blanking(history, place, grid);
@@ -183,7 +188,36 @@ impl Demodulator {
         true
     }
 
-    /// Fills them with excision in any case.
+    /// Fills one symbol's bins, without excision.
+    #[inline]
+    pub fn read_symbol(
+        &mut self,
+        history: &History,
+        place: Placement,
+        symbol: usize,
+        bins: &mut [Complex32],
+    ) {
+        let (window, correction) = self.window(place, symbol);
+        self.transform.demodulate(self.tuner.fetch(history, window), correction, bins);
+    }
+
+    /// The sum over a subframe of each sample times the conjugate of its copy in the prefix. Its
+    /// phase is what the carrier offset leaves in the time of a symbol's body.
+    pub fn prefix_correlation(&mut self, history: &History, place: Placement) -> Complex32 {
+        let size = self.raster.fft_size() as i64;
+        let prefix = self.raster.prefix_samples(1) as i64;
+        let mut sum = ZERO;
+        for symbol in 0..self.raster.symbols() {
+            // The window begins in the middle of what the paths leave of the prefix.
+            let first = self.window(place, symbol).0.start - prefix / 2;
+            overwrite(&mut self.excised, self.tuner.fetch(history, first..first + prefix));
+            let copy = self.tuner.fetch(history, first + size..first + size + prefix);
+            sum += vector::correlate(copy, &self.excised);
+        }
+        sum * narrow(phasor(-place.cfo_hz / SUBCARRIER_SPACING_HZ))
+    }
+
+    /// Fills the grid with excision in any case.
     pub fn read_excised(&mut self, history: &History, place: Placement, grid: &mut ReceivedGrid) {
         let symbols = self.raster.symbols();
         let hop = self.excisor.frame_len() as i64 / 2;
@@ -192,11 +226,7 @@ impl Demodulator {
         let first = windows[0].0.start - hop;
         let hops = (windows[symbols - 1].0.end - first + hop - 1) / hop + 1;
         let level = self.level * self.raster.fft_size() as f32;
-        let samples = upright(
-            self.tuner.fetch(history, first..first + hops * hop),
-            self.inverted,
-            &mut self.upright,
-        );
+        let samples = self.tuner.fetch(history, first..first + hops * hop);
         overwrite(&mut self.excised, samples);
         grid.excess_noise.clear();
         grid.disturbance.clear();
@@ -240,7 +270,7 @@ impl Demodulator {
     }
 
     /// A symbol's samples, and what takes the carrier offset and the fraction of a sample out.
-    fn window(&self, place: Placement, symbol: usize) -> (Range<i64>, Correction) {
+    pub fn window(&self, place: Placement, symbol: usize) -> (Range<i64>, Correction) {
         let size = self.raster.fft_size();
         let step_turns = -place.cfo_hz / self.raster.rate_hz();
         let body = place.start + self.raster.body_start(symbol) as f64 * place.stretch;
@@ -261,7 +291,7 @@ impl Demodulator {
         let samples = self.tuner.fetch(history, start..start + self.excisor.frame_len() as i64);
         let found = self
             .excisor
-            .examine(upright(samples, self.inverted, &mut self.upright), self.level * size);
+            .examine(samples, self.level * size);
         let centre = centre_bin(&self.excisor, place.cfo_hz);
         let [near, far] = GUARD.map(|multiple| {
             (multiple * (self.raster.subcarriers * BINS_PER_SUBCARRIER / 2) as f32) as usize
@@ -288,9 +318,8 @@ impl Demodulator {
     ) -> bool {
         let restorer = self.restorer.get_or_insert_with(|| PeakRestorer::new(self.raster));
         let blanked = self.tuner.fetch(history, window.clone());
-        restorer.set_blanked(upright(blanked, self.inverted, &mut self.upright), correction);
+        restorer.set_blanked(blanked, correction);
         let removed = self.tuner.fetch_removed(history, window);
-        let removed = upright(removed, self.inverted, &mut self.upright);
         restorer.restore(removed, correction, self.level, bins)
     }
 
@@ -372,19 +401,6 @@ fn tile_power<S: Simd>(s: S, tile: &[Complex32; TILE_SUBCARRIERS]) -> f32 {
 
 fn row<T>(bins: &mut [T], raster: Raster, symbol: usize) -> &mut [T] {
     &mut bins[symbol * raster.subcarriers..][..raster.subcarriers]
-}
-
-fn upright<'a>(
-    samples: &'a [Complex32],
-    inverted: bool,
-    scratch: &'a mut Vec<Complex32>,
-) -> &'a [Complex32] {
-    if !inverted {
-        return samples;
-    }
-    scratch.clear();
-    scratch.extend(samples.iter().map(Complex32::conj));
-    scratch
 }
 
 /// The excisor's bin that the cell's centre lies on.

@@ -1,9 +1,32 @@
 //! What the synchronizer asks of whatever follows a cell.
 
 use super::CellTracker;
+use super::own_frames::OwnFrameReader;
+use crate::air::SubframeTime;
+use crate::dsp::Complex32;
 use crate::grid::SUBFRAMES_PER_FRAME;
-use crate::rx::ReceivedSubframe;
 use crate::rx::front_end::Histories;
+use crate::rx::search::{Found, Identity};
+use crate::rx::{LteLock, ReceivedSubframe, SearchSettings};
+
+/// Makes the lock of this number, if the cell is one that can be followed.
+pub fn frame_reader(
+    number: u64,
+    found: &Found,
+    settings: &SearchSettings,
+) -> Option<Box<dyn FrameReader>> {
+    match found.identity {
+        Identity::Gridwave { mib, frame } => {
+            Some(Box::new(OwnFrameReader::new(number, found, mib, frame, settings)))
+        }
+        _ => settings.lte?.frame_reader(LteLock { number, found: *found }, settings),
+    }
+}
+
+pub trait KnownPilots {
+    /// What the first port sends in each bin of its pattern.
+    fn at(&mut self, time: SubframeTime) -> &[Complex32];
+}
 
 /// What a subframe says of the lock.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,7 +41,14 @@ pub enum Verdict {
 
 /// A [`CellTracker`], with the knowledge of one kind of frame.
 pub trait FrameReader: Send {
-    fn tracker(&mut self) -> &mut CellTracker;
+    fn tracker_and_pilots(&mut self) -> (&mut CellTracker, &mut dyn KnownPilots);
+
+    fn tracker(&mut self) -> &mut CellTracker {
+        self.tracker_and_pilots().0
+    }
+
+    /// The noise's share of the power in the known bins of the subframe that the search found.
+    fn first_noise_share(&mut self, history: &Histories) -> f32;
 
     /// Reads the next subframe.
     fn next(&mut self, history: &Histories, subframe: &mut ReceivedSubframe) -> Verdict;
@@ -36,6 +66,8 @@ pub trait FrameReader: Send {
     /// once to measure the channel and, by the next preamble, the clock. So the very first block
     /// is received as well as any.
     fn train(&mut self, history: &Histories, scratch: &mut ReceivedSubframe) {
+        let (tracker, pilots) = self.tracker_and_pilots();
+        tracker.find_clock(history, pilots);
         let passes = [(SUBFRAMES_PER_FRAME, false), (self.tracker().training_subframes(), true)];
         for (subframes, is_last) in passes {
             let beginning = self.tracker().begin_pass();

@@ -2,7 +2,8 @@
 //! channel estimate with those before it.
 //!
 //! A common turn from one channel estimate to the next is carrier frequency offset (CFO), and
-//! drives a frequency-locked loop of the first order. A turn that grows with frequency is clock
+//! drives a frequency-locked loop of the first order. In fast fading the estimates hardly resemble
+//! each other, and the cyclic prefix drives it instead. A turn that grows with frequency is clock
 //! error.
 
 use std::ops::RangeInclusive;
@@ -13,7 +14,7 @@ use crate::dsp::average::Average;
 use crate::dsp::covariance::Covariance;
 use crate::dsp::vector::{correlate, overwrite};
 use crate::dsp::{Complex32, turns_of, vector, within};
-use crate::grid::{Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
+use crate::grid::{Raster, SUBCARRIER_SPACING_HZ, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::estimate::Dynamics;
 
 /// The longest of [`Dynamics::LAGS`].
@@ -28,6 +29,7 @@ const MEMORY_PER_CHANGE: f32 = 500.0;
 const TRAINED_UPDATES: f32 = 4.0;
 /// At a very low SNR, at least this share of a channel estimate's power is taken for signal.
 const MIN_SIGNAL_SHARE: f32 = 0.2;
+const MAX_PREFIX_WEIGHT: f32 = 3.0;
 /// What is assumed until it is measured: about 50 km/h at 2 GHz, and a fair oscillator.
 const FIRST_DYNAMICS: Dynamics =
     Dynamics { doppler_hz: 100.0, linewidth_hz: 1.0, noise_ratio: 0.0 };
@@ -49,6 +51,9 @@ pub struct Loops {
     pulling_in: bool,
     /// Whether the carrier and the clock are left as they are.
     pub frozen: bool,
+    /// The correlation of the next subframe's prefixes, where that is to steer the carrier.
+    pub prefix_correlation: Option<Complex32>,
+    prefix_power: Average,
     updates: f32,
     /// Newest first. Only the first `consecutive` follow on from each other.
     channel_estimates: [ChannelEstimate; KEPT_ESTIMATES],
@@ -71,6 +76,8 @@ impl Loops {
             clock: Clock::new(raster),
             pulling_in: true,
             frozen: false,
+            prefix_correlation: None,
+            prefix_power: Average::default(),
             updates: 0.0,
             channel_estimates: Default::default(),
             consecutive: 0,
@@ -88,11 +95,12 @@ impl Loops {
         self.consecutive = 0;
     }
 
-    /// Drops what was measured while the loops were still pulling in.
-    pub fn forget_statistics(&mut self) {
+    /// Drops what was measured while the loops were still pulling in, and if it `starts_anew` also
+    /// the trust in the carrier.
+    pub fn forget_statistics(&mut self, starts_anew: bool) {
         self.semivariogram = Default::default();
         self.at_long_lag = Average::default();
-        self.updates = self.updates.min(TRAINED_UPDATES);
+        self.updates = if starts_anew { 0.0 } else { self.updates.min(TRAINED_UPDATES) };
     }
 
     /// Hands the clock over to the delay profile.
@@ -201,8 +209,16 @@ impl Loops {
         let confidence = f64::from(relative_power * coherence.min(1.0));
         self.updates = (self.updates + 1.0).min(*CARRIER_MEMORY_SUBFRAMES.end());
         let memory = within(MEMORY_PER_CHANGE * self.change(), CARRIER_MEMORY_SUBFRAMES);
-        self.cfo_hz +=
-            confidence * turns_of(lower + upper) / SUBFRAME_S / f64::from(self.updates.min(memory));
+        let error_hz = match self.prefix_correlation.take() {
+            Some(correlation) => {
+                self.prefix_power.add(correlation.norm(), STATISTICS_MEMORY_SUBFRAMES);
+                // Weighted by the power, its mean is the middle of the Doppler spectrum.
+                let weight = correlation.norm() / self.prefix_power.value.max(f32::MIN_POSITIVE);
+                f64::from(weight.min(MAX_PREFIX_WEIGHT)) * turns_of(correlation) * SUBCARRIER_SPACING_HZ
+            }
+            None => confidence * turns_of(lower + upper) / SUBFRAME_S,
+        };
+        self.cfo_hz += error_hz / f64::from(self.updates.min(memory));
         if self.pulling_in {
             // The halves' middles lie half the band apart, and a delay turns one against the other.
             let late_samples = -turns_of(upper * lower.conj()) * self.raster.fft_size() as f64

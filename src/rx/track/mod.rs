@@ -4,8 +4,10 @@ mod antenna;
 mod branches;
 mod cell_tracker;
 mod clock;
+mod clock_search;
 mod demodulator;
 mod frame_reader;
+mod gain_steps;
 mod loops;
 mod noise;
 mod own_frames;
@@ -17,5 +19,6 @@ mod synchronizer;
 mod timeline;
 
 pub use cell_tracker::{CellTracker, Waveform, training_frames};
-pub use frame_reader::{FrameReader, Verdict};
+pub use frame_reader::{FrameReader, KnownPilots, Verdict, frame_reader};
+pub use noise::noise_share;
 pub use synchronizer::Synchronizer;

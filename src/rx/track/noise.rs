@@ -1,6 +1,8 @@
 //! Averages the noise in each tile, and tells a burst from a step in the radio's gain.
 
+use crate::dsp::Complex32;
 use crate::dsp::average::Average;
+use crate::dsp::vector::correlate;
 use crate::grid::TILE_SUBCARRIERS;
 use crate::rx::estimate::{EstimateQuality, MAX_TILES};
 
@@ -13,6 +15,20 @@ const SIGNAL_STEP: f32 = 2.0;
 const LONGEST_BURST: u32 = 4;
 /// Fewer are no measure of the usual noise.
 const SETTLED_SUBFRAMES: f32 = 2.0;
+
+/// The noise's share of the power in rows of evenly spaced gains, by how the channel seems to change
+/// from one to the next. Roots are averaged, so that a tone counts little.
+pub fn noise_share<'a>(rows: impl Iterator<Item = &'a [Complex32]>) -> f32 {
+    let mut steps = 0.0;
+    let mut magnitudes = f32::MIN_POSITIVE;
+    for gains in rows {
+        let turn = Complex32::cis(correlate(&gains[1..], &gains[..gains.len() - 1]).arg());
+        let step = |pair: &[Complex32]| (pair[1] - pair[0] * turn).norm_sqr().sqrt();
+        steps += gains.windows(2).map(step).sum::<f32>();
+        magnitudes += gains.iter().map(|gain| gain.norm_sqr().sqrt()).sum::<f32>();
+    }
+    (steps / magnitudes).powi(2) / 2.0
+}
 
 /// What a subframe's pilots show against the earlier ones.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use super::preamble::Preamble;
-use super::{CellTracker, FrameReader, Verdict, Waveform};
-use crate::air::KnownSymbols;
+use super::{CellTracker, FrameReader, KnownPilots, Verdict, Waveform};
+use crate::air::{KnownSymbols, SubframeTime};
+use crate::dsp::Complex32;
 use crate::air::mib::{Decoded, Mib};
 use crate::air::signalling::{Channel, ControlReport};
 use crate::dsp::average::Average;
+use crate::dsp::vector::energy;
 use crate::grid::{PREAMBLE_SYMBOLS, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::cancel::{Canceller, Conditions};
 use crate::rx::estimate::{FrequencyFilter, Sounding};
@@ -23,6 +25,7 @@ const FOLLOWED_OFFSET_HZ: f64 = 250.0;
 /// A timing error of this many standard deviations is a jump.
 const JUMP_SIGMAS: f64 = 4.0;
 const NOISE_MEMORY_SUBFRAMES: f32 = 8.0;
+const POWER_MEMORY_FRAMES: f32 = 8.0;
 
 pub struct OwnFrameReader {
     lock: Arc<Lock>,
@@ -34,6 +37,7 @@ pub struct OwnFrameReader {
     canceller: Canceller,
     /// The noise's share of the power on the latest pilots.
     noise_share: Average,
+    preamble_power: Average,
     /// Whether the pilots' noise has jumped since the last preamble.
     was_disturbed: bool,
     /// The preambles in a row whose master block was not decoded.
@@ -69,6 +73,7 @@ impl OwnFrameReader {
             mib_reader: MibReader::new(cell.id, cell.cp),
             canceller: Canceller::new(mib),
             noise_share: Average::default(),
+            preamble_power: Average::default(),
             was_disturbed: false,
             missed_mibs: 0,
             presence: 0,
@@ -80,14 +85,6 @@ impl OwnFrameReader {
     /// Stops following the carrier and the clock, for a signal that is known to have no error.
     pub fn hold_still(&mut self) {
         self.tracker.loops.frozen = true;
-    }
-
-    /// The noise's share of the power in the preamble that the search found.
-    pub fn preamble_noise_share(&mut self, history: &Histories) -> f32 {
-        let mut grids = Vec::new();
-        self.tracker.read(history, &mut grids);
-        self.tracker.restart_demodulators();
-        self.preamble.noise_share(&self.tracker.leading(&grids).bins)
     }
 
     /// Whether the pilots were always there in a recent frame, and have now been missing half the
@@ -130,10 +127,13 @@ impl OwnFrameReader {
         let own = Decoded::Known { mib: self.lock.mib, frame };
         subframe.control.count(Channel::MIB, decoded.is_some());
         self.missed_mibs = if decoded.is_some() { 0 } else { self.missed_mibs.saturating_add(1) };
-        // The Doppler frequency is that of before this frame, which a step would raise.
-        let carrier_jumped =
-            self.preamble.min_offset_hz(bins) > FOLLOWED_OFFSET_HZ + tracker.dynamics.doppler_hz;
         let preamble_start = bins.len() - PREAMBLE_SYMBOLS * self.lock.cell.subcarriers();
+        let power = energy(&bins[preamble_start..]).max(f32::MIN_POSITIVE);
+        self.preamble_power.add(power, POWER_MEMORY_FRAMES);
+        let fade = f64::from(self.preamble_power.value / power).sqrt().max(1.0);
+        // The Doppler frequency is that of before this frame, which a step would raise.
+        let carrier_jumped = self.preamble.min_offset_hz(bins)
+            > FOLLOWED_OFFSET_HZ + fade * tracker.dynamics.frequency_reach_hz();
         let is_hit = tracker.demodulator().is_loud(&bins[preamble_start..]);
         let jump_samples = JUMP_SIGMAS * tracker.loops.clock.innovation_variance().sqrt();
         let sent = self.known.first_subframe(frame);
@@ -149,14 +149,24 @@ impl OwnFrameReader {
     }
 }
 
+impl KnownPilots for KnownSymbols {
+    fn at(&mut self, time: SubframeTime) -> &[Complex32] {
+        self.pilots(time)
+    }
+}
+
 impl FrameReader for OwnFrameReader {
-    fn tracker(&mut self) -> &mut CellTracker {
-        &mut self.tracker
+    fn tracker_and_pilots(&mut self) -> (&mut CellTracker, &mut dyn KnownPilots) {
+        (&mut self.tracker, &mut self.known)
+    }
+
+    fn first_noise_share(&mut self, history: &Histories) -> f32 {
+        self.preamble.noise_share(&self.tracker.peek(history, 0))
     }
 
     fn next(&mut self, history: &Histories, subframe: &mut ReceivedSubframe) -> Verdict {
         let time = self.tracker.time;
-        self.tracker.read(history, &mut subframe.antennas);
+        self.tracker.read(history, &mut self.known, &mut subframe.antennas);
         self.cancel_neighbours(&mut subframe.antennas);
         subframe.control = ControlReport::default();
         let was_disturbed = self.was_disturbed;

@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use super::noise_share;
 use crate::dsp::fft::{Fft, gather_subcarriers, spread_subcarriers};
 use crate::dsp::vector::{correlate, energy, multiply, multiply_conjugate};
 use crate::dsp::{Complex32, ZERO, turns_of};
@@ -16,6 +17,7 @@ pub struct Preamble {
     /// What an amplifier's third order adds to `sent`, without the part that is only a gain.
     cubic: Vec<Complex32>,
     symbol_s: f64,
+    gains: Vec<Complex32>,
     scratch: [Vec<Complex32>; 2],
 }
 
@@ -32,6 +34,7 @@ impl Preamble {
             differential,
             cubic,
             symbol_s: SUBFRAME_S / cell.symbols() as f64,
+            gains: Vec::new(),
             scratch: [vec![ZERO; width], vec![ZERO; width]],
         }
     }
@@ -51,26 +54,11 @@ impl Preamble {
         if coherence.is_normal() { turns.max(0.0) / self.symbol_s } else { 0.0 }
     }
 
-    /// The share of its power that is noise, by how the channel seems to change from one subcarrier
-    /// to the next. Roots are averaged, so that a tone counts little.
+    /// The share of its power that is noise.
     pub fn noise_share(&mut self, grid: &[Complex32]) -> f32 {
-        let width = self.differential.len();
-        let gains = &mut self.scratch[0];
-        let mut steps = 0.0;
-        let mut magnitudes = f32::MIN_POSITIVE;
-        for (received, sent) in grid[grid.len() - self.sent.len()..]
-            .chunks_exact(width)
-            .zip(self.sent.chunks_exact(width))
-        {
-            multiply_conjugate(received, sent, gains);
-            let turn = Complex32::cis(correlate(&gains[1..], &gains[..width - 1]).arg());
-            steps += gains
-                .windows(2)
-                .map(|pair| (pair[1] - pair[0] * turn).norm_sqr().sqrt())
-                .sum::<f32>();
-            magnitudes += gains.iter().map(|gain| gain.norm_sqr().sqrt()).sum::<f32>();
-        }
-        (steps / magnitudes).powi(2) / 2.0
+        self.gains.resize(self.sent.len(), ZERO);
+        multiply_conjugate(&grid[grid.len() - self.sent.len()..], &self.sent, &mut self.gains);
+        noise_share(self.gains.chunks_exact(self.differential.len()))
     }
 
     /// The share of its error that a compressing amplifier explains.

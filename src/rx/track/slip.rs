@@ -1,17 +1,17 @@
-//! Tells whether the stream has lost one I or Q value, which pairs each Q with the next I.
+//! Tells whether I and Q have slipped by a sample against each other, as when one value is lost.
 //!
-//! That looks like swapped I and Q near the centre, but its image grows with the frequency f as
-//! tan²(π·f / rate). So both pairings are tried on a subframe 0, and the cleaner one wins.
+//! That is harmless near the centre, but its image grows with the frequency f as tan²(π·f / rate).
+//! So each pairing is tried on a subframe 0, and the cleanest one wins.
 
 use std::f64::consts::PI;
 
-use super::own_frames::OwnFrameReader;
-use crate::grid::{PREAMBLE_SYMBOLS, SUBFRAME_S};
-use crate::rx::front_end::Histories;
-use crate::rx::search::{Found, Identity};
+use super::{FrameReader, frame_reader};
+use crate::grid::{PREAMBLE_SYMBOLS, SUBCARRIER_SPACING_HZ, SUBFRAME_S};
+use crate::rx::front_end::{Histories, Slip};
+use crate::rx::search::Found;
 use crate::rx::settings::SearchSettings;
 
-/// The other pairing must leave at most this share of the noise, and less by this many standard
+/// Another pairing must leave at most this share of the noise, and less by this many standard
 /// deviations.
 const DECISIVE_SHARE: f32 = 0.85;
 const SIGMAS: f32 = 3.5;
@@ -21,37 +21,40 @@ const CLEAR_SNR: f32 = 4.0;
 /// The image lies mostly at the edges, so the measure shows only part of it, but more than this.
 const SEEN_SHARE: f64 = 0.25;
 
-/// A new `frame_reader` for `found` saves making one. Several antennas are not examined, as a
-/// lost value would shuffle their channels too.
-pub fn is_slipped(
+/// `reader` is a new one for `found`. Several antennas are not examined, as a lost value would
+/// shuffle their channels too.
+pub fn find(
     history: &Histories,
     found: &Found,
-    frame_reader: Option<&mut OwnFrameReader>,
+    reader: &mut dyn FrameReader,
     settings: &SearchSettings,
-) -> bool {
-    let Identity::Gridwave { mib, frame } = found.identity else { return false };
-    let [only] = &history[..] else { return false };
-    let noise_share = |found: &Found, history: &Histories| {
-        OwnFrameReader::new(0, found, mib, frame, settings).preamble_noise_share(history)
-    };
-    let own = frame_reader.map_or_else(
-        || noise_share(found, history),
-        |frame_reader| frame_reader.preamble_noise_share(history),
-    );
+) -> Option<Slip> {
+    let [only] = &history[..] else { return None };
+    let own = reader.first_noise_share(history);
+    let subcarriers = reader.tracker().raster.subcarriers;
+    let half_width_hz = subcarriers as f64 / 2.0 * SUBCARRIER_SPACING_HZ;
     // The mean of tan² over the cell is above that of its argument's square.
-    let min_image = (PI * mib.bandwidth.half_width_hz() / settings.rate_hz).powi(2) / 3.0;
+    let min_image = (PI * half_width_hz / settings.rate_hz).powi(2) / 3.0;
     if f64::from(own) < SEEN_SHARE * min_image {
-        return false;
+        return None;
     }
-    let [start, end] = [-1.0, 2.0]
+    let [start, end] = [-1.0, 3.0]
         .map(|subframes| ((found.start_s + subframes * SUBFRAME_S) * settings.rate_hz) as i64);
-    let undone = only.with_slip_undone(start..end).into();
     let mirrored = Found { band_hz: -found.band_hz, inverted: !found.inverted, ..*found };
-
-    let bins = PREAMBLE_SYMBOLS * mib.bandwidth.subcarriers();
-    let share = DECISIVE_SHARE.min((-SIGMAS / (bins as f32).sqrt()).exp());
-    // The image is the right way up. Far from the centre it is as strong as the cell.
+    // A lost value's image is the right way up. Far from the centre it is as strong as the cell.
     let is_clear = found.band_hz == 0.0 && (found.inverted || found.snr > CLEAR_SNR);
-    let candidates = if is_clear { &[mirrored][..] } else { &[mirrored, *found] };
-    candidates.iter().any(|other| noise_share(other, &undone) < share * own)
+    let cells = if is_clear { &[*found][..] } else { &[*found, mirrored] };
+    let mut trials = Vec::new();
+    for slip in [Slip::EarlyQ, Slip::LateQ] {
+        let undone = only.with_slip_undone(slip, start..end).into();
+        for cell in cells {
+            let noise_share = frame_reader(0, cell, settings)?.first_noise_share(&undone);
+            let is_lost_value = slip == Slip::EarlyQ && cell.inverted;
+            trials.push((noise_share, if is_lost_value { Slip::LostValue } else { slip }));
+        }
+    }
+    let bins = PREAMBLE_SYMBOLS * subcarriers;
+    let share = DECISIVE_SHARE.min((-SIGMAS / (bins as f32).sqrt()).exp());
+    let (noise_share, slip) = trials.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
+    (noise_share < share * own).then_some(slip)
 }

@@ -9,7 +9,7 @@
 use super::own_frames::OwnFrameReader;
 use super::restart::RestartWatch;
 use super::timeline::{TimedGap, Timeline};
-use super::{FrameReader, Verdict, slip};
+use super::{FrameReader, Verdict, frame_reader, slip};
 use crate::air::mib::Mib;
 use crate::dsp::covariance::antenna_alone;
 use crate::error::Result;
@@ -17,7 +17,7 @@ use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::rx::front_end::{CleanBlock, Histories};
 use crate::rx::search::{Antennas, Found, Identity, Occupancy, Searcher};
 use crate::rx::settings::SearchSettings;
-use crate::rx::{LteLock, ReceivedSubframe, SharedFindings};
+use crate::rx::{ReceivedSubframe, SharedFindings};
 use crate::stage::{Emit, Stage};
 use crate::tx::Modulator;
 
@@ -32,8 +32,10 @@ const DISPENSABLE_START_S: f64 = 0.05 * SUBFRAME_S;
 const CHECKED_S: f64 = 0.2 * SUBFRAME_S;
 /// Each doubt that comes to nothing doubles the number that are passed over next, up to this.
 const MAX_IGNORED_DOUBTS: u32 = 8;
-/// Below this SNR, the search's timing and carrier may stray this far from a sound lock's.
+/// Below this SNR or above this Doppler frequency, the search's timing and carrier may stray this
+/// far from a sound lock's.
 const WEAK_SNR: f32 = 2.0;
+const FADING_DOPPLER_HZ: f64 = 200.0;
 const SAME_START_S: f64 = 3e-6;
 const SAME_CARRIER_HZ: f64 = 800.0;
 /// A lock is carried over a reported gap of up to this length. A clock that is known to 1 ppm
@@ -73,15 +75,16 @@ impl ActiveLock {
         }
     }
 
-    /// Whether this new lock is a weak one on just what the `doubtful` subframe was read as.
+    /// Whether this new lock is a weak or fading one on just what the `doubtful` subframe was read as.
     fn repeats(&mut self, doubtful: &ReceivedSubframe) -> bool {
         let (Some(found), Some(lock)) = (self.found, &doubtful.lock) else { return false };
         let old = doubtful.measurement;
-        found.snr < WEAK_SNR
+        (found.snr < WEAK_SNR || old.dynamics.doppler_hz > FADING_DOPPLER_HZ)
             && found.identity == Identity::Gridwave { mib: lock.mib, frame: doubtful.time.frame() }
             && found.inverted == lock.inverted
-            && (found.start_s - old.start_s).abs() < SAME_START_S
-            && (self.frame_reader.tracker().cfo_hz() - old.cfo_hz).abs() < SAME_CARRIER_HZ
+            && (found.start_s - old.start_s).abs() < SAME_START_S + old.delay_spread_s
+            && (self.frame_reader.tracker().cfo_hz() - old.cfo_hz).abs()
+                < SAME_CARRIER_HZ + old.dynamics.frequency_reach_hz()
     }
 }
 
@@ -199,26 +202,21 @@ impl Synchronizer {
     fn acquire(&mut self) -> Option<ActiveLock> {
         let start_s = self.searcher.position_s();
         let mut found = self.find()?;
-        let mut own = self.own_frame_reader(&found);
-        if slip::is_slipped(&self.history, &found, own.as_mut(), &self.settings) {
+        let mut frame_reader = frame_reader(self.locks + 1, &found, &self.settings)?;
+        if let Some(slip) = slip::find(&self.history, &found, &mut *frame_reader, &self.settings) {
             let slip_s =
                 if self.resume_s > 0.0 { self.timeline.origin_s + self.resume_s } else { 0.0 };
-            self.findings.lock().slips_s.push(slip_s);
-            self.history.undo_slip();
+            self.findings.lock().slips.push((slip_s, slip));
+            self.history.undo_slip(slip);
             self.search_from(start_s);
             found = self.find()?;
-            own = self.own_frame_reader(&found);
+            frame_reader = super::frame_reader(self.locks + 1, &found, &self.settings)?;
         }
         self.locks += 1;
-        let frame_reader: Box<dyn FrameReader> = match own {
-            Some(own) => Box::new(own),
-            None => {
-                // LTE cells are rarely alone, and one's messages must not mix with another's.
-                self.settings.cell_id = Some(found.cell_id);
-                let lock = LteLock { number: self.locks, found };
-                self.settings.lte?.frame_reader(lock, &self.settings)?
-            }
-        };
+        if self.settings.follows_lte {
+            // LTE cells are rarely alone, and one's messages must not mix with another's.
+            self.settings.cell_id = Some(found.cell_id);
+        }
         self.acquired_s = found.start_s + frame_reader.pss_end_s();
         self.timeline.pass_all(self.acquired_s);
         Some(ActiveLock { found: Some(found), ..ActiveLock::new(frame_reader, found.start_s) })
@@ -239,11 +237,6 @@ impl Synchronizer {
             .map(|index| self.found.remove(index));
         self.found.iter().for_each(|other| self.findings.lock().note_other_cell(*other));
         wanted
-    }
-
-    fn own_frame_reader(&self, found: &Found) -> Option<OwnFrameReader> {
-        let Identity::Gridwave { mib, frame } = found.identity else { return None };
-        Some(OwnFrameReader::new(self.locks + 1, found, mib, frame, &self.settings))
     }
 
     /// If the search reads the master block of the doubtful subframe, its lock takes over from

@@ -1,0 +1,259 @@
+//! Finds the steps of an automatic gain control (AGC), so that they can be undone in the samples.
+//!
+//! A step scales the next subframe's pilots and leaves their shape, which no burst does, and it
+//! does so at once, which no fade does. The samples' power then shows where it lies. Looking ahead
+//! costs two FFTs, so it is done only after the power has jumped.
+
+use std::iter::zip;
+
+use super::KnownPilots;
+use super::demodulator::{Demodulator, Placement};
+use crate::air::SubframeTime;
+use crate::dsp::average::Average;
+use crate::dsp::vector::{correlate, energy};
+use crate::dsp::{Complex32, ZERO};
+use crate::grid::{Bin, MAX_SYMBOLS};
+use crate::rx::front_end::History;
+
+/// The smallest step, as a share of the amplitude. It is 0.7 dB.
+const MIN_STEP: f32 = 0.08;
+/// A jump's square exceeds the geometric mean of the usual ones by the first factor, which for
+/// Gaussian changes is five standard deviations, and the latest one by the second.
+const OVER_USUAL: f32 = 90.0;
+const OVER_LATEST: f32 = 9.0;
+const NOISE_SIGMAS: f32 = 5.0;
+/// Smaller changes of the amplitude count as this share of it.
+const MIN_CHANGE: f32 = 0.003;
+const MEMORY_SUBFRAMES: f32 = 32.0;
+/// A burst lowers the logarithm of the squared coherence by as much as it moves that of the power.
+/// A step may lower it by this share of that, and by no more than the second value.
+const MAX_INCOHERENCE_SHARE: f32 = 0.4;
+const MAX_INCOHERENCE: f32 = 0.9;
+/// It looks ahead for this many subframes after the pilots have jumped.
+const WATCH_SUBFRAMES: u32 = 2000;
+/// The levelled samples stay within this factor of their first scale.
+const MAX_LEVELLING: f32 = 1e5;
+/// By about this much the logarithm of a symbol's power differs from the subframe before, times the
+/// root of the subcarriers. Loads change too, so the prior on it is Cauchy's, with this weight.
+const POWER_SCATTER: f32 = 2.5;
+const PRIOR_WEIGHT: f32 = 2.0;
+
+/// Tells a jump in a series of powers from its usual changes.
+#[derive(Default)]
+struct Jumps {
+    amplitude: f32,
+    /// Of the squared changes in amplitude.
+    log_usual: Average,
+    latest: f32,
+}
+
+impl Jumps {
+    /// The square of the smallest change that counts.
+    fn limit(&self) -> f32 {
+        let usual = if self.log_usual.count > 0.0 { self.log_usual.value.exp() } else { f32::MAX };
+        (OVER_USUAL * usual).max(OVER_LATEST * self.latest).max((MIN_STEP * self.amplitude).powi(2))
+    }
+
+    fn is_jump(&mut self, power: f32) -> bool {
+        let amplitude = power.sqrt();
+        let change = (amplitude - self.amplitude).powi(2);
+        let is_jump = change > self.limit();
+        if self.amplitude > 0.0 {
+            let floor = (MIN_CHANGE * self.amplitude).powi(2) + f32::MIN_POSITIVE;
+            self.log_usual.add((change + floor).ln(), MEMORY_SUBFRAMES);
+            self.latest = if is_jump { 0.0 } else { change };
+        }
+        self.amplitude = amplitude;
+        is_jump
+    }
+}
+
+/// Reads the gains that the pilots of a subframe's first symbol show.
+pub struct FirstPilots {
+    pub subcarriers: Vec<Bin>,
+    bins: Vec<Complex32>,
+}
+
+impl FirstPilots {
+    /// `pattern` has the bins of all the pilots.
+    pub fn new(pattern: &[Bin], width: usize) -> Self {
+        let count = pattern.partition_point(|&bin| usize::from(bin) < width);
+        Self { subcarriers: pattern[..count].to_vec(), bins: vec![ZERO; width] }
+    }
+
+    pub fn read(
+        &mut self,
+        demodulator: &mut Demodulator,
+        history: &History,
+        place: Placement,
+        sent: &[Complex32],
+        gains: &mut Vec<Complex32>,
+    ) {
+        demodulator.read_symbol(history, place, 0, &mut self.bins);
+        let pilots = zip(&self.subcarriers, sent);
+        gains.clear();
+        gains.extend(pilots.map(|(&k, sent)| self.bins[usize::from(k)] * sent.conj()));
+    }
+}
+
+pub struct GainSteps {
+    pub first_pilots: FirstPilots,
+    pilot_jumps: Jumps,
+    last_symbol_jumps: Jumps,
+    /// The subframes for which it goes on looking ahead.
+    watch: u32,
+    /// The first pilots of the previous subframe if it looked then, of this one and of the next.
+    gains: [Vec<Complex32>; 3],
+    /// Whether a step has been left for this subframe, as it lies in its first symbol.
+    is_pending: bool,
+    /// The running sum of the samples' powers.
+    energies: Vec<f64>,
+}
+
+impl GainSteps {
+    pub fn new(first_pilots: FirstPilots) -> Self {
+        Self {
+            first_pilots,
+            pilot_jumps: Jumps::default(),
+            last_symbol_jumps: Jumps::default(),
+            watch: 0,
+            gains: Default::default(),
+            is_pending: false,
+            energies: Vec::new(),
+        }
+    }
+
+    /// The next subframe does not follow the latest.
+    pub fn interrupt(&mut self) {
+        self.pilot_jumps.amplitude = 0.0;
+        self.last_symbol_jumps.amplitude = 0.0;
+        self.gains[1].clear();
+        self.is_pending = false;
+    }
+
+    /// Takes the power of pilots that were sound.
+    pub fn see_pilots(&mut self, power: f32) {
+        let is_settled = self.pilot_jumps.log_usual.count > MEMORY_SUBFRAMES / 4.0;
+        if self.pilot_jumps.is_jump(power) && is_settled {
+            self.watch = WATCH_SUBFRAMES;
+        }
+    }
+
+    /// If the gain steps within the subframe whose `bins` were just read, it has the demodulator
+    /// undo that, and returns the step as a ratio of powers.
+    pub fn undo(
+        &mut self,
+        demodulator: &mut Demodulator,
+        history: &History,
+        (place, time): (Placement, SubframeTime),
+        pilots: &mut dyn KnownPilots,
+        bins: &[Complex32],
+    ) -> Option<f32> {
+        let raster = demodulator.raster;
+        // Under a light load the preamble is louder than any other last symbol.
+        let has_jumped = !time.is_first()
+            && self.last_symbol_jumps.is_jump(energy(&bins[bins.len() - raster.subcarriers..]));
+        self.watch = self.watch.saturating_sub(1).max(if has_jumped { 2 } else { 0 });
+        self.gains.swap(0, 1);
+        self.gains[1].clear();
+        if self.watch == 0 {
+            return None;
+        }
+        for (later, gains) in self.gains[1..].iter_mut().enumerate() {
+            let sent = pilots.at(time.plus(later as i64));
+            self.first_pilots.read(demodulator, history, place.later(raster, later), sent, gains);
+        }
+        let was_pending = std::mem::take(&mut self.is_pending);
+        let mut step = self.step_since(usize::from(!was_pending))?;
+        let (mut symbol, mut index) = self.locate(demodulator, history, place, step.norm_sqr());
+        if symbol == 0 && let Some(whole) = self.step_since(0) {
+            // This subframe's first pilots have had part of the step.
+            step = whole;
+            (symbol, index) = self.locate(demodulator, history, place, step.norm_sqr());
+        }
+        self.watch = WATCH_SUBFRAMES;
+        self.is_pending = symbol == raster.symbols();
+        let levelling = &mut demodulator.tuner.levelling;
+        let scale = (levelling.latest() / step).norm();
+        if self.is_pending || !(MAX_LEVELLING.recip()..MAX_LEVELLING).contains(&scale) {
+            return None;
+        }
+        levelling.add(index, step);
+        self.last_symbol_jumps.amplitude = 0.0;
+        if symbol == 0 {
+            self.gains[1].clear();
+        }
+        Some(step.norm_sqr())
+    }
+
+    /// The step from one of the earlier `gains` to the next subframe's, if there is one.
+    fn step_since(&self, earlier: usize) -> Option<Complex32> {
+        let before = Some(&self.gains[earlier]).filter(|gains| !gains.is_empty())?;
+        let after = &self.gains[2];
+        let count = after.len() as f32;
+        let [old, new] = [before, after].map(|gains| (energy(gains) / count).sqrt());
+        let correlation = correlate(after, before) / count / old / new;
+        let incoherence = -correlation.norm_sqr().ln();
+        let tolerated = (MAX_INCOHERENCE_SHARE * 2.0 * (new / old).ln().abs()).min(MAX_INCOHERENCE);
+        let variance = incoherence * old * new / (2.0 * count);
+        let limit = self.pilot_jumps.limit().max(NOISE_SIGMAS.powi(2) * variance);
+        let is_step = incoherence < tolerated && (new - old).powi(2) > limit;
+        is_step.then(|| Complex32::from_polar(new / old, correlation.arg()))
+    }
+
+    /// The likeliest place for a step by this ratio of powers: the symbol, which may be the next
+    /// subframe's first, and the sample's index. The samples of a symbol are taken as Gaussian,
+    /// with about the power that it had a subframe earlier.
+    fn locate(
+        &mut self,
+        demodulator: &mut Demodulator,
+        history: &History,
+        place: Placement,
+        ratio: f32,
+    ) -> (usize, i64) {
+        let raster = demodulator.raster;
+        let symbols = raster.symbols();
+        let size = raster.fft_size();
+        let period = raster.subframe_samples();
+        let start_of = |symbol: usize| match symbol < symbols {
+            true => demodulator.window(place, symbol).0.start,
+            false => demodulator.window(place.later(raster, 1), 0).0.start,
+        };
+        let starts: [i64; MAX_SYMBOLS + 1] = std::array::from_fn(start_of);
+        let first = starts[0] - period as i64;
+        let samples = demodulator.tuner.fetch(history, first..starts[symbols] + size as i64);
+        self.energies.clear();
+        self.energies.push(0.0);
+        self.energies.extend(samples.iter().scan(0.0, |sum, sample| {
+            *sum += f64::from(sample.norm_sqr());
+            Some(*sum)
+        }));
+        let between = |from: usize, to: usize| {
+            ((self.energies[to] - self.energies[from]) as f32).max(f32::MIN_POSITIVE)
+        };
+        let offset = |symbol: usize| (starts[symbol] - first) as usize;
+        let independent = raster.subcarriers as f32;
+        // The negative log-likelihood of one symbol, if all but its first samples have stepped.
+        let cost = |symbol: usize, kept: usize| {
+            let start = offset(symbol);
+            let levelled = between(start, start + kept) + between(start + kept, start + size) / ratio;
+            let earlier = if symbol < symbols { start - period } else { offset(0) - period };
+            let change = (levelled / between(earlier, earlier + size)).ln();
+            let stepped_share = (size - kept) as f32 / size as f32;
+            independent * (change + stepped_share * ratio.ln())
+                + PRIOR_WEIGHT * (independent * (change / POWER_SCATTER).powi(2)).ln_1p()
+        };
+        let mut best = (f32::MAX, 0, starts[0]);
+        for (symbol, start) in starts.into_iter().enumerate().take(symbols + 1) {
+            let others = (0..=symbols).filter(|&other| other != symbol);
+            let rest: f32 = others.map(|other| cost(other, size * usize::from(other < symbol))).sum();
+            for kept in 0..size {
+                let total = rest + cost(symbol, kept);
+                if total < best.0 {
+                    best = (total, symbol, start + kept as i64);
+                }
+            }
+        }
+        (best.1, best.2)
+    }
+}
