@@ -193,7 +193,7 @@ impl Receiver {
         let findings = self.findings.lock();
         let input =
             diagnosis::Input { search: self.search, trials: None, widest: None, was_swept: false };
-        let mut report = report_of(&self.tally, &self.settings.own.user);
+        let mut report = report_of(&self.tally, &findings, &self.settings.own.user);
         report.input = InputReport {
             name: "the pushed samples".to_owned(),
             sample_rate_hz: self.search.rate_hz,
@@ -266,9 +266,10 @@ impl<'a> Subframe<'a> {
         1e6 * self.0.measurement.delay_spread_s
     }
 
-    /// The Doppler frequency that fits the channel's changes best.
+    /// The Doppler frequency that fits the channel's latest changes best, or zero below 8 Hz. It comes
+    /// in steps of 20%, and the report has a finer one.
     pub fn doppler_hz(&self) -> f64 {
-        self.0.measurement.dynamics.doppler_hz
+        self.0.measurement.dynamics.measured_doppler_hz()
     }
 
     /// The channel's gain on each subcarrier, from this subframe's pilots, on a scale of its own.

@@ -2,7 +2,6 @@
 
 use crate::dsp::random::Random;
 use crate::dsp::{Complex64, phasor};
-use crate::grid::SUBCARRIER_SPACING_HZ;
 
 /// Shared among a channel's paths. Deep fades are rarer than Rayleigh's by one part in twice this.
 pub const WAVES: usize = 256;
@@ -87,10 +86,3 @@ impl PathGain {
     }
 }
 
-/// The share of a path's amplitude that stays in its own bin, if its prefix begins `delay_s` after
-/// the earliest time that the FFT window allows. The rest of its power is inter-symbol and
-/// inter-carrier interference.
-pub fn share_in_window(delay_s: f64, prefix_s: f64) -> f64 {
-    let outside_s = (delay_s - prefix_s).max(-delay_s).max(0.0);
-    (1.0 - outside_s * SUBCARRIER_SPACING_HZ).max(0.0)
-}

@@ -2,7 +2,7 @@
 
 use std::array;
 
-use super::fading::share_in_window;
+use crate::grid::share_in_window;
 use crate::dsp::random::Random;
 use crate::dsp::{Complex64, phasor};
 use crate::units::{db_from_power, power_from_db};

@@ -13,7 +13,7 @@ mod settings;
 mod tests;
 
 pub use array::AntennaArray;
-pub use fading::{MODELS, Path, PathGain, share_in_window};
+pub use fading::{MODELS, Path, PathGain};
 pub use impairments::Impairments;
 pub use interferer::{InterfererSettings, Packets};
 pub use multipath::Multipath;

@@ -19,8 +19,9 @@ const EDGE_SHARE: f64 = 0.05;
 /// Excised stretches nearer than this many subcarriers are one signal.
 const JOINED_SUBCARRIERS: usize = 4;
 const MAX_NAMED: usize = 3;
-/// A notable share of the bins.
+/// A notable share of the bins. Decisions fail in a deep fade, which marks some bins too.
 const NOTABLE_HITS: f64 = 0.01;
+const NOTABLE_HITS_IN_FADING: f64 = 0.04;
 
 /// Everything that stands out. If blocks were `lost`, that is less.
 pub fn describe(tally: &Tally, lost: bool) -> Option<String> {
@@ -126,8 +127,10 @@ fn hit_bins(tally: &Tally) -> Option<String> {
     let subframes = tally.measured as f64;
     let share = hits.iter().sum::<f64>() / subframes / hits.len().max(1) as f64;
     let peak = hits.iter().copied().fold(0.0, f64::max);
+    let fades = tally.sounder.changes().is_some_and(|changes| changes.doppler_hz > 0.0);
+    let least = if fades { NOTABLE_HITS_IN_FADING } else { NOTABLE_HITS };
     let mut often = (0..hits.len()).filter(|&subcarrier| hits[subcarrier] > peak / 2.0);
-    let first = often.next().filter(|_| share > NOTABLE_HITS)?;
+    let first = often.next().filter(|_| share > least)?;
     let last = often.next_back().unwrap_or(first);
     let [low, high] = [first, last].map(|subcarrier| {
         show_offset((subcarrier as f64 - (hits.len() / 2) as f64) * SUBCARRIER_SPACING_HZ)

@@ -2,7 +2,7 @@
 
 use super::input::{Input, WIDER_CELL};
 use super::of_no_cell;
-use super::samples::of_tuning;
+use super::samples::{of_clock, of_tuning};
 use crate::grid::Bandwidth;
 use crate::lte::{Cell, Tally};
 use crate::results::Warning;
@@ -26,6 +26,7 @@ pub fn of_lte(
     let search = &input.search;
     let cfo_hz = if input.was_swept { 0.0 } else { found.cfo_from(search.offset_hz) };
     let mut warnings = of_tuning(found.inverted, cfo_hz, search);
+    warnings.extend(tally.last.and_then(|last| of_clock(last.clock_ppm, search)));
     let mhz = cell.mib.bandwidth_mhz;
     if is_set_too_narrow {
         let message =

@@ -2,7 +2,9 @@
 //! worked; otherwise a warning says what was seen.
 
 mod bands;
+mod causes;
 mod files;
+mod gaps;
 mod input;
 mod interference;
 mod link;

@@ -2,9 +2,9 @@
 
 use super::input::{Input, WIDER_CELL};
 use super::no_cell::of_no_cell;
-use super::samples::of_tuning;
+use super::samples::{of_clock, of_tuning};
 use super::streams::of_weak_link;
-use super::{interference, losses, no_cell};
+use super::{gaps, losses, no_cell};
 use crate::results::Warning;
 use crate::rx::{Findings, SearchSettings, Tally};
 use crate::units::{db_from_power, show_hz, show_rate};
@@ -27,6 +27,7 @@ pub fn of_reception(
     };
     let mut warnings =
         of_tuning(lock.inverted, if input.was_swept { 0.0 } else { last.cfo_hz }, search);
+    warnings.extend(of_clock(last.clock_ppm, search));
     let others = findings.other_cells.iter().filter(|cell| {
         cell.cell_id != lock.cell.id && !tally.neighbours.contains_key(&cell.cell_id)
     });
@@ -75,13 +76,11 @@ pub fn of_reception(
                 "the cell was found, but not its system information, at an SNR of {snr_db:.1} dB; it takes at least 20 ms of signal, and more below -3 dB"
             );
             warnings.push(Warning::new("no_system_information", message));
-            warnings.extend(interference::describe(tally, false).map(|seen| {
-                Warning::new("interference", format!("there is interference: {seen}"))
-            }));
+            warnings.extend(losses::of_silence(tally, findings, input));
         }
         (None, _) => {
             let explained = warnings.iter().any(|warning| warning.code == "narrow_capture");
-            warnings.extend(losses::of_gaps(tally, findings));
+            warnings.extend(gaps::of_gaps(tally, findings));
             warnings.extend(losses::of_blocks(tally, findings, input, explained))
         }
     }

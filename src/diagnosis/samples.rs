@@ -87,3 +87,15 @@ pub fn of_tuning(inverted: bool, cfo_hz: f64, search: &SearchSettings) -> Vec<Wa
     }
     warnings
 }
+
+/// No crystal is further off than this.
+const WORST_CLOCK_PPM: f64 = 300.0;
+
+pub fn of_clock(clock_ppm: f64, search: &SearchSettings) -> Option<Warning> {
+    let message = format!(
+        "the sample clock is {clock_ppm:+.0} ppm off, as if the rate were {:.0} and not {}. That was undone here",
+        search.rate_hz / (1.0 + 1e-6 * clock_ppm),
+        search.rate_hz
+    );
+    (clock_ppm.abs() > WORST_CLOCK_PPM).then(|| Warning::new("wrong_rate", message))
+}

@@ -19,6 +19,42 @@ impl Average {
     }
 }
 
+/// A straight line through points, by Welford's running sums.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Trend {
+    count: f64,
+    mean_x: f64,
+    pub mean_y: f64,
+    xx: f64,
+    xy: f64,
+    yy: f64,
+    extremes: Option<[f64; 2]>,
+}
+
+impl Trend {
+    pub fn add(&mut self, x: f64, y: f64) {
+        self.count += 1.0;
+        let [dx, dy] = [x - self.mean_x, y - self.mean_y];
+        self.mean_x += dx / self.count;
+        self.mean_y += dy / self.count;
+        self.xx += dx * (x - self.mean_x);
+        self.xy += dx * (y - self.mean_y);
+        self.yy += dy * (y - self.mean_y);
+        let [least, most] = self.extremes.unwrap_or([y; 2]);
+        self.extremes = Some([least.min(y), most.max(y)]);
+    }
+
+    /// From the least y to the greatest.
+    pub fn range(&self) -> f64 {
+        self.extremes.map_or(0.0, |[least, most]| most - least)
+    }
+
+    /// The slope, if the line explains at least this share of the variance.
+    pub fn slope(&self, share: f64) -> Option<f64> {
+        (self.xy.powi(2) > share * self.xx * self.yy).then(|| self.xy / self.xx)
+    }
+}
+
 /// The value that this share of `values` lies below, from at most a few hundred of them.
 pub fn quantile(values: &[f32], share: f32) -> f32 {
     const MOST: usize = 256;

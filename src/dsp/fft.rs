@@ -9,6 +9,7 @@ use super::{Complex32, ZERO};
 /// Shared, so that each size's twiddle factors are computed and cached once.
 static PLANNER: LazyLock<Mutex<FftPlanner<f32>>> = LazyLock::new(|| Mutex::new(FftPlanner::new()));
 
+#[derive(Clone)]
 pub struct Fft {
     plan: Arc<dyn rustfft::Fft<f32>>,
     scratch: Vec<Complex32>,

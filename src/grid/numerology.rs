@@ -185,6 +185,14 @@ impl Raster {
     }
 }
 
+/// The share of a path's amplitude that stays in its own bin, if its prefix begins `delay_s` after
+/// the earliest time that the FFT window allows. The rest of its power is inter-symbol and
+/// inter-carrier interference.
+pub fn share_in_window(delay_s: f64, prefix_s: f64) -> f64 {
+    let outside_s = (delay_s - prefix_s).max(-delay_s).max(0.0);
+    (1.0 - outside_s * SUBCARRIER_SPACING_HZ).max(0.0)
+}
+
 /// Whether two rates differ by less than a crystal drifts. A B2xx reads back 30720000.024, and such
 /// a rate is not worth a resampler.
 pub fn is_same_rate(a_hz: f64, b_hz: f64) -> bool {

@@ -1,6 +1,6 @@
 //! Where the pilots lie.
 
-use super::Bin;
+use super::{Bin, MAX_SYMBOLS};
 
 /// Every pilot layout repeats after this many subcarriers, and every bandwidth is a multiple.
 pub const TILE_SUBCARRIERS: usize = 75;
@@ -23,6 +23,12 @@ impl Pilots {
 
     pub(crate) fn name(self) -> &'static str {
         Self::NAMES[self as usize].0
+    }
+
+    /// The share of the subcarriers that have a pilot in a subframe.
+    pub(crate) fn subcarrier_share(self) -> f64 {
+        let has_pilot = |&k: &usize| (0..MAX_SYMBOLS).any(|symbol| self.contains(0, symbol, k));
+        (0..TILE_SUBCARRIERS).filter(has_pilot).count() as f64 / TILE_SUBCARRIERS as f64
     }
 
     /// Neighbouring cells have their pilots in different places.

@@ -169,7 +169,7 @@ impl FrameReader for LteFrameReader {
         let number = self.tracker.time.subframe();
         let mut verdict = Verdict::Sound;
         let is_cut = self.tracker.is_cut(history);
-        self.tracker.read(history, &mut self.slots, &mut slot.antennas);
+        self.tracker.read(history, &mut self.slots, slot);
         slot.control = ControlReport::default();
         if number == 0 {
             self.sound(number, &slot.antennas);
@@ -204,6 +204,14 @@ impl FrameReader for LteFrameReader {
             self.sound(number, &slot.antennas);
         }
         let width = self.tracker.raster.subcarriers;
+        if number.is_multiple_of(SLOTS / 2) {
+            let bins = &self.tracker.leading(&slot.antennas).bins;
+            let SlotPilots { set, values, .. } = &self.slots[number];
+            slot.look.resize(width, ZERO);
+            for (&bin, sent) in self.filters[*set][0].pilot_bins().iter().zip(&values[0]) {
+                slot.look[usize::from(bin) % width] = bins[usize::from(bin)] * sent.conj();
+            }
+        }
         let mut first_symbol_powers = PerAntenna::default();
         let mut reference_powers = PerAntenna::default();
         for (antenna, grid) in slot.antennas.iter().enumerate() {

@@ -4,6 +4,7 @@ use super::rrc;
 use super::tally::Tally;
 use crate::results::{LteCellReport, LteMessage, LteReport, Sib1Report};
 use crate::rx::Findings;
+use crate::rx::sounding::Sounding;
 use crate::units::{db_from_power, rounded};
 
 /// RSRQ sets one pilot against the power in a block of this many subcarriers (TS 36.214 5.1.3).
@@ -30,6 +31,8 @@ impl LteReport {
             sibs: message.sibs.clone().unwrap_or_default(),
             count: message.count,
         });
+        let Sounding { power_dbfs, paths, delay_profile, doppler_hz, doppler_spectrum } =
+            tally.sounder.sounding(findings);
         Self {
             cell: tally.cell().map(|cell| LteCellReport {
                 id: cell.id,
@@ -56,7 +59,11 @@ impl LteReport {
             cfo_hz: tally.last.map(|last| rounded(last.cfo_hz, 1)),
             clock_ppm: tally.last.map(|last| rounded(last.clock_ppm, 2)),
             delay_spread_us: tally.last.map(|last| rounded(last.delay_spread_s * 1e6, 2)),
-            doppler_hz: tally.last.map(|last| rounded(last.dynamics.doppler_hz, 0)),
+            doppler_hz: doppler_hz.or(tally.last.map(|last| last.dynamics.measured_doppler_hz().round())),
+            power_dbfs,
+            paths,
+            delay_profile,
+            doppler_spectrum,
             ..Self::default()
         }
     }

@@ -9,6 +9,7 @@ use crate::grid::SUBFRAME_S;
 use crate::rx::AntennaTally;
 use crate::rx::Measurement;
 use crate::rx::search::Found;
+use crate::rx::sounding::Sounder;
 
 /// Blocks that carry the time differ each time that they are sent.
 const MAX_MESSAGES: usize = 1000;
@@ -33,7 +34,7 @@ pub struct Counts {
     pub bytes: u64,
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Tally {
     /// The cell as it was first found.
     pub found: Option<Found>,
@@ -51,6 +52,7 @@ pub struct Tally {
     pub signal: f64,
     pub noise: f64,
     pub antennas: AntennaTally,
+    pub sounder: Sounder,
     pub reference_powers: PerAntenna<f64>,
     pub first_symbol_powers: PerAntenna<f64>,
     /// The latest, and when the first was heard.
@@ -77,6 +79,7 @@ impl Tally {
             if measurement.present && measurement.burst_noise.is_none() {
                 self.follow_time(measurement, slot.time);
                 self.slots += 1.0;
+                self.sounder.add(slot, lte.lock.found.cp, false);
                 self.signal += f64::from(measurement.signal);
                 self.noise += f64::from(measurement.noise);
                 self.antennas.add_scaled(AntennaTally::of(&measurement), 1.0);

@@ -7,6 +7,7 @@ use crate::diagnosis;
 use crate::error::Result;
 use crate::pipeline::Samples;
 use crate::results::{AntennaReport, InputReport, RadioReport, RxReport, Warning};
+use crate::rx::sounding::Sounding;
 use crate::rx::{AntennaTally, Findings, SharedFindings, Tally};
 use crate::stop::RunHandle;
 use crate::units::rounded;
@@ -91,8 +92,13 @@ impl<'a> Job<'a> {
 }
 
 /// The report on one of our cells, without its input, its files and its warnings.
-pub fn report_of(tally: &Tally, choice: &UserChoice) -> RxReport {
-    let mut report = RxReport::new(tally);
+pub fn report_of(tally: &Tally, findings: &Findings, choice: &UserChoice) -> RxReport {
+    let counts = RxReport::new(tally);
+    let Sounding { power_dbfs, paths, delay_profile, doppler_hz, doppler_spectrum } =
+        tally.sounder.sounding(findings);
+    let doppler_hz = doppler_hz.or(counts.doppler_hz);
+    let mut report =
+        RxReport { power_dbfs, paths, delay_profile, doppler_hz, doppler_spectrum, ..counts };
     report.users.retain(|user| choice.alone().is_none_or(|id| id == user.id));
     report.success = tally.info.is_some();
     report

@@ -164,7 +164,7 @@ impl Outputs<'_> {
             antennas: summary.antennas,
             warnings: summary.warnings,
             feedback: self.feedback.report(),
-            ..report_of(&self.tally, self.user)
+            ..report_of(&self.tally, &job.findings.lock(), self.user)
         };
         let has_payloads = self.payloads.report(deliveries, &self.tally, &mut report);
         report.success &= has_payloads && !has_failed;

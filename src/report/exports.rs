@@ -34,7 +34,7 @@ impl MeasurementCsv {
         writeln!(
             self.writer,
             "{place},{snr_db:.2},{:.1},{:.2},{spread_us:.2},{:.0},{blocks},{good}",
-            m.cfo_hz, m.clock_ppm, m.dynamics.doppler_hz
+            m.cfo_hz, m.clock_ppm, m.dynamics.measured_doppler_hz()
         )
         .map_err(|cause| self.path.failed(cause))
     }

@@ -1,6 +1,6 @@
 //! What a transmitter, a receiver or a scan reports.
 
-use super::{FeedbackReport, RadioReport, ReceivedPackets, ScheduleReport, SentPackets};
+use super::{DelayProfile, DopplerSpectrum, ChannelPath, FeedbackReport, RadioReport, ReceivedPackets, ScheduleReport, SentPackets};
 
 results! {
     /// The outcome of a flowgraph.
@@ -101,7 +101,7 @@ results! {
         evm_percent: Option<f64>,
         /// The RMS spread of the channel's delays.
         delay_spread_us: Option<f64>,
-        /// The Doppler frequency that fits the channel's changes best.
+        /// Half the width of the Doppler spectrum, and zero if the channel does not fade.
         doppler_hz: Option<f64>,
         /// The subframes from the first that was heard to the last.
         subframes: u64,
@@ -123,6 +123,15 @@ results! {
         feedback: Option<FeedbackReport>,
         /// What each antenna has heard alone.
         antennas: Vec<AntennaReport>,
+        /// The mean power in the cell's subcarriers while it was heard, noise included, in dB from
+        /// the samples' full scale. Of several antennas, it is that of the one with the best SNR.
+        power_dbfs: Option<f64>,
+        /// The channel's paths, by rising delay.
+        paths: Vec<ChannelPath>,
+        /// The power delay profile around them.
+        delay_profile: Option<DelayProfile>,
+        /// The Doppler spectrum.
+        doppler_spectrum: Option<DopplerSpectrum>,
     }
 
     /// One of a receiver's antennas.

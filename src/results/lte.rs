@@ -1,6 +1,6 @@
 //! What the reception of an LTE cell reports.
 
-use super::{AntennaReport, InputReport, RadioReport, Warning};
+use super::{AntennaReport, DelayProfile, DopplerSpectrum, ChannelPath, InputReport, RadioReport, Warning};
 
 results! {
     /// What was heard of an LTE cell. Measurements are `None` when no cell was found.
@@ -36,7 +36,7 @@ results! {
         clock_ppm: Option<f64>,
         /// The RMS spread of the channel's delays.
         delay_spread_us: Option<f64>,
-        /// The Doppler frequency that fits the channel's changes best.
+        /// Half the width of the Doppler spectrum, and zero if the channel does not fade.
         doppler_hz: Option<f64>,
         /// The ids of further LTE cells that the search came across.
         other_cells: Vec<u16>,
@@ -48,6 +48,15 @@ results! {
         radio: Option<RadioReport>,
         /// What went wrong, and what to do about it.
         warnings: Vec<Warning>,
+        /// The mean power in the cell's subcarriers while it was heard, noise included, in dB from
+        /// the samples' full scale. Of several antennas, it is that of the one with the best SNR.
+        power_dbfs: Option<f64>,
+        /// The channel's paths, by rising delay.
+        paths: Vec<ChannelPath>,
+        /// The power delay profile around them.
+        delay_profile: Option<DelayProfile>,
+        /// The Doppler spectrum.
+        doppler_spectrum: Option<DopplerSpectrum>,
     }
 
     /// An LTE cell, as its preamble and its master block describe it.

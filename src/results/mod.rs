@@ -11,6 +11,7 @@ macro_rules! results {
 }
 
 mod bench;
+mod channel;
 mod experiment;
 mod feedback;
 mod link;
@@ -21,6 +22,7 @@ mod point;
 mod radio;
 
 pub use bench::*;
+pub use channel::*;
 pub use experiment::*;
 pub use feedback::*;
 pub use link::*;

@@ -19,6 +19,8 @@ pub struct AntennaFindings {
     /// Of the parts of samples that were examined, those at the capture's extreme value.
     pub clipped: u64,
     pub examined: u64,
+    /// The smallest difference that was seen between two I values, which is the converter's step.
+    pub step: Option<f32>,
 }
 
 #[derive(Debug, Clone, Default)]

@@ -4,6 +4,11 @@ use super::RxSubframe;
 
 /// A bin counts as hit at this multiple of the quiet bins' noise, which is 7 dB.
 const HIT: f32 = 5.0;
+/// Displaced samples leave less than the first share of the pilots, and less than the second of the
+/// power. The noise rises by more than the last factor.
+const DISPLACED_SIGNAL: f32 = 0.6;
+const DISPLACED_POWER: f32 = 1.2;
+const NOISE_STEP: f32 = 3.5;
 
 /// What was excised on one subcarrier's frequency.
 #[derive(Debug, Clone, Copy, Default)]
@@ -23,6 +28,9 @@ pub struct Bursts {
     pub loud_count: u64,
     /// The subframes whose pilots were much noisier than usual.
     pub noisy_count: u64,
+    /// Those whose pilots were gone with no power added. Samples from another time, or zeros, lay
+    /// in their place.
+    pub displaced_count: u64,
 }
 
 impl Bursts {
@@ -32,6 +40,7 @@ impl Bursts {
         self.loud_subframes += other.loud_subframes;
         self.loud_count += other.loud_count;
         self.noisy_count += other.noisy_count;
+        self.displaced_count += other.displaced_count;
     }
 }
 
@@ -40,6 +49,8 @@ pub struct InterferenceTally {
     pub bursts: Bursts,
     /// The bursts of the subframes that may lie after the transmission's end.
     doubtful: Bursts,
+    /// The signal and the noise on the latest pilots that were sound.
+    usual_powers: [f32; 2],
     /// Sums of [`Disturbance::cuts`]: the time, and the power over a subcarrier's.
     pub cuts: Vec<(f64, f64)>,
     /// For each subcarrier, the subframes' worth of its bins that were hit.
@@ -55,7 +66,18 @@ impl InterferenceTally {
             loud_subframes: disturbance.burst_share.into(),
             loud_count: (disturbance.burst_share > 0.0).into(),
             noisy_count: subframe.measurement.burst_noise.is_some().into(),
+            displaced_count: self.is_displaced(subframe).into(),
         });
+    }
+
+    fn is_displaced(&self, subframe: &RxSubframe) -> bool {
+        let [usual_signal, usual_noise] = self.usual_powers;
+        let [signal, noise] = subframe.measurement.antennas[subframe.measurement.leading];
+        let is_untouched = subframe.disturbance.impulses == 0 && subframe.disturbance.cuts.is_empty();
+        let is_replaced = noise > NOISE_STEP * usual_noise
+            && signal + noise < DISPLACED_POWER * (usual_signal + usual_noise);
+        let is_silent = noise < usual_noise / NOISE_STEP.powi(2);
+        is_untouched && signal < DISPLACED_SIGNAL * usual_signal && (is_replaced || is_silent)
     }
 
     pub fn drop_doubtful(&mut self) {
@@ -65,6 +87,10 @@ impl InterferenceTally {
     /// For a subframe in which the cell was heard, with this mean power in a bin.
     pub fn commit(&mut self, subframe: &RxSubframe, signal: f64) {
         self.bursts.add(std::mem::take(&mut self.doubtful));
+        let measurement = &subframe.measurement;
+        if measurement.present && measurement.burst_noise.is_none() {
+            self.usual_powers = measurement.antennas[measurement.leading];
+        }
         let cuts = &subframe.disturbance.cuts;
         if !cuts.is_empty() {
             self.cuts.resize(cuts.len(), (0.0, 0.0));

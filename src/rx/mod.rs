@@ -16,6 +16,7 @@ mod received;
 mod report;
 pub mod search;
 mod settings;
+pub mod sounding;
 mod stages;
 mod subframe;
 mod tally;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::disturbance::Disturbance;
 use super::estimate::{Dynamics, MAX_TILES};
 use super::search::Found;
+use super::track::Wander;
 use crate::air::SubframeTime;
 use crate::air::mib::Mib;
 use crate::air::signalling::ControlReport;
@@ -90,6 +91,13 @@ pub struct Measurement {
     pub clock_ppm: f64,
     pub delay_spread_s: f64,
     pub dynamics: Dynamics,
+    /// The noise in the leading antenna's channel estimate.
+    pub estimate_noise: f32,
+    pub wander: Wander,
+    /// The factor by which powers are scaled now, to undo the steps of the gain.
+    pub levelling: f32,
+    /// The power in all of the cell's subcarriers together. Not every subframe measures it.
+    pub power: Option<f32>,
     /// The id of each neighbour that was cancelled, and its power on the leading antenna.
     pub neighbours: [Option<(u16, f32)>; MAX_NEIGHBOURS],
 }
@@ -142,6 +150,9 @@ pub struct ReceivedSubframe {
     pub measurement: Measurement,
     pub control: ControlReport,
     pub antennas: Vec<ReceivedGrid>,
+    /// In some subframes, the gain that each known bin shows on the leading antenna. Our preamble
+    /// gives two rows of subcarriers. LTE's pilots give one, with zeros between them.
+    pub look: Vec<Complex32>,
     /// The subcarrier of each of their `pilots`.
     pub pilot_subcarriers: Vec<u16>,
     /// The share of the noise's power that the filter leaves in their `residuals`.

@@ -33,12 +33,12 @@ impl RxReport {
                 .lock
                 .as_ref()
                 .map(|lock| CellReport::new(&lock.cell, scheme(lock.mib.scheme_code))),
-            cfo_hz: last.map(|_| rounded(tally.cfo_hz / tally.measured as f64, 1)),
+            cfo_hz: last.map(|_| rounded(tally.carrier.mean_y, 1)),
             clock_ppm: last.map(|last| rounded(last.clock_ppm, 2)),
             snr_db: last.map(|_| rounded(db_from_power(tally.signal / tally.noise), 2)),
             evm_percent: tally.evm_percent().map(|percent| rounded(percent, 2)),
             delay_spread_us: last.map(|last| rounded(last.delay_spread_s * 1e6, 2)),
-            doppler_hz: last.map(|last| rounded(last.dynamics.doppler_hz, 0)),
+            doppler_hz: last.map(|last| rounded(last.dynamics.measured_doppler_hz(), 0)),
             subframes: tally.subframes,
             air_format: tally.lock.as_ref().map(|lock| lock.mib.format as u8),
             users: users.collect(),

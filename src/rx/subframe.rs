@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use super::disturbance::Disturbance;
 use super::received::{Lock, LteSlot, MAX_PORTS, Measurement, ReceivedSubframe, lock_number};
+use super::track::Wander;
+use crate::dsp::vector::overwrite;
 use crate::air::signalling::{ControlReport, Received};
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo};
 use crate::dsp::Complex32;
@@ -94,6 +96,8 @@ pub struct RxSubframe {
     pub measurement: Measurement,
     /// The gain on each subcarrier, from the first port to the leading antenna.
     pub channel_estimate: Vec<Complex32>,
+    /// See [`ReceivedSubframe::look`].
+    pub look: Vec<Complex32>,
     /// What has hit that antenna, and whether any antenna has excess noise or a neighbour in some bins.
     pub disturbance: Disturbance,
     pub has_excess_noise: bool,
@@ -122,7 +126,12 @@ impl RxSubframe {
             .any(|grid| !grid.excess_noise.is_empty() || !grid.neighbour_powers.is_empty());
         let grid = &mut received.antennas[received.measurement.leading];
         std::mem::swap(&mut self.disturbance, &mut grid.disturbance);
-        std::mem::swap(&mut self.channel_estimate, &mut grid.estimates[0].gains);
+        let gains = &mut grid.estimates[0].gains;
+        match self.measurement.wander {
+            wander if wander == Wander::default() => std::mem::swap(&mut self.channel_estimate, gains),
+            wander => wander.restore(gains, &mut self.channel_estimate),
+        }
+        overwrite(&mut self.look, &received.look);
     }
 
     pub fn lock_number(&self) -> Option<u64> {

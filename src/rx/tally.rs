@@ -7,11 +7,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::interference::InterferenceTally;
+use super::sounding::Sounder;
 use super::{AntennaTally, Lock, Measurement, RxBlock, RxSubframe, UserTally};
 
 use crate::air::signalling::{Channel, ControlReport};
 use crate::air::{SubframeTime, SystemInfo};
-use crate::dsp::average::Average;
+use crate::dsp::average::{Average, Trend};
 use crate::grid::{Bandwidth, Bin, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::units::{db_from_power, rounded};
 
@@ -23,11 +24,14 @@ const MAX_LISTED: usize = 1000;
 const NOTABLE_STEP_HZ: f64 = 400.0;
 /// The search times a cell to a sample at 1.92 Msps.
 const TIMING_RESOLUTION_S: f64 = 0.55e-6;
-/// Below this SNR a lock's timing may be off by this much more, and its clock by this share.
+/// Below this SNR or above this Doppler frequency, a lock's timing may be off by this much more,
+/// and its clock by this share.
 const WEAK_SNR: f32 = 2.0;
+const FASTEST_DOPPLER_HZ: f64 = 600.0;
 const WEAK_TIMING_ERROR_S: f64 = 3e-6;
 const WEAK_CLOCK_ERROR: f64 = 60e-6;
 const FRAME: i64 = SUBFRAMES_PER_FRAME as i64;
+const FAST_DOPPLER_HZ: f64 = 100.0;
 const KEPT_ACK_WORDS: usize = 40;
 /// One in this many data bins is measured for EVM and SINR, for each 5 MHz of the cell.
 const EVM_STRIDE: usize = 29;
@@ -96,13 +100,16 @@ pub struct Tally {
     /// Sums over the subframes with pilots, and their number.
     pub signal: f64,
     pub noise: f64,
-    pub cfo_hz: f64,
     pub measured: u64,
     pub guard_noise: f64,
     pub antennas: AntennaTally,
     /// The mean of [`Measurement::distortion_share`].
     pub distortion_share: Average,
     pub interference: InterferenceTally,
+    pub sounder: Sounder,
+    /// The steps in gain that were undone, and the largest.
+    pub gain_steps: (u64, f64),
+    pub carrier: Trend,
     /// For each neighbour that was cancelled, the sums of its power and of the cell's own.
     pub neighbours: BTreeMap<u16, [f64; 2]>,
     /// The carrier offset at the latest master block, before any step that came after it, and how
@@ -254,7 +261,8 @@ impl Tally {
         self.subframes += lost_subframes.unwrap_or(0) as u64;
         let passed = if heard_twice { 0 } else { lost + 1 };
         let is_weak = |own: &Measurement| own.signal < WEAK_SNR * own.noise;
-        let weak_error_s = match is_weak(&last) && is_weak(&subframe.measurement) {
+        let is_fast = last.dynamics.doppler_hz > FASTEST_DOPPLER_HZ;
+        let weak_error_s = match is_fast || (is_weak(&last) && is_weak(&subframe.measurement)) {
             true => WEAK_TIMING_ERROR_S + WEAK_CLOCK_ERROR * (start_s - last.start_s),
             false => 0.0,
         };
@@ -335,7 +343,15 @@ impl Tally {
         }
         self.users.iter_mut().for_each(|user| user.earlier_powers = user.powers);
         self.measured += 1;
-        self.cfo_hz += measurement.cfo_hz;
+        self.carrier.add(measurement.start_s, measurement.cfo_hz);
+        if let Some(ratio) = measurement.gain_step {
+            let (count, largest_db) = self.gain_steps;
+            self.gain_steps = (count + 1, largest_db.max(db_from_power(ratio.into()).abs()));
+        }
+        if let Some(lock) = &subframe.lock {
+            let (blocks, good) = subframe.block_counts();
+            self.sounder.add(subframe, lock.cell.cp, good < blocks || blocks == 0);
+        }
         if subframe.time.is_first() || self.measured == 1 {
             self.settled_cfo_hz = measurement.cfo_hz;
             self.settled_reach_hz = measurement.dynamics.frequency_reach_hz();
@@ -394,7 +410,13 @@ impl Tally {
             self.error_count += 1;
             // Where decisions fail, the distance from the nearest point reads low.
             let sinr = subframe.sinrs()[usize::from(bin)].max(1e-6);
-            let power = subframe.channel_estimate[usize::from(bin % width as Bin)].norm_sqr();
+            // A fast channel has left the estimate behind, and the SINR tells its power better.
+            let power = if subframe.measurement.dynamics.doppler_hz > FAST_DOPPLER_HZ {
+                let factor = subframe.noise_factors.get(usize::from(bin)).unwrap_or(&1.0);
+                sinr * factor * subframe.measurement.noise
+            } else {
+                subframe.channel_estimate[usize::from(bin % width as Bin)].norm_sqr()
+            };
             signal += power;
             noise += power
                 * if sinr > sure_sinr {

@@ -20,6 +20,8 @@ pub struct UserTally {
     pub bits: u64,
     pub bit_errors: u64,
     pub carries_file: bool,
+    /// The failed transmissions whose bins the equalizer knew to be too weak for their MCS.
+    pub faded_blocks: u64,
     /// Sums over a sample of its bins: the signal, the noise with the interference, and what the
     /// equalizer took that to be.
     pub(super) powers: [f64; 3],
@@ -89,6 +91,7 @@ impl UserTally {
                 self.last_good = Some(LastGood { counter, blocks: self.all_blocks(), subframes });
             }
         }
+        self.faded_blocks += u64::from(!block.good && is_faded(block));
         if !self.carries_file {
             self.count_bits(time, block, body, expected);
         }
@@ -159,6 +162,15 @@ impl UserTally {
             *open = Some(OpenBlock { first_sent, bit_errors });
         }
     }
+}
+
+/// Whether the block's SINRs have less capacity than its MCS needs, with a margin for short blocks.
+fn is_faded(block: &RxBlock) -> bool {
+    const SAMPLES: usize = 32;
+    const MARGIN_DB: f64 = 3.0;
+    let sinrs = block.sinrs.iter().step_by(block.sinrs.len().div_ceil(SAMPLES) | 1);
+    let capacity = sinrs.clone().map(|sinr| sinr.ln_1p()).sum::<f32>() / sinrs.len() as f32;
+    db_from_power(capacity.exp_m1().into()) < block.grant.mcs.threshold_db() + MARGIN_DB
 }
 
 /// The counter in the last good block, with the blocks and the subframes counted by then.

@@ -10,7 +10,7 @@ use super::{DelayProfile, Prior};
 use crate::dsp::average::Average;
 use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, Complex64, ZERO};
-use crate::grid::{PilotPattern, PilotSpan, Raster, TILE_SUBCARRIERS};
+use crate::grid::{Bin, PilotPattern, PilotSpan, Raster, TILE_SUBCARRIERS};
 use crate::rx::ReceivedGrid;
 
 /// A tile's filter also takes this many pilot tones on either side: a whole tile of the sparsest
@@ -191,6 +191,10 @@ impl FrequencyFilter {
             .map(|&tone| estimates[port].gains[tones[usize::from(tone)].subcarrier]);
         let new = &pilots[residuals.len()..];
         residuals.extend(new.iter().zip(fitted).map(|(pilot, fitted)| pilot - fitted));
+    }
+
+    pub fn pilot_bins(&self) -> &[Bin] {
+        &self.least_squares.bins
     }
 
     pub fn append_pilot_subcarriers(&self, out: &mut Vec<u16>) {

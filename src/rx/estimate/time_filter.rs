@@ -101,6 +101,16 @@ impl Dynamics {
         Self { noise_ratio: noise_ratio.into(), ..best.map(|best| *best.1).unwrap_or_default() }
     }
 
+    /// Whether it has measured more than the slowest candidates, which noise alone may give.
+    pub fn is_fading(self) -> bool {
+        self.doppler_hz > 1.5 * DOPPLERS_HZ.0
+    }
+
+    /// The Doppler frequency for a report, which is zero if it is too low to measure.
+    pub fn measured_doppler_hz(self) -> f64 {
+        if self.is_fading() { self.doppler_hz } else { 0.0 }
+    }
+
     /// How far fading moves the signal's frequency at its mean power. By Rice's random FM, the
     /// deviation is half the Doppler frequency over the relative amplitude, and this is three of it.
     pub fn frequency_reach_hz(self) -> f64 {

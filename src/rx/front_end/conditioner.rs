@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::blanker::{Blanker, LTE_BEAT_CHUNKS};
 use super::block::CleanBlock;
-use super::moments::{Moments, count_clipped};
+use super::moments::{Moments, count_clipped, smallest_step};
 use super::offsets::Offsets;
 use crate::dsp::simd::LANES;
 use crate::dsp::{Complex32, ZERO, vector};
@@ -20,6 +20,7 @@ use crate::stage::entry_at;
 /// Mean powers outside this range are rescaled, so that later products neither overflow nor vanish.
 const SAFE_POWER: Range<f32> = 1e-10..1e6;
 const BLOCKS_PER_CLIPPING_CHECK: u64 = 4;
+const BLOCKS_PER_STEP_CHECK: u64 = 16;
 
 /// A block on its way, padded with zeros to whole vectors.
 #[derive(Default)]
@@ -185,7 +186,7 @@ impl Conditioner {
         if count == self.block_samples || self.blocks == 0 {
             self.offsets.learn(moments);
         }
-        self.note(&samples[..count], moments);
+        self.note(&samples[..count], moments, clean.blanked.is_empty());
         let correction = self.offsets.correction();
         correction.apply(self.gain, &mut samples);
         samples.truncate(count);
@@ -229,7 +230,7 @@ impl Conditioner {
         }
     }
 
-    fn note(&self, block: &[Complex32], moments: Moments) {
+    fn note(&self, block: &[Complex32], moments: Moments, is_untouched: bool) {
         let mut findings = self.findings.lock();
         findings.samples += if self.antenna == 0 { block.len() as u64 } else { 0 };
         findings.has_signal |= moments.power > 0.0;
@@ -239,6 +240,9 @@ impl Conditioner {
         if self.blocks.is_multiple_of(BLOCKS_PER_CLIPPING_CHECK) {
             own.clipped += count_clipped(block, moments.variance().sqrt() / self.gain);
             own.examined += 2 * block.len() as u64;
+        }
+        if is_untouched && self.blocks.is_multiple_of(BLOCKS_PER_STEP_CHECK) {
+            own.step = own.step.into_iter().chain(smallest_step(block)).reduce(f32::min);
         }
     }
 }

@@ -67,7 +67,7 @@ impl History {
     pub fn undo_slip(&mut self, slip: Slip) {
         let mut repair = self.repair.take().unwrap_or_default();
         repair.add(slip);
-        *self = Self { repair: Some(repair), ..self.with_slip_undone(slip, self.range()) };
+        *self = Self { repair: Some(repair), ..self.with_slip_undone(Some(slip), self.range()) };
     }
 
     fn removed_in(&self, range: Range<i64>) -> impl Iterator<Item = &(i64, Complex32)> {
@@ -102,10 +102,10 @@ impl History {
         within.map(move |stretch| stretch.start.max(range.start)..stretch.end.min(range.end))
     }
 
-    /// A copy of the blocks that `range` touches, with the slip undone.
-    pub fn with_slip_undone(&self, slip: Slip, range: Range<i64>) -> Self {
+    /// A copy of the blocks that `range` touches, with their I/Q imbalance and without the slip.
+    pub fn with_slip_undone(&self, slip: Option<Slip>, range: Range<i64>) -> Self {
         let mut realigner = Realigner::default();
-        realigner.add(slip);
+        slip.into_iter().for_each(|slip| realigner.add(slip));
         let touched =
             self.blocks.iter().filter(|block| block.end() > range.start && block.start < range.end);
         let blocks: VecDeque<Block> = touched

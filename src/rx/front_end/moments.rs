@@ -91,3 +91,10 @@ pub fn count_clipped(block: &[Complex32], rms: f32) -> u64 {
     let is_piled_up = count > 4 && 2 * count > 3 * (above(0.96) - count);
     if is_piled_up && above(0.8) > count { count.into() } else { 0 }
 }
+
+/// The least by which neighbouring I values differ, among a block's first.
+pub fn smallest_step(block: &[Complex32]) -> Option<f32> {
+    const EXAMINED: usize = 64;
+    let steps = block.windows(2).take(EXAMINED).map(|pair| (pair[1].re - pair[0].re).abs());
+    steps.filter(|&step| step > 0.0).reduce(f32::min)
+}

@@ -121,7 +121,8 @@ impl Antenna {
 
     /// Learns the cell's level from a subframe whose pilots are sound.
     pub fn follow(&mut self, grid: &ReceivedGrid) {
-        self.gain_steps.see_pilots(self.quality.signal);
+        let levelling = self.demodulator.tuner.levelling.latest().norm_sqr();
+        self.gain_steps.see_pilots(self.quality.signal / levelling);
         std::mem::swap(&mut self.followed, &mut self.previous);
         grid.weave_ports(&mut self.followed);
         if grid.estimates.len() > 1 {

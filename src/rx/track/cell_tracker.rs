@@ -12,9 +12,11 @@ use super::demodulator::{Demodulator, Placement, tuner_for};
 use super::loops::Loops;
 use super::noise::Change;
 use super::timeline::TimedGap;
+use super::wander::WanderMeter;
 use crate::air::SubframeTime;
 use crate::dsp::covariance::{PerAntenna, antenna_alone};
 use crate::dsp::mixer::mix;
+use crate::dsp::vector::energy;
 use crate::dsp::{Complex32, ZERO, phasor, within};
 use crate::grid::{MIB_SUBCARRIERS, PilotPattern, Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
 use crate::rx::estimate::{DelayProfile, Dynamics, FrequencyFilter, Sounding, TimingError};
@@ -44,6 +46,8 @@ const NEGLIGIBLE_SNR_SHARE: f32 = 0.1;
 /// wide, and alias the other. The prefix then steers it, unless the estimates are this noisy.
 const FAST_DOPPLER_HZ: f64 = 210.0;
 const MAX_PREFIX_NOISE_RATIO: f64 = 0.2;
+/// The power is measured once in this many subframes, which falls in with no frame.
+const POWER_PERIOD_SUBFRAMES: usize = 3;
 /// Each round of the search for the clock measures what the one before has left.
 const CLOCK_ROUNDS: usize = 3;
 
@@ -122,6 +126,7 @@ pub struct CellTracker {
     delay_spread_s: f64,
     design: FilterDesign,
     gain_epoch: u32,
+    wander: WanderMeter,
 }
 
 impl CellTracker {
@@ -155,6 +160,7 @@ impl CellTracker {
             delay_spread_s: 0.0,
             design: FilterDesign::default(),
             gain_epoch: 0,
+            wander: WanderMeter::default(),
         }
     }
 
@@ -164,7 +170,7 @@ impl CellTracker {
     }
 
     /// The leading antenna's grid.
-    pub(super) fn leading<'a>(&self, grids: &'a [ReceivedGrid]) -> &'a ReceivedGrid {
+    pub fn leading<'a>(&self, grids: &'a [ReceivedGrid]) -> &'a ReceivedGrid {
         &grids[self.leading]
     }
 
@@ -280,6 +286,7 @@ impl CellTracker {
         self.dynamics = self.loops.dynamics();
         (self.time, self.start) = beginning;
         self.restart_antennas();
+        self.wander = WanderMeter::default();
         self.loops.interrupt();
         if is_last {
             self.loops.clock.restart()
@@ -312,10 +319,12 @@ impl CellTracker {
         &mut self,
         history: &Histories,
         pilots: &mut dyn KnownPilots,
-        grids: &mut Vec<ReceivedGrid>,
+        subframe: &mut ReceivedSubframe,
     ) {
         let place = self.placement();
+        let grids = &mut subframe.antennas;
         grids.resize_with(self.antennas.len(), ReceivedGrid::default);
+        subframe.look.clear();
         for ((antenna, history), grid) in self.antennas.iter_mut().zip(&history[..]).zip(&mut *grids) {
             antenna.read(history, (place, self.time), pilots, grid);
         }
@@ -462,6 +471,8 @@ impl CellTracker {
         let change = self.track_noise(present, grids);
         let burst_noise = self.leading(grids).burst_noise;
         self.follow(present, grids);
+        let power = (self.time.count().is_multiple_of(POWER_PERIOD_SUBFRAMES))
+            .then(|| energy(&self.leading(grids).bins) / self.raster.symbols() as f32);
         let mut antennas = PerAntenna::default();
         for ((antenna, grid), powers) in self.antennas.iter().zip(grids).zip(&mut antennas) {
             *powers = [antenna.quality.raw_signal, antenna.noise_on_all];
@@ -490,8 +501,13 @@ impl CellTracker {
             delay_spread_s: self.delay_spread_s,
             dynamics: self.dynamics,
             neighbours: Default::default(),
+            estimate_noise: self.antennas[self.leading].quality.estimate_noise,
+            wander: self.wander.wander,
+            levelling: self.levelling(self.leading),
+            power,
         };
         let samples = self.subframe_samples();
+        self.wander.add(self.loops.cfo_hz, samples / self.raster.rate_hz(), self.dynamics.is_fading());
         self.phase_turns =
             (self.phase_turns + self.loops.cfo_hz * samples / self.raster.rate_hz()).fract();
         self.start += samples;

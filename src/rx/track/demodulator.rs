@@ -35,8 +35,9 @@ const LOUD: f32 = 2.0;
 const SUBCARRIER_SHAPE: [f32; 7] = [0.025, 0.112, 0.224, 0.278, 0.224, 0.112, 0.025];
 /// A bin counts as lost, at -30 dB, once this share of it is gone.
 const MAX_LOSS: f32 = 0.97;
-/// The noise beside the cell is measured between these multiples of its half width.
-const GUARD: [f32; 2] = [1.04, 1.09];
+/// The noise beside the cell is measured between these multiples of its half width, and no nearer
+/// than this many subcarriers, where its own side lobes would hide the noise.
+const GUARD: [(f32, f32); 2] = [(1.04, 8.0), (1.09, 12.0)];
 const GUARD_MEMORY_PROBES: f32 = 16.0;
 
 /// Where a subframe lies, in samples at the cell's rate, and how its carrier turns.
@@ -293,8 +294,9 @@ impl Demodulator {
             .excisor
             .examine(samples, self.level * size);
         let centre = centre_bin(&self.excisor, place.cfo_hz);
-        let [near, far] = GUARD.map(|multiple| {
-            (multiple * (self.raster.subcarriers * BINS_PER_SUBCARRIER / 2) as f32) as usize
+        let [near, far] = GUARD.map(|(multiple, least)| {
+            let half = (self.raster.subcarriers / 2) as f32;
+            ((multiple * half).max(half + least) * BINS_PER_SUBCARRIER as f32) as usize
         });
         let sides =
             [centre.saturating_sub(far)..centre.saturating_sub(near), centre + near..centre + far];
@@ -379,7 +381,7 @@ impl Demodulator {
                 for excess_noise in
                     &mut excess_noise[index * TILE_SUBCARRIERS..][..TILE_SUBCARRIERS]
                 {
-                    *excess_noise += power - self.signal;
+                    *excess_noise += (power - self.signal).max(0.0);
                 }
                 disturbance.burst_share += (tiles.len() as f32).recip();
             }

@@ -25,10 +25,11 @@ const NOISE_SIGMAS: f32 = 5.0;
 /// Smaller changes of the amplitude count as this share of it.
 const MIN_CHANGE: f32 = 0.003;
 const MEMORY_SUBFRAMES: f32 = 32.0;
-/// A burst lowers the logarithm of the squared coherence by as much as it moves that of the power.
-/// A step may lower it by this share of that, and by no more than the second value.
-const MAX_INCOHERENCE_SHARE: f32 = 0.4;
-const MAX_INCOHERENCE: f32 = 0.9;
+const SETTLED_SUBFRAMES: f32 = 10.0;
+/// A step leaves at most this share of the incoherent power that a burst of its size would. A burst
+/// does as little by chance with a probability of e to the minus the second value.
+const MAX_BURST_SHARE: f32 = 0.4;
+const MIN_SURPRISE: f32 = 14.0;
 /// It looks ahead for this many subframes after the pilots have jumped.
 const WATCH_SUBFRAMES: u32 = 2000;
 /// The levelled samples stay within this factor of their first scale.
@@ -50,18 +51,20 @@ struct Jumps {
 impl Jumps {
     /// The square of the smallest change that counts.
     fn limit(&self) -> f32 {
-        let usual = if self.log_usual.count > 0.0 { self.log_usual.value.exp() } else { f32::MAX };
+        let is_settled = self.log_usual.count >= SETTLED_SUBFRAMES;
+        let usual = if is_settled { self.log_usual.value.exp() } else { f32::INFINITY };
         (OVER_USUAL * usual).max(OVER_LATEST * self.latest).max((MIN_STEP * self.amplitude).powi(2))
     }
 
     fn is_jump(&mut self, power: f32) -> bool {
         let amplitude = power.sqrt();
         let change = (amplitude - self.amplitude).powi(2);
-        let is_jump = change > self.limit();
+        let is_jump = self.amplitude > 0.0 && change > self.limit();
         if self.amplitude > 0.0 {
             let floor = (MIN_CHANGE * self.amplitude).powi(2) + f32::MIN_POSITIVE;
             self.log_usual.add((change + floor).ln(), MEMORY_SUBFRAMES);
-            self.latest = if is_jump { 0.0 } else { change };
+            // Two jumps in a row are a fade.
+            self.latest = if is_jump && self.latest > 0.0 { 0.0 } else { change + floor };
         }
         self.amplitude = amplitude;
         is_jump
@@ -131,10 +134,10 @@ impl GainSteps {
         self.is_pending = false;
     }
 
-    /// Takes the power of pilots that were sound.
+    /// Takes the power of pilots that were sound, as it was before levelling. Otherwise a fade that
+    /// has once passed for a step would be levelled for ever.
     pub fn see_pilots(&mut self, power: f32) {
-        let is_settled = self.pilot_jumps.log_usual.count > MEMORY_SUBFRAMES / 4.0;
-        if self.pilot_jumps.is_jump(power) && is_settled {
+        if self.pilot_jumps.is_jump(power) {
             self.watch = WATCH_SUBFRAMES;
         }
     }
@@ -164,9 +167,10 @@ impl GainSteps {
             self.first_pilots.read(demodulator, history, place.later(raster, later), sent, gains);
         }
         let was_pending = std::mem::take(&mut self.is_pending);
-        let mut step = self.step_since(usize::from(!was_pending))?;
+        let limit = self.pilot_jumps.limit() * demodulator.tuner.levelling.latest().norm_sqr();
+        let mut step = self.step_since(usize::from(!was_pending), limit)?;
         let (mut symbol, mut index) = self.locate(demodulator, history, place, step.norm_sqr());
-        if symbol == 0 && let Some(whole) = self.step_since(0) {
+        if symbol == 0 && let Some(whole) = self.step_since(0, limit) {
             // This subframe's first pilots have had part of the step.
             step = whole;
             (symbol, index) = self.locate(demodulator, history, place, step.norm_sqr());
@@ -186,18 +190,22 @@ impl GainSteps {
         Some(step.norm_sqr())
     }
 
-    /// The step from one of the earlier `gains` to the next subframe's, if there is one.
-    fn step_since(&self, earlier: usize) -> Option<Complex32> {
+    /// The step from one of the earlier `gains` to the next subframe's, if the square of the
+    /// change in amplitude is over `limit`.
+    fn step_since(&self, earlier: usize, limit: f32) -> Option<Complex32> {
         let before = Some(&self.gains[earlier]).filter(|gains| !gains.is_empty())?;
         let after = &self.gains[2];
         let count = after.len() as f32;
         let [old, new] = [before, after].map(|gains| (energy(gains) / count).sqrt());
         let correlation = correlate(after, before) / count / old / new;
-        let incoherence = -correlation.norm_sqr().ln();
-        let tolerated = (MAX_INCOHERENCE_SHARE * 2.0 * (new / old).ln().abs()).min(MAX_INCOHERENCE);
+        let incoherence = (1.0 - correlation.norm_sqr()).max(f32::EPSILON);
+        let share = incoherence / (1.0 - (old / new).min(new / old).powi(2));
+        // This is Chernoff's bound for a mean of exponential powers.
+        let surprise = (count - 1.0) * (share - 1.0 - share.ln());
         let variance = incoherence * old * new / (2.0 * count);
-        let limit = self.pilot_jumps.limit().max(NOISE_SIGMAS.powi(2) * variance);
-        let is_step = incoherence < tolerated && (new - old).powi(2) > limit;
+        let is_step = share < MAX_BURST_SHARE
+            && surprise > MIN_SURPRISE
+            && (new - old).powi(2) > limit.max(NOISE_SIGMAS.powi(2) * variance);
         is_step.then(|| Complex32::from_polar(new / old, correlation.arg()))
     }
 

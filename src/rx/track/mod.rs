@@ -17,8 +17,10 @@ mod restart;
 pub mod slip;
 mod synchronizer;
 mod timeline;
+mod wander;
 
 pub use cell_tracker::{CellTracker, Waveform, training_frames};
 pub use frame_reader::{FrameReader, KnownPilots, Verdict, frame_reader};
 pub use noise::noise_share;
 pub use synchronizer::Synchronizer;
+pub use wander::Wander;

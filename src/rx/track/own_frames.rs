@@ -166,7 +166,7 @@ impl FrameReader for OwnFrameReader {
 
     fn next(&mut self, history: &Histories, subframe: &mut ReceivedSubframe) -> Verdict {
         let time = self.tracker.time;
-        self.tracker.read(history, &mut self.known, &mut subframe.antennas);
+        self.tracker.read(history, &mut self.known, subframe);
         self.cancel_neighbours(&mut subframe.antennas);
         subframe.control = ControlReport::default();
         let was_disturbed = self.was_disturbed;
@@ -199,6 +199,9 @@ impl FrameReader for OwnFrameReader {
         let ReceivedGrid { bins, estimates, .. } = &subframe.antennas[subframe.measurement.leading];
         subframe.measurement.distortion_share = (time.is_first() && present && is_usual)
             .then(|| self.preamble.distortion_share(bins, &estimates[0].gains));
+        if time.is_first() {
+            self.preamble.look(bins, &mut subframe.look);
+        }
         verdict
     }
 

@@ -17,7 +17,6 @@ pub struct Preamble {
     /// What an amplifier's third order adds to `sent`, without the part that is only a gain.
     cubic: Vec<Complex32>,
     symbol_s: f64,
-    gains: Vec<Complex32>,
     scratch: [Vec<Complex32>; 2],
 }
 
@@ -34,7 +33,6 @@ impl Preamble {
             differential,
             cubic,
             symbol_s: SUBFRAME_S / cell.symbols() as f64,
-            gains: Vec::new(),
             scratch: [vec![ZERO; width], vec![ZERO; width]],
         }
     }
@@ -54,11 +52,17 @@ impl Preamble {
         if coherence.is_normal() { turns.max(0.0) / self.symbol_s } else { 0.0 }
     }
 
+    /// Replaces `gains` with those that its bins show.
+    pub fn look(&self, grid: &[Complex32], gains: &mut Vec<Complex32>) {
+        gains.resize(self.sent.len(), ZERO);
+        multiply_conjugate(&grid[grid.len() - self.sent.len()..], &self.sent, gains);
+    }
+
     /// The share of its power that is noise.
-    pub fn noise_share(&mut self, grid: &[Complex32]) -> f32 {
-        self.gains.resize(self.sent.len(), ZERO);
-        multiply_conjugate(&grid[grid.len() - self.sent.len()..], &self.sent, &mut self.gains);
-        noise_share(self.gains.chunks_exact(self.differential.len()))
+    pub fn noise_share(&self, grid: &[Complex32]) -> f32 {
+        let mut gains = Vec::new();
+        self.look(grid, &mut gains);
+        noise_share(gains.chunks_exact(self.differential.len()))
     }
 
     /// The share of its error that a compressing amplifier explains.

@@ -46,7 +46,7 @@ pub fn find(
     let cells = if is_clear { &[*found][..] } else { &[*found, mirrored] };
     let mut trials = Vec::new();
     for slip in [Slip::EarlyQ, Slip::LateQ] {
-        let undone = only.with_slip_undone(slip, start..end).into();
+        let undone = only.with_slip_undone(Some(slip), start..end).into();
         for cell in cells {
             let noise_share = frame_reader(0, cell, settings)?.first_noise_share(&undone);
             let is_lost_value = slip == Slip::EarlyQ && cell.inverted;
@@ -56,5 +56,10 @@ pub fn find(
     let bins = PREAMBLE_SYMBOLS * subcarriers;
     let share = DECISIVE_SHARE.min((-SIGMAS / (bins as f32).sqrt()).exp());
     let (noise_share, slip) = trials.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
-    (noise_share < share * own).then_some(slip)
+    // A strong tone near DC passes for an imbalance, and every trial gains by putting that back.
+    let unmoved = || {
+        let history = only.with_slip_undone(None, start..end).into();
+        Some(frame_reader(0, found, settings)?.first_noise_share(&history))
+    };
+    (noise_share < share * own && noise_share < share * unmoved()?).then_some(slip)
 }
