@@ -101,7 +101,39 @@ class Scan(Result):
         return columns_of(self.report["cells"])
 
 
-class Lte(Result):
+class Measured(Result):
+    """A reception, with what it has measured of the channel."""
+
+    @property
+    def power_dbfs(self) -> float | None:
+        """The power in the cell's subcarriers, in dB from full scale."""
+        power: float | None = self.report["power_dbfs"]
+        return power
+
+    @property
+    def paths(self) -> dict[str, list[Any]]:
+        """The columns `delay_us` and `power_db`, both relative to the strongest path."""
+        paths = self.report["paths"]
+        return {name: [path[name] for path in paths] for name in ("delay_us", "power_db")}
+
+    @property
+    def delay_profile(self) -> dict[str, NDArray[np.float64]]:
+        """The columns `delay_us` and `power_db`."""
+        return self._curve("delay_profile", "delay", "us")
+
+    @property
+    def doppler_spectrum(self) -> dict[str, NDArray[np.float64]]:
+        """The columns `doppler_hz` and `power_db`."""
+        return self._curve("doppler_spectrum", "doppler", "hz")
+
+    def _curve(self, field: str, axis: str, unit: str) -> dict[str, NDArray[np.float64]]:
+        curve = self.report[field] or {}
+        levels = np.array(curve.get("power_db", []), np.float64)
+        steps = np.arange(len(levels)) * curve.get(f"step_{unit}", 0.0)
+        return {f"{axis}_{unit}": curve.get(f"first_{unit}", 0.0) + steps, "power_db": levels}
+
+
+class Lte(Measured):
     """What was heard of an LTE cell."""
 
     payload: bytes

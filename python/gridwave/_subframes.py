@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import Error
-from ._results import Result
+from ._results import Measured
 
 Arrays = bool | str | Iterable[str]
 
@@ -127,7 +127,7 @@ class Subframes:
         return list(map(Block, rows, users, columns["block_mcs"], goods, data, soft_bits, bins))
 
 
-class Reception(Result, Subframes):
+class Reception(Measured, Subframes):
     """A receiver's report, with its payload and its subframes."""
 
     def __init__(
@@ -138,5 +138,5 @@ class Reception(Result, Subframes):
         wanted: list[str],
         payload: bytes,
     ) -> None:
-        Result.__init__(self, outcome, end)
+        Measured.__init__(self, outcome, end)
         Subframes.__init__(self, gathered, wanted, payload)

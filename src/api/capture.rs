@@ -15,7 +15,7 @@ use crate::results::{InputReport, Warning};
 use crate::samples::SampleBlock;
 use crate::stop::RunHandle;
 
-/// A file of samples in any form that `gridwave rx` reads, as a stream.
+/// A file of samples in any form that `gridwave rx` reads and at any rate, as a stream.
 ///
 /// ```
 /// let mut capture = gridwave::Capture::open("captures/hello")?;
@@ -54,7 +54,8 @@ impl Capture {
     }
 
     pub(super) fn build(path: &Path, settings: &InputSettings, handle: &RunHandle) -> Result<Self> {
-        let source = Source::open_capture(path, settings, handle, &mut OutputGuard::default())?;
+        let source =
+            Source::open_capture(path, settings, false, handle, &mut OutputGuard::default())?;
         Ok(Self { warnings: source.all_warnings(), source })
     }
 

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use super::mapping::Planner;
 use super::{Capture, Channel, Receiver, Subframe, Transmitter};
+use crate::bench::Survey;
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::flowgraph::Flowgraph;
@@ -82,5 +83,23 @@ impl Flowgraph {
             inspect(Subframe(subframe))
         })));
         self
+    }
+}
+
+impl Survey {
+    /// Adds the cell of a flowgraph under this name, to be timed as it would be sent. Its scheme may
+    /// be a table or one of your own.
+    ///
+    /// ```
+    /// use gridwave::{BenchOptions, Flowgraph, Survey};
+    ///
+    /// let own = Flowgraph::from_toml("cell = { bandwidth = 1.25, scheme = 'rs-split' }")?;
+    /// let survey = Survey::default().cell("own", &own)?.scheme("dvrb")?;
+    /// let report = survey.run(&BenchOptions::default().samples(20))?;
+    /// assert_eq!([&report.latencies[0].name, &report.latencies[6].name], ["own", "dvrb"]);
+    /// # Ok::<(), gridwave::Error>(())
+    /// ```
+    pub fn cell(self, name: &str, flowgraph: &Flowgraph) -> Result<Self> {
+        flowgraph.add_to(self, Some(name).filter(|name| !name.is_empty()))
     }
 }

@@ -114,6 +114,7 @@ impl Receiver {
     }
 
     pub(super) fn build(settings: RxSettings, rate_hz: f64, schemes: Schemes) -> Result<Self> {
+        settings.input.capture.check_rate()?;
         let search = settings.input.search.at_rate(rate_hz)?;
         let only_user = settings.own.user.alone();
         let findings = SharedFindings::default();

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use crate::report::{bench_output, collisions, grid_picture, lte_output, sim_output, summary};
+use crate::report::{
+    bench_output, bench_plots, collisions, grid_picture, lte_output, sim_output, summary,
+};
 use crate::results::{
     BenchReport, CollisionReport, ExperimentReport, GridReport, LteReport, Report, RxReport,
     ScanReport, TxReport,
@@ -30,7 +32,7 @@ printed_by! {
     GridReport => |grid| grid_picture::terminal(grid, COLUMNS, false),
     CollisionReport => collisions::text,
     ExperimentReport => sim_output::text,
-    BenchReport => bench_output::text,
+    BenchReport => |report| bench_output::text(report, false),
 }
 
 impl GridReport {
@@ -50,6 +52,11 @@ impl ExperimentReport {
 impl BenchReport {
     /// The latencies' distributions.
     pub fn to_svg(&self) -> String {
-        bench_output::svg(self)
+        bench_plots::svg(self)
+    }
+
+    /// Its tables, with those of the whole chains that printing leaves out.
+    pub fn to_full_text(&self) -> String {
+        bench_output::text(self, true)
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::chains::settings;
+use super::kernels;
 use super::timing::{Job, timed};
 use crate::air::{
     Allocation, Design, Downlink, Holding, LONGEST_PERIOD, Mcs, SubframeTime, UserDesign,
@@ -13,20 +14,23 @@ use crate::dsp::Complex32;
 use crate::dsp::random::Random;
 use crate::error::Result;
 use crate::grid::{Bandwidth, Mapper, PARTS, Plan, SUBFRAMES_PER_FRAME};
-use crate::link::LinkSender;
+use crate::link::{DirectTransmitter, LinkSender};
 
 pub const OPERATIONS: [&str; 3] = ["plan", "map", "demap"];
-const MAX_USERS: usize = 16;
+pub const MAX_USERS: usize = 16;
 
 pub struct JobSet {
+    pub name: String,
     pub scheme: &'static str,
     pub bandwidth: Bandwidth,
     pub users: usize,
     /// The users' bins in a subframe without the preamble, on average.
     pub bins: usize,
-    /// There is a job for each of [`OPERATIONS`]. They share no memory, so each can find the caches
-    /// cold.
-    pub jobs: Vec<Job>,
+    /// Each operation with its job. They share no memory, so each can find the caches cold.
+    pub jobs: Vec<(&'static str, Job)>,
+    /// Copies as many bins.
+    pub memcpy: Job,
+    design: Design,
 }
 
 /// Goes through a schedule, subframe by subframe.
@@ -132,13 +136,13 @@ impl Walk {
 
 impl JobSet {
     /// The cell as it would be sent.
-    pub fn as_scheduled(design: &Design) -> Result<Self> {
+    pub fn as_scheduled(name: &str, design: &Design) -> Result<Self> {
         LinkSender::new(design, None)?.check_blocks()?;
-        Self::new(design, Walk::new(design, true)?)
+        Self::new(name, design, Walk::new(design, true)?)
     }
 
-    /// Full subframes, shared by up to 16 users who move to each other's resources in every one.
-    pub fn full_load(scheme: &str, bandwidth: Bandwidth) -> Result<Self> {
+    /// Full subframes, shared by up to `most_users` who move to each other's resources in every one.
+    pub fn full_load(scheme: &str, bandwidth: Bandwidth, most_users: usize) -> Result<Self> {
         let blank = settings(&format!(
             "cell = {{ scheme = '{scheme}', bandwidth = {} }}",
             bandwidth.mhz()
@@ -156,8 +160,10 @@ impl JobSet {
             design.users = (0..).zip(shares).map(user).collect();
             Walk::new(&design, false).map(|walk| (design, walk))
         };
-        let (design, mut planner) =
-            (2..=MAX_USERS).rev().find_map(|users| with(users).ok()).map_or_else(|| with(1), Ok)?;
+        let (design, mut planner) = (2..=most_users)
+            .rev()
+            .find_map(|users| with(users).ok())
+            .map_or_else(|| with(1), Ok)?;
         let users = design.users.len() as u16;
         for turn in 1..users {
             let mut step = planner.steps[0].clone();
@@ -166,18 +172,38 @@ impl JobSet {
                 .for_each(|request| request.user = (request.user + turn) % users);
             planner.steps.push(step);
         }
-        Self::new(&design, planner)
+        Self::new(scheme, &design, planner)
     }
 
-    fn new(design: &Design, planner: Walk) -> Result<Self> {
+    /// Adds the whole way from a new allocation to samples. A transmitter keeps its plans, so a
+    /// fresh one is made beside it.
+    pub fn add_transmitter(&mut self) -> Result<()> {
+        let mut planning = Walk::new(&self.design, true)?.planning();
+        let mut transmitter = DirectTransmitter::new(&self.design, None, None)?;
+        let mut samples = Vec::new();
+        let job = move || {
+            let time = planning()?;
+            let start = Instant::now();
+            transmitter.next(black_box(&mut samples)).map(|()| time + start.elapsed())
+        };
+        self.jobs.push(("transmit", Box::new(job)));
+        Ok(())
+    }
+
+    fn new(name: &str, design: &Design, planner: Walk) -> Result<Self> {
         let with_preambles = planner.with_preambles;
         let walk = || Walk::new(design, with_preambles);
+        let bins = Walk::new(design, false)?.mean_bins()?;
+        let jobs = [planner.planning(), walk()?.mapping()?, walk()?.demapping()?];
         Ok(Self {
+            name: name.to_owned(),
             scheme: design.scheme.name(),
             bandwidth: design.cell.bandwidth,
             users: design.users.len(),
-            bins: Walk::new(design, false)?.mean_bins()?,
-            jobs: vec![planner.planning(), walk()?.mapping()?, walk()?.demapping()?],
+            bins,
+            jobs: OPERATIONS.into_iter().zip(jobs).collect(),
+            memcpy: kernels::memcpy(bins.max(1)),
+            design: design.clone(),
         })
     }
 }

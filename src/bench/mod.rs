@@ -4,16 +4,20 @@
 //! is measured in turn with it: the FFT floor, or a `memcpy` of the same data.
 
 mod chains;
+mod compare;
+mod core;
 mod kernels;
 mod latency;
 mod mapping;
 mod options;
+mod recorder;
+mod speed;
 mod survey;
 mod timing;
 
-pub use latency::time_cell;
 pub use options::BenchOptions;
-pub use survey::{Survey, keeps_up};
+pub use speed::keeps_up;
+pub use survey::Survey;
 pub use timing::Workload;
 
 use crate::grid::Bandwidth;
@@ -27,7 +31,8 @@ pub fn workloads() -> Vec<Workload> {
     for scheme in surveyed_schemes() {
         for (index, operation) in mapping::OPERATIONS.into_iter().enumerate() {
             all.push(Workload::new(operation, scheme, 7200, move || {
-                JobSet::full_load(scheme, wide).map(|mut set| set.jobs.swap_remove(index))
+                let set = JobSet::full_load(scheme, wide, mapping::MAX_USERS);
+                set.map(|mut set| set.jobs.swap_remove(index).1)
             }));
         }
     }

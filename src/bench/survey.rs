@@ -1,47 +1,61 @@
-//! What `gridwave bench` measures when it is given no cell.
+//! What `gridwave bench` measures: which cells, in which ways, and how often.
 
-use std::time::Duration;
-
-use super::chains::{self, Case, Rig};
-use super::mapping::JobSet;
+use super::core::{Pin, Preemption};
+use super::latency::{Mode, Session};
+use super::mapping::{JobSet, MAX_USERS};
 use super::options::{BenchOptions, empty_report, surveyed_schemes};
-use super::timing::{median, median_time};
-use super::{kernels, latency};
-use crate::air::Schemes;
+use super::recorder::AMPLE_SAMPLES;
+use super::{compare, speed};
+use crate::air::{Design, Schemes};
 use crate::error::Result;
-use crate::grid::{Bandwidth, FRAME_S, SUBFRAME_S};
-use crate::results::{BenchReport, Direction, Speed, Spread, TurboSpeed};
-use crate::rx::LOOK_AHEAD_SUBFRAMES;
-use crate::schemes::default_scheme;
+use crate::grid::Bandwidth;
+use crate::results::{BenchReport, Latency, Warning};
 use crate::stop::RunHandle;
-use crate::units::rounded;
+use crate::units::{printable, rounded};
 
-/// A live link needs time to spare for the driver and for hiccups.
-const LIVE_HEADROOM: f64 = 1.5;
-const WARM_SAMPLES: usize = 5000;
-const FRAMES_PER_ROUND: usize = 4;
+/// The usual counts with warm caches: for the built-in schemes alone, and with cells of one's own.
+const SURVEY_SAMPLES: usize = 5000;
+const OWN_SAMPLES: usize = 20_000;
+const FEWER_USERS: [usize; 4] = [1, 2, 4, 8];
+const FEWER_USERS_SAMPLES: usize = 400;
+/// On a quiet machine the thread loses well under this share of its time.
+const BUSY_SHARE: f64 = 0.03;
 
-/// What `gridwave bench` measures when it is given no cell: the built-in schemes' latency, and the
-/// speed of the whole chains.
+/// What `gridwave bench` measures: the latency of some mappers, which take turns so that the
+/// machine's drift is the same for all, and the speed of the whole chains.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Survey {
     schemes: Vec<&'static str>,
     bandwidths: Vec<Bandwidth>,
+    /// Cells of the user's own, each with its name.
+    cells: Vec<(String, Design)>,
     handle: RunHandle,
 }
 
 impl Survey {
-    /// Adds a scheme to measure. With none, it takes all that need no file.
+    /// Adds a built-in scheme, fully loaded by 16 users or by as many as the first cell of your own
+    /// has. With neither, it takes all that need no file.
     pub fn scheme(mut self, name: &str) -> Result<Self> {
         self.schemes.push(Schemes::default().find(name)?.name());
         Ok(self)
     }
 
-    /// Adds a bandwidth to measure. With none, it takes all.
+    /// Adds a bandwidth for those schemes. With none, it takes those of your own cells, or else all.
     pub fn bandwidth(mut self, bandwidth: Bandwidth) -> Self {
         self.bandwidths.push(bandwidth);
         self
+    }
+
+    /// A cell that has no `name` takes its scheme's.
+    pub(crate) fn with_design(mut self, name: Option<&str>, design: &Design) -> Result<Self> {
+        JobSet::as_scheduled("", design)?;
+        self.cells.push((printable(name.unwrap_or(design.scheme.name())), design.clone()));
+        Ok(self)
+    }
+
+    pub(crate) fn with_handle(self, handle: RunHandle) -> Self {
+        Self { handle, ..self }
     }
 
     /// Stops and watches it from another thread.
@@ -51,150 +65,110 @@ impl Survey {
 
     /// Returns what it has so far if it is stopped.
     pub fn run(&self, options: &BenchOptions) -> Result<BenchReport> {
-        let schemes = chosen(surveyed_schemes(), &self.schemes);
-        survey(&schemes, &chosen(Bandwidth::ALL.to_vec(), &self.bandwidths), options, &self.handle)
-    }
-}
-
-fn chosen<T: PartialEq>(mut all: Vec<T>, wanted: &[T]) -> Vec<T> {
-    all.retain(|item| wanted.is_empty() || wanted.contains(item));
-    all
-}
-
-/// The median of some rounds, with the floor measured beside each frame.
-fn speed(case: &Case, effort: &BenchOptions) -> Result<Speed> {
-    let mut job = case.job()?;
-    let mut floor = kernels::fft_floor(case.bandwidth);
-    let mut loads = Vec::new();
-    let mut floors = Vec::new();
-    for _ in 0..effort.count(7) {
-        let mut time_s = 0.0;
-        let mut floor_s = 0.0;
-        for _ in 0..FRAMES_PER_ROUND {
-            time_s += job()?.as_secs_f64();
-            floor_s += median_time(&mut floor, 9)?;
+        options.check()?;
+        let stored = options.stored.as_deref().map(compare::read).transpose()?;
+        let _pin = options.core.map(Pin::to).transpose()?;
+        let mut report = empty_report(options)?;
+        let schemes = self.chosen_schemes();
+        let bandwidths = self.chosen_bandwidths(options);
+        self.time_mappers(&mut report, &schemes, &bandwidths, options)?;
+        if let Some(share) = report.preempted_share.filter(|&share| share > BUSY_SHARE) {
+            let message = format!(
+                "the machine is busy: other work had the core for {:.0}% of the time, so the tails show its time slices. Stop that work, or --pin the bench to an idle core",
+                100.0 * share
+            );
+            report.warnings.push(Warning::new("busy_machine", message));
         }
-        loads.push(time_s / FRAMES_PER_ROUND as f64 / FRAME_S);
-        floors.push(1e-3 * time_s / FRAME_S / floor_s);
+        stored.iter().for_each(|stored| compare::add_to(&mut report, stored));
+        if options.chains == Some(true) || (self.cells.is_empty() && !options.is_for_mappers()) {
+            let schemes = if schemes.is_empty() { surveyed_schemes() } else { schemes };
+            speed::add_to(&mut report, &schemes, &bandwidths, options, &self.handle)?;
+        }
+        Ok(report)
     }
-    let load = median(loads);
-    Ok(Speed {
-        name: case.name.clone(),
-        bandwidth_mhz: case.bandwidth.mhz(),
-        us_per_ms: rounded(1e3 * load, 1),
-        floors: rounded(median(floors), 2),
-        times_real_time: rounded(1.0 / load, 1),
-    })
-}
 
-fn turbo(block_bits: usize, effort: &BenchOptions) -> Result<TurboSpeed> {
-    let mut job = kernels::turbo_decoder(block_bits);
-    let mut floor = kernels::fft_floor(Bandwidth::Mhz20);
-    let mut rates = Vec::new();
-    let mut per_floor = Vec::new();
-    for _ in 0..effort.count(15) {
-        let rate = block_bits as f64 / median_time(&mut job, 101)?;
-        rates.push(rate);
-        per_floor.push(rate * median_time(&mut floor, 9)?);
+    fn chosen_schemes(&self) -> Vec<&'static str> {
+        let takes_all = self.schemes.is_empty() && self.cells.is_empty();
+        let mut all = surveyed_schemes();
+        all.retain(|scheme| takes_all || self.schemes.contains(scheme));
+        all
     }
-    Ok(TurboSpeed {
-        block_bits,
-        mbit_per_s: rounded(median(rates) / 1e6, 1),
-        bits_per_floor: median(per_floor).round(),
-    })
-}
 
-fn direction(case: &Case, effort: &BenchOptions) -> Result<Direction> {
-    let times = chains::stage_times(case, effort.count(200))?;
-    let total: f64 = times.iter().map(|stage| stage.1.as_secs_f64()).sum();
-    let percent = |(name, time): (&str, Duration)| {
-        (name.to_owned(), rounded(100.0 * time.as_secs_f64() / total, 1))
-    };
-    let mut rig = Rig::new(case)?;
-    let latencies = (0..Spread::AMPLE_SAMPLES).map(|_| rig.subframe()).collect::<Result<_>>()?;
-    let look_ahead = if case.receives { LOOK_AHEAD_SUBFRAMES } else { 0 };
-    Ok(Direction {
-        name: format!("{}, {}", case.name, case.bandwidth),
-        stages: times.into_iter().map(percent).collect(),
-        latency: Spread::new(latencies),
-        look_ahead_us: 1e6 * SUBFRAME_S * look_ahead as f64,
-    })
-}
-
-fn widest_live(effort: &BenchOptions) -> Result<Option<f64>> {
-    for bandwidth in Bandwidth::ALL.into_iter().rev() {
-        let pace = |snr_db: Option<f64>| {
-            let case =
-                Case::new(default_scheme().name(), bandwidth, "64qam-3/4", snr_db).on_radio();
-            speed(&case, effort).map(|speed| speed.times_real_time)
+    /// A paced sample takes 500 µs, so that mode keeps to the widest.
+    fn chosen_bandwidths(&self, options: &BenchOptions) -> Vec<Bandwidth> {
+        let is_chosen = |bandwidth: &Bandwidth| match (&self.bandwidths[..], &self.cells[..]) {
+            ([], []) => !options.is_paced || *bandwidth == Bandwidth::Mhz20,
+            ([], cells) => cells.iter().any(|(_, design)| design.cell.bandwidth == *bandwidth),
+            (given, _) => given.contains(bandwidth),
         };
-        if pace(Some(17.0))?.min(pace(None)?) >= LIVE_HEADROOM {
-            return Ok(Some(bandwidth.mhz()));
-        }
+        Bandwidth::ALL.into_iter().filter(is_chosen).collect()
     }
-    Ok(None)
-}
 
-/// Whether this computer can send a dense cell and receive it at once, at these two rates.
-pub fn keeps_up(bandwidth: Bandwidth, [tx_hz, rx_hz]: [f64; 2]) -> Result<bool> {
-    let load = |snr_db: Option<f64>, rate_hz: f64| -> Result<f64> {
-        let case = Case::new(default_scheme().name(), bandwidth, "64qam-3/4", snr_db);
-        Ok(median_time(&mut case.at_rate(rate_hz).job()?, 3)? / FRAME_S)
-    };
-    let [tx, rx] = [load(None, tx_hz)?, load(Some(25.0), rx_hz)?];
-    Ok(LIVE_HEADROOM * tx.max(rx).max((tx + rx) / crate::threads::cores() as f64) <= 1.0)
-}
+    fn job_sets(&self, schemes: &[&str], bandwidths: &[Bandwidth]) -> Result<Vec<JobSet>> {
+        let users = self.cells.first().map_or(MAX_USERS, |(_, design)| design.users.len());
+        let own = self.cells.iter().map(|(name, design)| JobSet::as_scheduled(name, design));
+        let built_in = schemes.iter().flat_map(|scheme| {
+            bandwidths.iter().map(move |&bandwidth| JobSet::full_load(scheme, bandwidth, users))
+        });
+        let mut sets: Vec<JobSet> = own.chain(built_in).collect::<Result<_>>()?;
+        for index in (0..sets.len()).rev() {
+            let (earlier, [set, ..]) = sets.split_at_mut(index) else { continue };
+            let is_namesake =
+                |other: &&JobSet| other.name == set.name && other.bandwidth == set.bandwidth;
+            if let namesakes @ 1.. = earlier.iter().filter(is_namesake).count() {
+                set.name += &format!(" ({})", namesakes + 1);
+            }
+        }
+        Ok(sets)
+    }
 
-fn survey(
-    schemes: &[&'static str],
-    bandwidths: &[Bandwidth],
-    effort: &BenchOptions,
-    handle: &RunHandle,
-) -> Result<BenchReport> {
-    let cells: Vec<_> = schemes
-        .iter()
-        .flat_map(|&scheme| bandwidths.iter().map(move |&bandwidth| (scheme, bandwidth)))
-        .collect();
-    let sets = cells
-        .iter()
-        .map(|&(scheme, bandwidth)| JobSet::full_load(scheme, bandwidth))
-        .collect::<Result<_>>()?;
-    // Scripts read every percentile of a survey, so even a quick one takes the samples for them.
-    let warm_samples = effort.count(WARM_SAMPLES).max(Spread::AMPLE_SAMPLES);
-    let mut report = BenchReport {
-        first_lock_s: Some(rounded(chains::first_lock()?.as_secs_f64(), 4)),
-        turbo_decoder: kernels::TURBO_SIZES
-            .into_iter()
-            .map(|bits| turbo(bits, effort))
-            .collect::<Result<_>>()?,
-        latencies: latency::measure(sets, warm_samples, Spread::AMPLE_SAMPLES, handle)?,
-        ..empty_report()?
-    };
-    let is_wanted =
-        |case: &Case| bandwidths.contains(&case.bandwidth) && schemes.contains(&case.scheme);
-    let cases: Vec<Case> = chains::targets().into_iter().filter(is_wanted).collect();
-    let radio_path: Vec<Case> = chains::radio_path().into_iter().filter(is_wanted).collect();
-    let total = (radio_path.len() + cases.len() + 3) as f64;
-    let mut done = 0.0;
-    let mut goes_on = || {
-        handle.set_progress(done, Some(total));
-        done += 1.0;
-        !handle.is_stopped()
-    };
-    for (cases, speeds) in [(radio_path, &mut report.radio_path), (cases, &mut report.chains)] {
-        for case in cases.iter().filter(|_| goes_on()) {
-            speeds.push(speed(case, effort)?);
+    fn time_mappers(
+        &self,
+        report: &mut BenchReport,
+        schemes: &[&str],
+        bandwidths: &[Bandwidth],
+        options: &BenchOptions,
+    ) -> Result<()> {
+        let mut sets = self.job_sets(schemes, bandwidths)?;
+        if options.deadline_us.is_some() || options.is_paced {
+            sets.iter_mut().try_for_each(JobSet::add_transmitter)?;
         }
-    }
-    if let Some(&(scheme, bandwidth)) = cells.iter().rfind(|cell| cell.0 == cells[0].0) {
-        for snr_db in [None, Some(3.0)].into_iter().filter(|_| goes_on()) {
-            report
-                .pipeline
-                .push(direction(&Case::new(scheme, bandwidth, "qpsk-1/2", snr_db), effort)?);
+        // Scripts read every percentile of a survey, so even a quick one takes the samples for them.
+        let (warm, cold) = match self.cells[..] {
+            [] => (options.count(SURVEY_SAMPLES).max(AMPLE_SAMPLES), AMPLE_SAMPLES),
+            _ => (options.count(OWN_SAMPLES), options.count(AMPLE_SAMPLES)),
+        };
+        let modes = match (options.is_paced, options.samples) {
+            (true, samples) => vec![(Mode::Paced, samples.unwrap_or(options.count(AMPLE_SAMPLES)))],
+            (false, Some(samples)) => {
+                vec![(Mode::Warm, samples), (Mode::Cold, samples.min(AMPLE_SAMPLES))]
+            }
+            (false, None) => vec![(Mode::Warm, warm), (Mode::Cold, cold)],
+        };
+        let mut session = Session { options, handle: &self.handle, preemption: Preemption::new() };
+        let mut rows: Vec<Vec<Latency>> = vec![Vec::new(); sets.len()];
+        for (mode, samples) in modes {
+            let measured = session.measure(&mut sets, mode, samples)?;
+            rows.iter_mut().zip(measured).for_each(|(rows, own)| rows.extend(own));
         }
+        report.latencies = rows.into_iter().flatten().collect();
+        report.preempted_share = session.preemption.share().map(|share| rounded(share, 4));
+        if let Some(&widest) =
+            bandwidths.last().filter(|_| self.cells.is_empty() && !options.is_paced)
+        {
+            let fewer = schemes.iter().flat_map(|scheme| {
+                FEWER_USERS.map(|users| JobSet::full_load(scheme, widest, users))
+            });
+            let mut sets: Vec<JobSet> = fewer.collect::<Result<_>>()?;
+            sets.dedup_by_key(|set| (set.scheme, set.users));
+            let options = &options.clone().raw(false);
+            let rows = Session { options, ..session }.measure(
+                &mut sets,
+                Mode::Warm,
+                FEWER_USERS_SAMPLES,
+            )?;
+            report.by_users = rows.into_iter().flatten().collect();
+        }
+        Ok(())
     }
-    if goes_on() {
-        report.widest_live_mhz = widest_live(effort)?;
-    }
-    Ok(report)
 }

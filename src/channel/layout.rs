@@ -2,9 +2,9 @@
 
 use std::array;
 
-use crate::grid::share_in_window;
 use crate::dsp::random::Random;
 use crate::dsp::{Complex64, phasor};
+use crate::grid::share_in_window;
 use crate::units::{db_from_power, power_from_db};
 
 const SITES: usize = 19;

@@ -135,6 +135,11 @@ pub struct CellFlags {
 impl CellFlags {
     pub fn apply(&self, document: &mut Document) -> Result<()> {
         self.keys.apply(document)?;
+        self.apply_beyond_keys(document)
+    }
+
+    /// Sets the users, and then the keys of `--set`.
+    pub fn apply_beyond_keys(&self, document: &mut Document) -> Result<()> {
         if !self.users.is_empty() {
             document.table.remove("user");
         }

@@ -11,6 +11,7 @@ mod grid;
 mod lte;
 mod monitor;
 mod output;
+mod plot;
 mod progress;
 mod run;
 mod rx;
@@ -67,6 +68,8 @@ enum Command {
     Sim(sim::Arguments),
     /// Run such a sweep on radios
     Sweep(sweep::Arguments),
+    /// Draw stored results of `sim`, `sweep` or `bench` in one plot
+    Plot(plot::Arguments),
     /// Measure this machine: mapper latency, speed, and the widest live cell
     Bench(bench::Arguments),
     /// List the radios that SoapySDR finds
@@ -103,6 +106,7 @@ pub fn run_command(words: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Collisions(arguments) => collisions::execute(arguments, &mut output),
         Command::Sim(arguments) => sim::execute(arguments, &mut output),
         Command::Sweep(arguments) => sweep::execute(arguments, &mut output),
+        Command::Plot(arguments) => plot::execute(arguments, &mut output),
         Command::Devices(arguments) => devices::execute(arguments, &mut output),
         Command::Bench(arguments) => bench::execute(arguments, &mut output),
         Command::Example(arguments) => example::execute(arguments, &mut output),

@@ -11,15 +11,13 @@ use super::progress::{stop_on_interrupt, with_progress};
 use crate::air::Schemes;
 use crate::config::{ChannelKeys, Document, examples};
 use crate::error::{Error, Result};
-use crate::io::files::text::read_text;
-use crate::io::files::{is_standard_output, open_input};
+use crate::io::files::is_standard_output;
+use crate::io::files::text::read_results;
 use crate::report::sim_output;
 use crate::results::ExperimentReport;
 use crate::sim::keys::PointKeys;
 use crate::sim::{self, Checkpoint, Experiment, MAX_THREADS, Medium, RunOptions};
 use crate::stop::RunHandle;
-
-const MAX_RESULTS_BYTES: u64 = 16 << 20;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -93,13 +91,7 @@ pub fn run(
     if !arguments.merge.is_empty() {
         let parts = arguments.merge.iter().map(|path| {
             let name = path.display().to_string();
-            Ok((
-                name.clone(),
-                ExperimentReport::parse(
-                    &read_text(open_input(path, &handle)?, &name, MAX_RESULTS_BYTES)?,
-                    &name,
-                )?,
-            ))
+            Ok((name.clone(), ExperimentReport::parse(&read_results(path)?, &name)?))
         });
         return deliver(&ExperimentReport::merge(parts.collect::<Result<_>>()?)?);
     }

@@ -2,6 +2,9 @@
 
 use std::path::PathBuf;
 
+use toml::Table;
+
+use super::Section;
 use super::cell::{bandwidth, cell_id};
 use super::keys::{Form, choice, custom, fields, hz, keys, number, parsed};
 use super::port::samples_name;
@@ -9,7 +12,7 @@ use super::radio::{channels, frequency, offset, radio, rate};
 use super::socket::{SocketSettings, socket};
 use super::tx::duration;
 use crate::error::{Error, Result};
-use crate::grid::{Bandwidth, DEFAULT_CFO_RANGE_HZ};
+use crate::grid::{ANY_RATES_HZ, Bandwidth, DEFAULT_CFO_RANGE_HZ};
 use crate::io::capture::Description;
 use crate::io::radio::RadioSettings;
 use crate::lte::LteCells;
@@ -21,7 +24,7 @@ keys! {
     pub struct CaptureKeys in "rx" {
         samples: Description = fields!(Description {
             /// Sample rate, such as 7.68M
-            rate_hz: rate().flag("HZ")
+            rate_hz: hz("rate", ANY_RATES_HZ).flag("HZ")
                 .usually("from the metadata or the name, else [found by trying](receiver.md#rate-format-and-frequency)"),
             /// cf32, cf64, cs32, cs16, cs8 or cu8
             format: parsed("format").flag("FMT").usually("found like the rate"),
@@ -77,6 +80,12 @@ impl InputSettings {
 }
 
 impl CaptureKeys {
+    /// Refuses a given rate that holds no cell. A capture that is only read may have it.
+    pub fn check_rate(&self) -> Result<()> {
+        let table = Table::from_iter(self.samples.rate_hz.map(|hz| ("rate".to_owned(), hz.into())));
+        rate().read(&Section::top(&table)).map(drop).map_err(|error| error.at_key("rx.rate"))
+    }
+
     /// Refuses the keys that describe a capture, for `origin`, which is none.
     pub fn refuse_for(&self, origin: &str) -> Result<()> {
         let keys = [

@@ -40,10 +40,8 @@ keys! {
         /// Send [reports](links.md#feedback) to the transmitter at udp://HOST:PORT
         feedback: Option<FeedbackRoute> = feedback().flag("ADDRESS"),
         report: Option<PathBuf> = report(),
-        /// Write each subframe's measurements
-        csv: Option<PathBuf> = path("csv").output().flag("FILE.csv"),
-        /// Write the channel estimates, as subframes × subcarriers
-        channel_npy: Option<PathBuf> = path("channel_npy").output().flag("FILE.npy"),
+        csv: Option<PathBuf> = csv(),
+        channel_npy: Option<PathBuf> = channel_npy(),
         /// Write the equalized bins, as subframes × symbols × subcarriers
         symbols_npy: Option<PathBuf> = path("symbols_npy").output().flag("FILE.npy"),
         /// Write SigMF metadata that marks the frames found
@@ -69,6 +67,8 @@ keys! {
         output: Option<Port> = port("output").output().flag("FILE"),
         /// Write LTE's messages for Wireshark; - for standard output
         pcap: Option<PathBuf> = path("pcap").output().flag("FILE"),
+        csv: Option<PathBuf> = csv(),
+        channel_npy: Option<PathBuf> = channel_npy(),
         report: Option<PathBuf> = report(),
         record: Option<PathBuf> = record(),
     }
@@ -90,6 +90,16 @@ keys! {
 fn report() -> Keys<Option<PathBuf>> {
     let meaning = "Write [a page](receiver.md#the-report-page-and-exports) of plots and warnings; it helps most when nothing decodes";
     path("report").output().flag("PAGE.html").meaning(meaning)
+}
+
+fn csv() -> Keys<Option<PathBuf>> {
+    path("csv").output().flag("FILE.csv").meaning("Write the measurements of each 0.5 ms")
+}
+
+fn channel_npy() -> Keys<Option<PathBuf>> {
+    let meaning =
+        "Write the [channel estimates](channel.md#exports) of each 0.5 ms, as rows of subcarriers";
+    path("channel_npy").output().flag("FILE.npy").meaning(meaning)
 }
 
 fn record() -> Keys<Option<PathBuf>> {

@@ -88,7 +88,8 @@ fn of_changes(changes: Changes, tally: &Tally, cell: &Cell) -> Option<Cause> {
         true => format!("{} or more", show_roughly(hz)),
         false => format!("about {}", show_roughly(hz)),
     };
-    let keeps_amplitude = (doppler_hz == 0.0 && phase > fading) || phase > DOMINANT.powi(2) * fading;
+    let keeps_amplitude =
+        (doppler_hz == 0.0 && phase > fading) || phase > DOMINANT.powi(2) * fading;
     // Pilots in several symbols cancel under a wild phase. Unlike a flat fade, that keeps the power.
     let keeps_power = changes.is_wild()
         && amplitude > fading / 2.0
@@ -115,7 +116,9 @@ fn of_changes(changes: Changes, tally: &Tally, cell: &Cell) -> Option<Cause> {
         let error = ici + INTERPOLATION_ERROR * (doppler_hz * SUBFRAME_S).powi(6);
         let error = if changes.is_wild() { WILD_ERROR } else { error };
         let cure = match cell.pilots {
-            Pilots::Tdm => "Scattered pilots (--scheme drch-lrch --pilots scattered) or a lower MCS",
+            Pilots::Tdm => {
+                "Scattered pilots (--scheme drch-lrch --pilots scattered) or a lower MCS"
+            }
             _ => "A lower MCS",
         };
         let words = format!(
@@ -139,7 +142,8 @@ fn compression(tally: &Tally) -> Option<Cause> {
 /// Rounding to a step adds a twelfth of its square to I and to Q, evenly over the whole rate.
 fn quantization(tally: &Tally, findings: &Findings, rate_hz: f64) -> Option<Cause> {
     let step = f64::from(findings.antennas.get(tally.last?.1.leading)?.step?);
-    let share = step.powi(2) / 6.0 * SUBCARRIER_SPACING_HZ / rate_hz / tally.sounder.noise(findings)?;
+    let share =
+        step.powi(2) / 6.0 * SUBCARRIER_SPACING_HZ / rate_hz / tally.sounder.noise(findings)?;
     let words = format!(
         "the samples have so few levels that rounding explains {:.0}% of the noise. More gain before the converter, or more bits, may help",
         100.0 * share.min(1.0)

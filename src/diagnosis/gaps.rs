@@ -33,13 +33,17 @@ pub fn movement(tally: &Tally) -> Option<String> {
     const STILL_CHANGE: f64 = 0.003;
     let is_still = tally.sounder.changes().is_none_or(|changes| changes.fading < STILL_CHANGE);
     let range_hz = tally.carrier.range();
-    (range_hz > if is_still { STILL_RANGE_HZ } else { FADING_RANGE_HZ })
-        .then(|| format!("the carrier moved by {}, faster than it is followed", show_roughly(range_hz)))
+    (range_hz > if is_still { STILL_RANGE_HZ } else { FADING_RANGE_HZ }).then(|| {
+        format!("the carrier moved by {}, faster than it is followed", show_roughly(range_hz))
+    })
 }
 
 pub fn of_gaps(tally: &Tally, findings: &Findings) -> Vec<Warning> {
     if let Some(drift) = drift(tally).filter(|_| tally.gap_count > 0) {
-        return vec![Warning::new("frequency_step", format!("{drift}, and the cell was lost {} time(s)", tally.gap_count))];
+        return vec![Warning::new(
+            "frequency_step",
+            format!("{drift}, and the cell was lost {} time(s)", tally.gap_count),
+        )];
     }
     let mut warnings = Vec::new();
     let steps: Vec<&Outage> = tally.gaps.iter().filter(|gap| gap.carrier_stepped()).collect();
@@ -90,10 +94,9 @@ pub fn of_gaps(tally: &Tally, findings: &Findings) -> Vec<Warning> {
         )
     } else {
         format!(
-            "{what}, for {lost_ms:.1} ms in all. No samples are missing, so it faded or was drowned"
+            "{what}, for {lost_ms:.1} ms in all. Its timing went on unbroken, so it faded or was drowned"
         )
     };
     warnings.push(Warning::new("gaps", message));
     warnings
 }
-

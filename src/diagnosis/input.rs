@@ -9,6 +9,9 @@ pub const WIDER_CELL: &str = "wider_cell";
 
 /// Decodes a capture's start in other ways, so that a remedy is stated only if it works.
 pub trait Trials {
+    /// Whether the values have the look of a wrong format. This is cheap.
+    fn looks_misread(&self) -> bool;
+
     /// Another format or rate that shows a cell, clearly better than with the `snr` that it has
     /// now.
     fn misreading(&self, snr: f64) -> Option<Warning>;
@@ -26,4 +29,11 @@ pub struct Input<'a> {
     pub widest: Option<Bandwidth>,
     /// Whether all of the band was searched.
     pub was_swept: bool,
+}
+
+impl Input<'_> {
+    /// Trials are costly, so they run only if decoding `has_failed`, or the values look wrong.
+    pub(super) fn misreading(&self, has_failed: bool, snr: f64) -> Option<Warning> {
+        self.trials.filter(|trials| has_failed || trials.looks_misread())?.misreading(snr)
+    }
 }

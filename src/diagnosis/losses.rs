@@ -65,11 +65,9 @@ fn own_cause(
     }
     let noise = (tally.noise / tally.signal).min(1.0);
     let sufficient = power_from_db(-needed_db - MARGIN_DB).max(SUFFICIENT_SHARE * noise);
-    let least = sufficient.min(CAUSE_SHARE * noise).max(power_from_db(-needed_db - CAUSE_MARGIN_DB));
+    let least =
+        sufficient.min(CAUSE_SHARE * noise).max(power_from_db(-needed_db - CAUSE_MARGIN_DB));
     let cause = causes::largest(tally, findings, cell, input.search.rate_hz)?;
-    if std::env::var("DBG").is_ok() {
-        eprintln!("DBG {} {:.1} noise {:.1} {:?} {:?} {:?}", cause.code, db_from_power(cause.error), db_from_power(tally.noise / tally.signal), tally.sounder.changes(), tally.interference.bursts, tally.distortion_share.value);
-    }
     (cause.error > least).then_some((cause.code, cause.words))
 }
 
@@ -166,8 +164,11 @@ fn cause(
     let fades = tally.sounder.changes().is_some_and(|changes| changes.doppler_hz > 0.0)
         || tally.sounder.echoes().len() > 1
         || snr_db < needed_db + FADING_MARGIN_DB;
-    let has_faded = fades && failing.iter().any(|user| 2 * user.faded_blocks >= user.blocks - user.blocks_ok);
-    if let Some(words) = hidden_interference((tally, findings, input), cell).filter(|_| is_short || has_faded) {
+    let has_faded =
+        fades && failing.iter().any(|user| 2 * user.faded_blocks >= user.blocks - user.blocks_ok);
+    if let Some(words) =
+        hidden_interference((tally, findings, input), cell).filter(|_| is_short || has_faded)
+    {
         ("interference", words)
     } else if is_short || has_faded {
         let place = if is_short { "" } else { " where it fades" };
@@ -198,7 +199,8 @@ fn hidden_interference(
         ));
     }
     let neighbour = findings.other_cells.iter().find(|other| {
-        other.cell_id != cell.id && (other.frequency_hz() - search.centre_hz).abs() < SAME_CHANNEL_HZ
+        other.cell_id != cell.id
+            && (other.frequency_hz() - search.centre_hz).abs() < SAME_CHANNEL_HZ
     });
     neighbour.map(|other| format!("cell {} shares the channel", other.cell_id))
 }

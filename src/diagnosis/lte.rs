@@ -27,6 +27,10 @@ pub fn of_lte(
     let cfo_hz = if input.was_swept { 0.0 } else { found.cfo_from(search.offset_hz) };
     let mut warnings = of_tuning(found.inverted, cfo_hz, search);
     warnings.extend(tally.last.and_then(|last| of_clock(last.clock_ppm, search)));
+    let counts = if rnti.is_some() { tally.user } else { tally.broadcast };
+    let has_failed =
+        2 * counts.good <= counts.blocks && !tally.is_too_narrow && !cell.mib.is_test_model;
+    warnings.extend(input.misreading(has_failed, tally.signal / tally.noise));
     let mhz = cell.mib.bandwidth_mhz;
     if is_set_too_narrow {
         let message =
@@ -80,6 +84,8 @@ fn of_blocks(tally: &Tally, rnti: Option<u16>) -> Option<Warning> {
     };
     let Some(rnti) = rnti else {
         let seen = match tally.broadcast.blocks {
+            0 if tally.cell()?.mib.is_test_model => "The signal is a test model, which has none".to_owned(),
+            0 if tally.cell()?.mib.bits == 0 => "The master block is all zeros, as in a test model, which has none".to_owned(),
             0 if heard_s < SIB1_PERIOD_S => "It is sent every 20 ms, so record 80 ms or more".to_owned(),
             0 => "No grant for system information was found either. A test transmitter may send none; --rnti decodes its data".to_owned(),
             blocks => format!("Of {blocks} granted blocks of system information, {} had a good CRC", tally.broadcast.good),

@@ -56,8 +56,8 @@ pub fn of_reception(
     let (blocks, good) = tally.users.iter().fold((0, 0), |(blocks, good), user| {
         (blocks + user.blocks + user.idle_blocks, good + user.blocks_ok + user.idle_blocks)
     });
-    let misread = (2 * good <= blocks && findings.obstacle.is_none())
-        .then(|| input.trials?.misreading(tally.signal / tally.noise))
+    let misread = (findings.obstacle.is_none())
+        .then(|| input.misreading(2 * good <= blocks, tally.signal / tally.noise))
         .flatten();
     let snr_db = db_from_power(tally.signal / tally.noise);
     match (misread, &findings.obstacle) {

@@ -9,7 +9,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::air::{Allocation, Design, Scheme, Schemes};
-use crate::bench::{self, BenchOptions};
+use crate::bench::{BenchOptions, Survey};
 use crate::config::{Document, InputSettings, Settings, examples};
 use crate::diagnosis;
 use crate::dsp::Complex32;
@@ -270,7 +270,11 @@ impl Flowgraph {
 
     /// Times the planning, mapping and demapping of the cell's schedule, as `gridwave bench` does.
     pub fn bench(&self, options: &BenchOptions) -> Result<BenchReport> {
-        self.study(|design| bench::time_cell(design, options, &self.handle))
+        self.add_to(Survey::default().with_handle(self.handle.clone()), None)?.run(options)
+    }
+
+    pub(crate) fn add_to(&self, survey: Survey, name: Option<&str>) -> Result<Survey> {
+        self.study(|design| survey.with_design(name, design))
     }
 
     fn study<T>(&self, job: impl FnOnce(&Design) -> Result<T>) -> Result<T> {

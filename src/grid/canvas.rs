@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use super::hopping::Hopping;
 use super::marks::{FREE, RESERVED, YIELDS, user_of};
-use super::sorting::Buckets;
-use super::{Cell, Request};
+use super::sorting::{Buckets, sort_by_owner};
+use super::{Bin, Cell, Request};
 use crate::dsp::simd::vectorized;
 use crate::error::{Error, Result};
 
@@ -18,6 +19,8 @@ pub struct Canvas {
     /// The users' ids, for error messages.
     user_ids: Vec<u16>,
     buckets: Buckets,
+    /// A built-in scheme may tell here how its claims hop, which makes planning faster.
+    pub(crate) hopping: Hopping,
 }
 
 impl Canvas {
@@ -30,6 +33,7 @@ impl Canvas {
             owners: vec![FREE; width * cell.data_symbols()],
             user_ids: Vec::new(),
             buckets: Buckets::default(),
+            hopping: Hopping::default(),
         }
     }
 
@@ -61,6 +65,7 @@ impl Canvas {
 
     pub(crate) fn clear(&mut self, user_ids: impl IntoIterator<Item = u16>) {
         self.owners.fill(FREE);
+        self.hopping.clear();
         self.user_ids.clear();
         self.user_ids.extend(user_ids);
     }
@@ -176,11 +181,15 @@ impl Canvas {
 
     /// Takes these places from whoever has them.
     pub(crate) fn reserve(&mut self, places: impl IntoIterator<Item = u16>) {
-        places.into_iter().for_each(|place| self.owners[usize::from(place)] = RESERVED);
+        for place in places {
+            self.owners[usize::from(place)] = RESERVED;
+            self.hopping.is_punctured = true;
+        }
     }
 
     /// Takes these places from those who yield.
     pub(crate) fn puncture(&mut self, places: &[u16]) {
+        self.hopping.is_punctured = true;
         for &place in places {
             let owner = &mut self.owners[usize::from(place)];
             *owner = if *owner >= YIELDS { RESERVED } else { *owner };
@@ -189,6 +198,7 @@ impl Canvas {
 
     /// Like [`Self::puncture`] but faster for many places, with a flag for each place.
     pub(crate) fn puncture_where(&mut self, flags: &[bool]) {
+        self.hopping.is_punctured = true;
         vectorized!(_ => for (owner, &flag) in self.owners.iter_mut().zip(flags) {
             *owner = if flag & (*owner >= YIELDS) { RESERVED } else { *owner };
         })
@@ -222,9 +232,18 @@ impl Canvas {
         Ok(())
     }
 
-    /// Who has each place: a [`Request::user`], or [`FREE`], or what [`user_of`] reads.
-    /// Also gives the places of a symbol.
-    pub(super) fn marks_and_buckets(&mut self) -> (&[u16], usize, &mut Buckets) {
-        (&self.owners, self.width, &mut self.buckets)
+    /// Replaces `bins` with each user's in turn, and `ends` with where each user's end. `data` has
+    /// the bin of each place.
+    pub(super) fn list(
+        &mut self,
+        data: &[Bin],
+        users: usize,
+        bins: &mut Vec<Bin>,
+        ends: &mut Vec<u32>,
+    ) {
+        let Self { owners, width, buckets, hopping, .. } = self;
+        if !hopping.list((owners, *width, buckets), data, users, (bins, ends)) {
+            sort_by_owner((owners, *width, buckets), data, users, bins, ends);
+        }
     }
 }

@@ -3,6 +3,7 @@
 
 mod canvas;
 mod cell;
+mod hopping;
 mod layout;
 mod mapper;
 mod marks;
@@ -16,6 +17,7 @@ mod virtual_blocks;
 
 pub use canvas::Canvas;
 pub use cell::Cell;
+pub use hopping::Hop;
 pub use layout::{Layout, MIB_SUBCARRIERS, PREAMBLE_SYMBOLS};
 pub use mapper::Mapper;
 pub use marks::FREE;

@@ -216,3 +216,5 @@ pub fn block_samples(rate_hz: f64) -> usize {
 pub const DEFAULT_CFO_RANGE_HZ: f64 = 120e3;
 /// Sample rates range from the narrowest cell's width to beyond any radio that we know.
 pub const RATES_HZ: RangeInclusive<f64> = 1.17e6..=250e6;
+/// The rates of a capture that is only read.
+pub const ANY_RATES_HZ: RangeInclusive<f64> = 1.0..=1e12;

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::sorting::sort_by_owner;
 use super::{Bin, Canvas, Layout};
 use crate::dsp::scatter::{GROUP, gather_rising, scatter_rising};
 use crate::dsp::{Complex32, ZERO};
@@ -27,13 +26,7 @@ impl Plan {
             let places = (0..).zip(&layout.data).filter(|(_, bin)| !layout.is_open(**bin, true));
             canvas.reserve(places.map(|(place, _)| place));
         }
-        sort_by_owner(
-            canvas.marks_and_buckets(),
-            &layout.data,
-            users,
-            &mut self.bins,
-            &mut self.ends,
-        );
+        canvas.list(&layout.data, users, &mut self.bins, &mut self.ends);
     }
 
     pub fn users(&self) -> usize {

@@ -97,7 +97,18 @@ impl Buckets {
         })
     }
 
-    fn of(&self, user: usize) -> &[Bin] {
+    /// Sorts one row of `values` by their marks. There is room for this many `places`.
+    pub fn sort_row(&mut self, marks: &[u16], values: &[u16], places: usize, users: usize) {
+        self.clear(places, users);
+        self.add_symbol(marks, values);
+    }
+
+    /// A user's bucket, and whatever follows it.
+    pub fn with_room(&self, user: usize) -> &[Bin] {
+        &self.bins[user * self.stride..]
+    }
+
+    pub fn of(&self, user: usize) -> &[Bin] {
         &self.bins[user * self.stride..self.cursors[user] as usize]
     }
 }
@@ -215,7 +226,7 @@ mod tests {
             simd::for_each_level(|level| {
                 let mut bins = vec![1; 3];
                 let mut ends = vec![1];
-                sort_by_owner(canvas.marks_and_buckets(), &data, users, &mut bins, &mut ends);
+                canvas.list(&data, users, &mut bins, &mut ends);
                 assert!(bins.into_iter().eq((0..users).flat_map(owned)), "{level} {users}");
                 let expected = (1..=users).map(|count| (0..count).flat_map(owned).count() as u32);
                 assert!(ends.into_iter().eq(expected), "{level} {users}");

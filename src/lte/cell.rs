@@ -90,6 +90,8 @@ pub fn example(blocks: usize, duplex: Duplex) -> Cell {
         antenna_ports: 1,
         frame: 0,
         bits: 0,
+        is_test_model: false,
+        reference_power: 0.0,
     };
     Cell { id: 0, cp: CyclicPrefix::Short, mib }
 }

@@ -65,6 +65,12 @@ impl Subframe {
         self.slots[1].time.subframe() / 2
     }
 
+    /// The blocks that begin in it, and those that were decoded in it.
+    pub fn block_counts(&self) -> (usize, usize) {
+        let count = |wanted: fn(&&Block) -> bool| self.blocks.iter().filter(wanted).count();
+        (count(|block| block.is_new), count(|block| block.good))
+    }
+
     pub fn start_s(&self) -> f64 {
         self.slots[0].measurement.start_s
     }

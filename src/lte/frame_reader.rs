@@ -108,6 +108,23 @@ impl LteFrameReader {
         }
     }
 
+    /// The gains that the pilots of the first two ports show in the subframe that the search found,
+    /// one symbol after another.
+    pub fn first_gains(&mut self, history: &Histories) -> Vec<Complex32> {
+        let Cell { id, cp, .. } = self.cell;
+        let width = self.tracker.raster.subcarriers;
+        let mut gains = Vec::new();
+        for slot in 0..2 {
+            let bins = self.tracker.peek(history, slot);
+            for port in 0..self.cell.ports().min(2) {
+                let pilots = References { cell_id: id, cp, port, slot }.within(cp.symbols(), width);
+                gains
+                    .extend(pilots.map(|(symbol, k, sent)| bins[symbol * width + k] * sent.conj()));
+            }
+        }
+        gains
+    }
+
     /// Shows the pilots of the first two ports to the delay profile.
     fn sound(&mut self, slot: usize, grids: &[ReceivedGrid]) {
         let SlotPilots { set, values, .. } = &self.slots[slot];
@@ -133,6 +150,8 @@ impl LteFrameReader {
         self.missed_mibs = if read.is_some() { 0 } else { self.missed_mibs.saturating_add(1) };
         match read {
             Some(mib) if !self.cell.is_like(Cell { id, cp, mib }) => return Verdict::Restarted,
+            // A test model has no frame number.
+            Some(later) if later.bits == 0 && mib.bits == 0 => {}
             Some(later) => self.tracker.time = SubframeTime::new(later.frame, 1),
             None => {}
         }
@@ -152,17 +171,9 @@ impl FrameReader for LteFrameReader {
     }
 
     fn first_noise_share(&mut self, history: &Histories) -> f32 {
-        let Cell { id, cp, .. } = self.cell;
-        let width = self.tracker.raster.subcarriers;
-        let mut gains = Vec::new();
-        for slot in 0..2 {
-            let bins = self.tracker.peek(history, slot);
-            for port in 0..self.cell.ports().min(2) {
-                let pilots = References { cell_id: id, cp, port, slot }.within(cp.symbols(), width);
-                gains.extend(pilots.map(|(symbol, k, sent)| bins[symbol * width + k] * sent.conj()));
-            }
-        }
-        noise_share(gains.chunks_exact(width / SPACING))
+        noise_share(
+            self.first_gains(history).chunks_exact(self.tracker.raster.subcarriers / SPACING),
+        )
     }
 
     fn next(&mut self, history: &Histories, slot: &mut ReceivedSubframe) -> Verdict {

@@ -75,7 +75,17 @@ pub fn read(received: &Slots, cell_id: u16, cp: CyclicPrefix, duplex: Duplex) ->
         })
     })?;
     let &(resource_blocks, bandwidth_mhz) = BANDWIDTHS.get(message.field(0, 3) as usize)?;
+    // The pilots of one slot times those of the next have no bias from noise or other cells.
+    let power = |known: &Slots| {
+        let late = cp.symbols();
+        let [first, second] = [0..late, late..2 * late]
+            .map(|slot| centre::estimate(&received[slot.clone()], &known[slot], SPACING));
+        vector::correlate(&first, &second).norm()
+    };
+    let ports = antenna_ports.min(2);
     Some(LteCell {
+        is_test_model: false,
+        reference_power: known[..ports].iter().map(power).sum::<f32>() / ports as f32,
         duplex,
         resource_blocks,
         bandwidth_mhz,

@@ -20,6 +20,7 @@ pub mod rrc;
 mod shared_channel;
 mod tally;
 mod tdd;
+mod test_model;
 
 pub use cell::Cell;
 pub use dci::USER_RNTIS;
@@ -28,9 +29,9 @@ pub use tally::Tally;
 pub use tdd::DIRECTIONS;
 
 use crate::grid::CyclicPrefix;
-use crate::rx::search::{Duplex, LteCell, Slots};
+use crate::rx::search::{Duplex, Found, Identity, LteCell, Slots};
 use crate::rx::track::FrameReader;
-use crate::rx::{LteDetector, LteLock, SearchSettings};
+use crate::rx::{Histories, LteDetector, LteLock, SearchSettings};
 
 /// Makes LTE cells known to the receiver.
 #[derive(Debug)]
@@ -49,6 +50,12 @@ impl LteDetector for LteCells {
         duplex: Duplex,
     ) -> Option<LteCell> {
         mib::read(received, cell_id, cp, duplex)
+    }
+
+    fn complete(&self, found: &mut Found, history: &Histories, settings: &SearchSettings) {
+        if let Some(cell) = test_model::widened(found, history, settings) {
+            found.identity = Identity::Lte(cell.mib);
+        }
     }
 
     fn frame_reader(

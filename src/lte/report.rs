@@ -42,6 +42,7 @@ impl LteReport {
                 bandwidth_mhz: cell.mib.bandwidth_mhz,
                 cp: cell.cp.name().to_owned(),
                 frame_number: cell.mib.frame as u16,
+                test_model: cell.mib.is_test_model,
                 mib: format!("{:06x}", cell.mib.bits),
             }),
             sib1: tally.sib1.as_ref().map(|(sib1, _)| Sib1Report::new(sib1)),
@@ -59,7 +60,8 @@ impl LteReport {
             cfo_hz: tally.last.map(|last| rounded(last.cfo_hz, 1)),
             clock_ppm: tally.last.map(|last| rounded(last.clock_ppm, 2)),
             delay_spread_us: tally.last.map(|last| rounded(last.delay_spread_s * 1e6, 2)),
-            doppler_hz: doppler_hz.or(tally.last.map(|last| last.dynamics.measured_doppler_hz().round())),
+            doppler_hz: doppler_hz
+                .or(tally.last.map(|last| last.dynamics.measured_doppler_hz().round())),
             power_dbfs,
             paths,
             delay_profile,

@@ -106,7 +106,9 @@ impl Tally {
             time.since(std::mem::replace(&mut self.last_time, time)) as f64 * SUBFRAME_S;
         let Some(last) = self.last.replace(now) else { return self.first_s = now.start_s };
         let passed_s = now.start_s - last.start_s;
-        if (passed_s * (1.0 + 1e-6 * now.clock_ppm) - counted_s).abs() > TIMING_TOLERANCE_S + CLOCK_TOLERANCE * passed_s {
+        if (passed_s * (1.0 + 1e-6 * now.clock_ppm) - counted_s).abs()
+            > TIMING_TOLERANCE_S + CLOCK_TOLERANCE * passed_s
+        {
             self.gaps += 1;
             self.first_gap_s.get_or_insert(last.start_s);
         }

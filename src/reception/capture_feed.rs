@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use super::retune::RetuneFollower;
 use super::trial;
 use crate::config::InputSettings;
+use crate::dsp::within;
 use crate::error::{Error, Result};
-use crate::grid::{RATES_HZ, block_samples, is_same_rate};
+use crate::grid::{ANY_RATES_HZ, RATES_HZ, block_samples, is_same_rate};
 use crate::io::capture::{
     CaptureReader, ChannelReader, Description, Request, SampleFormat, looks_like_floats,
 };
@@ -46,9 +47,11 @@ pub struct CaptureFeed {
 }
 
 impl CaptureFeed {
+    /// Unless it `must_hold_cell`, its samples are only read, and may have any rate.
     pub fn open(
         path: &Path,
         rx: &mut InputSettings,
+        must_hold_cell: bool,
         handle: &RunHandle,
         guard: &mut OutputGuard,
     ) -> Result<(Self, Vec<Warning>)> {
@@ -73,7 +76,7 @@ impl CaptureFeed {
             .or(reader.metadata.as_ref().and_then(|metadata| metadata.offset_hz));
         let mut warnings = contradictions(reader, rx.capture.samples);
         rx.capture.samples.format.take_if(|_| reader.is_converted);
-        let (format, rate_hz) = settle(&mut source, rx, handle, &mut warnings)?;
+        let (format, rate_hz) = settle(&mut source, rx, must_hold_cell, handle, &mut warnings)?;
         source.first.check_length(format);
         let start = (rx.capture.start_s * rate_hz).round() as u64;
         let mut feed = Self {
@@ -273,7 +276,8 @@ impl CaptureFeed {
         self.passed_retunes.extend(block.start.frequency_hz.map(|hz| (self.position, hz)));
         let samples = block.with_channels(self.source.channels.len());
         let next = self.source.first.marks.get(self.next_mark).map_or(u64::MAX, |mark| mark.sample);
-        let count = (next - self.position).min(block_samples(self.rate_hz) as u64);
+        let count =
+            (next - self.position).min(block_samples(within(self.rate_hz, RATES_HZ)) as u64);
         let goes_on = self.source.read(self.format, count as usize, samples)?;
         self.position += samples[0].len() as u64;
         self.follower.iter_mut().for_each(|follower| follower.shift(samples));
@@ -346,13 +350,17 @@ fn contradictions(reader: &CaptureReader, given: Description) -> Vec<Warning> {
 fn settle(
     source: &mut ChannelReader,
     rx: &InputSettings,
+    must_hold_cell: bool,
     handle: &RunHandle,
     warnings: &mut Vec<Warning>,
 ) -> Result<(SampleFormat, f64)> {
     let reader = &mut source.first;
     let known = rx.capture.samples.or(reader.description);
     let name = reader.name.clone();
-    let rate_hz = known.rate_hz.map(|rate_hz| check_rate(rate_hz, &name)).transpose()?;
+    let rate_hz = known.rate_hz;
+    if let Some(rate_hz) = rate_hz.filter(|hz| must_hold_cell || !ANY_RATES_HZ.contains(hz)) {
+        check_rate(rate_hz, &name)?;
+    }
     if reader.peek(16)?.len() < known.format.map_or(1, SampleFormat::sample_bytes) {
         return Err(empty(&name));
     }
@@ -374,6 +382,7 @@ fn settle(
         let found = heads.iter().find_map(|head| {
             trial::find_reading(head, known.format, rate_hz, trial::MAX_FRAMES, search_at)
         });
+        let found = found.map(|reading| (reading.format, reading.rate_hz));
         if found.is_some() || heads[0].len() < trial_bytes {
             break found;
         }

@@ -1,4 +1,5 @@
-//! What the reception of an LTE cell writes: a user's blocks, the pcap, the page and the recording.
+//! What the reception of an LTE cell writes: a user's blocks, the pcap, the page, the exports and
+//! the recording.
 
 use std::io::Write;
 use std::path::Path;
@@ -12,6 +13,7 @@ use crate::error::Result;
 use crate::io::files::{OutputGuard, OutputPath};
 use crate::lte::{Cell, Subframe};
 use crate::pipeline::Samples;
+use crate::report::exports::ChannelExports;
 use crate::report::lte_output;
 use crate::report::pcap::{self, Addressee, Packet};
 use crate::report::spectrum::Spectrum;
@@ -43,6 +45,7 @@ pub struct LteOutputs {
     blocks: Option<Stream>,
     pcap: Option<Stream>,
     page: Option<OutputPath>,
+    exports: ChannelExports,
     recorder: Option<Recorder>,
     spectrum: Arc<Mutex<Spectrum>>,
     trace: Trace,
@@ -70,6 +73,10 @@ impl LteOutputs {
             blocks,
             pcap: claim(settings.pcap.as_deref())?.map(stream),
             page: claim(settings.report.as_deref())?,
+            exports: ChannelExports::create(
+                claim(settings.csv.as_deref())?,
+                claim(settings.channel_npy.as_deref())?,
+            )?,
             recorder,
             spectrum: Arc::new(Mutex::new(Spectrum::new(source.report.sample_rate_hz))),
             trace: Trace::default(),
@@ -83,8 +90,10 @@ impl LteOutputs {
     /// Whether all that it writes goes to pipes that their readers have closed.
     pub fn are_closed(&self) -> bool {
         let mut streams = self.blocks.iter().chain(&self.pcap).peekable();
-        let only_streams =
-            streams.peek().is_some() && self.page.is_none() && self.recorder.is_none();
+        let only_streams = streams.peek().is_some()
+            && self.page.is_none()
+            && self.recorder.is_none()
+            && self.exports.is_empty();
         only_streams && streams.all(|stream| stream.path.is_closed())
     }
 
@@ -98,6 +107,12 @@ impl LteOutputs {
     pub fn see(&mut self, subframe: &Subframe, cell: Cell) -> Result<()> {
         if self.page.is_some() {
             self.trace.add_lte(subframe);
+        }
+        let counts = [(0, 0), subframe.block_counts()];
+        for (slot, blocks) in
+            subframe.slots.iter().zip(counts).filter(|(slot, _)| slot.measurement.present)
+        {
+            self.exports.add(slot, cell.id, blocks)?;
         }
         let good = subframe.blocks.iter().filter(|block| block.good);
         if let Some(stream) = &mut self.blocks {
@@ -142,6 +157,7 @@ impl LteOutputs {
             report.warnings.push(warning);
             report.success = false;
         }
+        report.warnings.extend(self.exports.finish()?);
         self.page.iter().try_for_each(|page| {
             page.write_all(
                 lte_output::render(report, &lock(&self.spectrum), &self.trace).as_bytes(),

@@ -7,7 +7,7 @@
 //! 2. The receiver searches near the centre.
 //! 3. If it finds nothing in a file, the whole band is searched, and the file read again ([`job`]).
 //! 4. If a radio was set too narrow for the cell, it is set again ([`widening`]).
-//! 5. If little was decoded after all, other formats and rates are tried, for the warning.
+//! 5. If little was decoded after all, other formats and rates are tried ([`remedies`]).
 
 mod capture_feed;
 mod feedback_sender;
@@ -21,6 +21,7 @@ mod payloads;
 mod plugs;
 mod prefix_rate;
 mod recorder;
+mod remedies;
 mod retune;
 mod scan;
 mod shutdown;

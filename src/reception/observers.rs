@@ -17,7 +17,7 @@ use crate::io::capture::sigmf;
 use crate::io::files::{OutputGuard, OutputPath, is_standard_stream};
 use crate::pipeline::Samples;
 use crate::report::annotations::Annotations;
-use crate::report::exports::{MeasurementCsv, NpyWriter};
+use crate::report::exports::{ChannelExports, NpyWriter};
 use crate::report::rx_page;
 use crate::report::spectrum::Spectrum;
 use crate::report::trace::Trace;
@@ -33,8 +33,7 @@ pub struct Observers {
     page: Option<OutputPath>,
     spectrum: Arc<Mutex<Spectrum>>,
     trace: Arc<Mutex<Trace>>,
-    csv: Option<MeasurementCsv>,
-    channel_npy: Option<NpyWriter>,
+    exports: ChannelExports,
     symbols_npy: Option<NpyWriter>,
     /// The annotations' path, the metadata that they are added to, and those so far.
     annotations: Option<(OutputPath, Value, Annotations)>,
@@ -77,8 +76,7 @@ impl Observers {
             page,
             spectrum,
             trace: live.as_ref().map_or_else(Arc::default, |live| live.trace.clone()),
-            csv: csv.map(MeasurementCsv::create).transpose()?,
-            channel_npy: channel.map(NpyWriter::create).transpose()?,
+            exports: ChannelExports::create(csv, channel)?,
             symbols_npy: symbols.map(NpyWriter::create).transpose()?,
             annotations: annotations
                 .map(|(path, metadata)| (path, metadata, Annotations::default())),
@@ -120,10 +118,7 @@ impl Observers {
             lock(&self.trace).add(subframe);
         }
         self.annotations.iter_mut().for_each(|(_, _, annotations)| annotations.add(subframe));
-        self.csv.iter_mut().try_for_each(|csv| csv.add(subframe))?;
-        self.channel_npy.iter_mut().try_for_each(|array| {
-            array.add(&[cell.subcarriers()], subframe.channel_estimate.iter().copied())
-        })?;
+        self.exports.add(subframe, cell.id, subframe.block_counts())?;
         let equalized = || (0..cell.bins() as u16).map(|bin| subframe.equalized(bin));
         self.symbols_npy
             .iter_mut()
@@ -135,17 +130,8 @@ impl Observers {
             report.warnings.push(warning);
             report.success = false;
         }
-        self.csv.map(MeasurementCsv::finish).transpose()?;
-        for mut array in self.channel_npy.into_iter().chain(self.symbols_npy) {
-            array.write_header()?;
-            if array.left_out > 0 {
-                let message = format!(
-                    "{} subframes of a cell of another shape were left out of a .npy file; pick one cell with --cell-id",
-                    array.left_out
-                );
-                report.warnings.push(Warning::new("export", message));
-            }
-        }
+        report.warnings.extend(self.exports.finish()?);
+        report.warnings.extend(self.symbols_npy.map(NpyWriter::finish).transpose()?.flatten());
         if let Some((path, mut metadata, annotations)) = self.annotations {
             let input = &report.input;
             let start = (input.start_s * input.sample_rate_hz).round() as u64;

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::capture_feed::{CaptureFeed, check_rate};
-use super::trial::CaptureTrials;
+use super::remedies::CaptureTrials;
 use crate::config::InputSettings;
 use crate::diagnosis;
 use crate::dsp::Complex32;
@@ -163,7 +163,7 @@ impl Source {
         match (plugged, &rx.radio, &rx.name) {
             (Some(plugged), ..) => Self::open_plugged(plugged, rx, handle).map(Some),
             (None, Some(radio), _) => Self::open_radio(radios, radio, rx, handle).map(Some),
-            (None, None, Some(path)) => Self::open_capture(path, rx, handle, guard).map(Some),
+            (None, None, Some(path)) => Self::open_capture(path, rx, true, handle, guard).map(Some),
             (None, None, None) => Ok(None),
         }
     }
@@ -224,11 +224,15 @@ impl Source {
     pub fn open_capture(
         path: &Path,
         rx: &InputSettings,
+        must_hold_cell: bool,
         handle: &RunHandle,
         guard: &mut OutputGuard,
     ) -> Result<Self> {
+        if must_hold_cell {
+            rx.capture.check_rate()?;
+        }
         let mut rx = rx.clone();
-        let (capture, warnings) = CaptureFeed::open(path, &mut rx, handle, guard)?;
+        let (capture, warnings) = CaptureFeed::open(path, &mut rx, must_hold_cell, handle, guard)?;
         let report = capture.report();
         let total_s = capture.total_s();
         let channels = capture.source.channels.clone();

@@ -1,29 +1,50 @@
 //! Finds out how a capture should be read, by trying the likely ways on its first bytes.
 
-use std::borrow::Cow;
-
-use super::prefix_rate::rate_from_prefix;
-use crate::config::InputSettings;
-use crate::diagnosis::Trials;
+use super::prefix_rate::{likely_rate, rate_from_prefix};
 use crate::grid::{Bandwidth, FRAME_S, RATES_HZ, SUBFRAME_S, block_samples};
 use crate::io::capture::SampleFormat;
-use crate::results::Warning;
 use crate::rx::search::{Found, Identity};
-use crate::rx::{
-    self, HeardCell, ReceivedSubframe, Scanner, SearchSettings, SharedFindings, Sweep,
-};
+use crate::rx::{self, HeardCell, Scanner, SearchSettings, SharedFindings, Sweep};
 use crate::samples::SampleBlock;
 use crate::stage::Stage;
-use crate::units::{show_hz, show_rate};
 
 /// The frames tried for a rate that the prefix has shown.
 pub const MAX_FRAMES: f64 = 12.0;
-/// Each other reading is tried on this much of the capture.
-const TRIAL_FRAMES: f64 = 4.0;
-/// A wrong format distorts a cell as a limiter does or worse, and so leaves less than these 10 dB.
-const PROVES_FORMAT: f64 = 10.0;
-/// A reading is clearly better if it gains 3 dB of SNR.
-const CLEARLY_BETTER: f64 = 2.0;
+/// No crystal is this far off, so a rate that was measured is corrected by as much.
+const MAX_CLOCK_PPM: f64 = 80.0;
+/// The clock is measured on this many frames.
+const CLOCK_FRAMES: f64 = 6.0;
+
+#[derive(Clone, Copy)]
+pub struct Reading {
+    pub format: SampleFormat,
+    pub rate_hz: f64,
+    /// The cell that it shows.
+    pub cell: Found,
+}
+
+/// The settings that follow this cell, be it ours or LTE's.
+pub fn following(cell: &Found, search: SearchSettings) -> SearchSettings {
+    let follows_lte = matches!(cell.identity, Identity::Lte(_));
+    SearchSettings { follows_lte, cell_id: Some(cell.cell_id), ..search }
+}
+
+/// Runs a receiver's stages over the bytes, as far as they go.
+pub fn run_over<S: Stage<Input = SampleBlock>>(
+    head: &[u8],
+    format: SampleFormat,
+    mut stages: S,
+    mut take: impl FnMut(&mut S::Output),
+) {
+    let mut block = SampleBlock::default();
+    format.decode(head, block.samples());
+    let mut emit = |output: &mut S::Output| {
+        take(output);
+        Ok(())
+    };
+    // A trial that fails has only shown less.
+    _ = stages.process(&mut block, &mut emit).and_then(|()| stages.finish(&mut emit));
+}
 
 /// The format and rate under which a cell is heard best. A wrong format can show a cell too,
 /// but under its own image or its own distortion. `search_at` says where to look at each rate.
@@ -33,7 +54,7 @@ pub fn find_reading(
     rate_hz: Option<f64>,
     max_frames: f64,
     search_at: impl Fn(f64) -> Option<SearchSettings>,
-) -> Option<(SampleFormat, f64)> {
+) -> Option<Reading> {
     let formats = format.as_ref().map_or(&SampleFormat::LIKELY[..], std::slice::from_ref);
     let mut tried = Vec::new();
     let mut best = |readings: &mut dyn Iterator<Item = (SampleFormat, f64)>, frames: f64| {
@@ -64,7 +85,19 @@ pub fn find_reading(
         .map(|&format| (format, bytes_per_s / format.sample_bytes() as f64))
         .filter(|(_, rate_hz)| RATES_HZ.contains(rate_hz));
     let rival = best(&mut rivals, (cell.first.start_s / FRAME_S).ceil() + 1.0);
-    Some(rival.filter(|(other, _)| other.snr > cell.snr).map_or(reading, |(_, reading)| reading))
+    let (cell, (format, found_hz)) =
+        rival.filter(|(other, _)| other.snr > cell.snr).unwrap_or((cell, reading));
+    if rate_hz.is_some() {
+        return Some(Reading { format, rate_hz: found_hz, cell: cell.first });
+    }
+    let samples = (cell.first.start_s + CLOCK_FRAMES * FRAME_S) * found_hz;
+    let head = &head[..head.len().min(samples as usize * format.sample_bytes())];
+    let ppm = clock_ppm(head, format, following(&cell.first, search_at(found_hz)?));
+    let rate_hz = match ppm.abs() > MAX_CLOCK_PPM {
+        true => likely_rate(found_hz / (1.0 + 1e-6 * ppm), 1e-6 * MAX_CLOCK_PPM * found_hz),
+        false => found_hz,
+    };
+    Some(Reading { format, rate_hz, cell: cell.first })
 }
 
 /// The strongest cell in the first frame that has any.
@@ -93,22 +126,14 @@ fn first_cell(
 }
 
 /// What a receiver measures under one reading. Zero if it follows no cell.
-fn pilot_snr(head: &[u8], format: SampleFormat, search: SearchSettings) -> f64 {
-    let mut synchronizer = rx::synchronization(search, &SharedFindings::default());
-    let mut block = SampleBlock::default();
-    format.decode(head, block.samples());
-    let mut signal = 0.0;
-    let mut noise = f64::MIN_POSITIVE;
-    let mut add = |subframe: &mut ReceivedSubframe| {
+fn clock_ppm(head: &[u8], format: SampleFormat, search: SearchSettings) -> f64 {
+    let mut ppm = 0.0;
+    run_over(head, format, rx::synchronization(search, &SharedFindings::default()), |subframe| {
         if subframe.measurement.present {
-            signal += f64::from(subframe.measurement.signal);
-            noise += f64::from(subframe.measurement.noise);
+            ppm = subframe.measurement.clock_ppm;
         }
-        Ok(())
-    };
-    let outcome =
-        synchronizer.process(&mut block, &mut add).and_then(|()| synchronizer.finish(&mut add));
-    outcome.map_or(0.0, |()| signal / noise)
+    });
+    ppm
 }
 
 /// A cell that a receiver would take, where it would search.
@@ -128,59 +153,4 @@ pub fn cell_anywhere(head: &[u8], format: SampleFormat, search: SearchSettings) 
     sweep.push(&mut block, &|| true);
     sweep.finish(&|| true);
     sweep.wanted().copied()
-}
-
-/// The start of a capture that was read as `format` under `search`, to be tried in other ways.
-pub struct CaptureTrials<'a> {
-    pub head: Cow<'a, [u8]>,
-    pub format: SampleFormat,
-    pub settings: &'a InputSettings,
-    pub search: SearchSettings,
-    pub was_swept: bool,
-}
-
-impl Trials for CaptureTrials<'_> {
-    fn misreading(&self, snr: f64) -> Option<Warning> {
-        let Self { ref head, format, .. } = *self;
-        let search_at = |rate_hz: f64| self.settings.search.at_rate(rate_hz).ok();
-        // The sample clock's loop takes up a smaller difference.
-        let is_same_rate = |rate_hz: f64| (rate_hz / self.search.rate_hz - 1.0).abs() < 3e-4;
-        let formats = (snr > PROVES_FORMAT).then_some(format);
-        let find = |rate_hz| find_reading(head, formats, rate_hz, TRIAL_FRAMES, search_at);
-        let (found, rate_hz) = find(None).or_else(|| find(Some(self.search.rate_hz)))?;
-        if found == format && is_same_rate(rate_hz) {
-            return None;
-        }
-        if snr > 0.0 && pilot_snr(head, found, search_at(rate_hz)?) < CLEARLY_BETTER * snr {
-            return None;
-        }
-        let rate_flag = if is_same_rate(rate_hz) {
-            String::new()
-        } else {
-            format!(" --rate {}", rate_hz.round())
-        };
-        if found != format {
-            let message = format!(
-                "the format is wrong: a cell appears in {found}; give --format {found}{rate_flag}"
-            );
-            return Some(Warning::new("wrong_format", message));
-        }
-        let message =
-            format!("the rate is wrong: a cell appears at {}; give{rate_flag}", show_rate(rate_hz));
-        Some(Warning::new("wrong_rate", message))
-    }
-
-    fn beyond_search(&self) -> Option<Warning> {
-        let head = Some(&self.head).filter(|_| !self.was_swept)?;
-        let found = cell_anywhere(head, self.format, self.search)?;
-        let offset_hz = found.frequency_hz();
-        let message = format!(
-            "cell {} lies {} from the centre, beyond the search; give --offset {:.0}k",
-            found.cell_id,
-            show_hz(offset_hz),
-            offset_hz / 1e3
-        );
-        ((offset_hz - self.search.offset_hz).abs() > self.search.cfo_range_hz)
-            .then(|| Warning::new("offset_beyond_limit", message))
-    }
 }

@@ -6,23 +6,18 @@ use plotters::coord::combinators::WithKeyPoints;
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::prelude::*;
 
+use super::marks::{self, Pen, Pixel};
 use crate::units::{printable, rounded};
 
-/// Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
-const COLOURS: [RGBColor; 10] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-    RGBColor(30, 30, 30),
-    RGBColor(120, 70, 200),
-    RGBColor(140, 140, 140),
-    RGBColor(130, 90, 30),
-];
 const FONT: &str = "sans-serif";
-const LEGEND_WIDTH: u32 = 250;
+/// In pixels: a line of the legend, its sample of the curve, and a wide letter.
+const LEGEND_LINE: i32 = 22;
+const LEGEND_SAMPLE: i32 = 36;
+const LETTER_WIDTH: i32 = 7;
+const MAX_MARKERS: usize = 24;
+const UPPER_BOUND_NAME: &str = "no errors: 95% upper bound";
+/// A constellation reaches this far.
+const SCATTER_REACH: f64 = 1.6;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Style {
@@ -38,15 +33,10 @@ pub struct Series {
     /// Empty to stay out of the legend.
     pub name: String,
     pub points: Vec<(f64, f64)>,
-    /// x, low and high.
+    /// x, low and high. On a logarithmic axis, one whose point is zero shows as an upper bound.
     pub intervals: Vec<(f64, f64, f64)>,
-}
-
-impl Series {
-    /// The intervals of the points that are drawn.
-    fn bars(&self) -> impl Iterator<Item = &(f64, f64, f64)> + Clone {
-        self.intervals.iter().filter(|bar| self.points.iter().any(|point| point.0 == bar.0))
-    }
+    /// Whether its points are marked, and not joined.
+    pub is_discrete: bool,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -63,6 +53,8 @@ pub struct Chart {
     pub style: Style,
     pub size: (u32, u32),
     pub series: Vec<Series>,
+    /// An upright line, with its name.
+    pub limit: Option<(f64, String)>,
 }
 
 impl Chart {
@@ -85,51 +77,80 @@ impl Chart {
         )
     }
 
-    pub fn svg(mut self) -> String {
+    /// The names in the legend, each with the index of its series. The last may explain the bounds.
+    fn legend(&self) -> Vec<(Option<usize>, &str)> {
+        let named = self.series.iter().enumerate().filter(|(_, series)| !series.name.is_empty());
+        let mut lines = Vec::from_iter(named.map(|(index, series)| (Some(index), &*series.name)));
+        let has_bounds =
+            self.series.iter().any(|series| self.upper_bounds(series).next().is_some());
+        lines.extend(has_bounds.then_some((None, UPPER_BOUND_NAME)));
+        lines
+    }
+
+    /// In pixels, with the legend.
+    pub fn outer_size(&self) -> (u32, u32) {
+        let legend = self.legend();
+        let longest = legend.iter().map(|(_, name)| name.chars().count() as i32).max();
+        let width = longest.map_or(0, |letters| LEGEND_SAMPLE + LETTER_WIDTH * (letters + 3));
+        let height = LEGEND_LINE * (legend.len() as i32 + 3);
+        (self.size.0 + width as u32, self.size.1.max(height as u32))
+    }
+
+    fn fits(&self, &(x, y): &(f64, f64)) -> bool {
         let fits = |value: f64, log: bool| value.is_finite() && (!log || value > 0.0);
-        self.series.iter_mut().for_each(|series| {
-            series.points.retain(|&(x, y)| fits(x, self.log_x) && fits(y, self.log_y))
-        });
-        let points = || self.series.iter().flat_map(|series| &series.points);
-        let bars = self.series.iter().flat_map(Series::bars);
-        let bar_ends = bars.flat_map(|bar| [bar.1, bar.2]).filter(|&end| fits(end, self.log_y));
+        let is_within = self.style != Style::Scatter || x.abs().max(y.abs()) < SCATTER_REACH;
+        fits(x, self.log_x) && fits(y, self.log_y) && is_within
+    }
+
+    fn upper_bounds<'a>(&'a self, series: &'a Series) -> impl Iterator<Item = (f64, f64)> + 'a {
+        let is_zero = |x: f64| self.log_y && series.points.contains(&(x, 0.0));
+        let bounds = series.intervals.iter().filter(move |interval| is_zero(interval.0));
+        bounds.map(|&(x, _, high)| (x, high)).filter(|point| self.fits(point))
+    }
+
+    pub fn svg(self) -> String {
+        let ends = |series: &Series| {
+            let ends = series.intervals.iter().flat_map(|&(x, low, high)| [(x, low), (x, high)]);
+            Vec::from_iter(series.points.iter().copied().chain(ends))
+        };
+        let points =
+            Vec::from_iter(self.series.iter().flat_map(ends).filter(|point| self.fits(point)));
+        let xs = points.iter().map(|point| point.0).chain(self.limit.iter().map(|limit| limit.0));
         let (x, y) = match self.style {
-            Style::Scatter => (-1.6..1.6, -1.6..1.6),
+            Style::Scatter => (-SCATTER_REACH..SCATTER_REACH, -SCATTER_REACH..SCATTER_REACH),
             _ => (
-                extent(points().map(|point| point.0), self.log_x, 0.02),
+                extent(xs, self.log_x, 0.03),
                 widened(
-                    extent(points().map(|point| point.1).chain(bar_ends), self.log_y, 0.08),
+                    extent(points.iter().map(|point| point.1), self.log_y, 0.08),
                     self.min_y_span,
                 ),
             ),
         };
         let mut svg = String::new();
-        let drawn = match (self.log_x, self.log_y) {
+        let curves = match (self.log_x, self.log_y) {
             (false, false) => self.draw(&mut svg, x, y),
             (false, true) => self.draw(&mut svg, x, logarithmic(y)),
             (true, false) => self.draw(&mut svg, logarithmic(x), y),
             (true, true) => self.draw(&mut svg, logarithmic(x), logarithmic(y)),
         };
         // Drawing into a string has nothing to fail on.
-        drawn.map_or(String::new(), |()| svg)
+        curves.map_or(String::new(), |curves| svg.replacen("</svg>", &(curves + "</svg>"), 1))
     }
 
+    /// Draws the axes, and returns the elements that go on them.
     fn draw<X, Y>(
         &self,
         svg: &mut String,
         x: X,
         y: Y,
-    ) -> Result<(), DrawingAreaErrorKind<std::io::Error>>
+    ) -> Result<String, DrawingAreaErrorKind<std::io::Error>>
     where
         X: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
         Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
     {
-        let named = self.series.iter().any(|series| !series.name.is_empty());
-        let legend_width = if named { LEGEND_WIDTH } else { 0 };
-        let root = SVGBackend::with_string(svg, (self.size.0 + legend_width, self.size.1))
-            .into_drawing_area();
+        let root = SVGBackend::with_string(svg, self.outer_size()).into_drawing_area();
         root.fill(&WHITE)?;
-        let (plot, legend) = root.split_horizontally(self.size.0);
+        let plot = root.clone().shrink((0, 0), self.size);
         let mut builder = ChartBuilder::on(&plot);
         let mut chart = builder
             .caption(printable(&self.title), (FONT, 19))
@@ -153,37 +174,69 @@ impl Chart {
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.12))
             .draw()?;
-        let floor = chart.y_range().start;
-        for (index, (series, colour)) in self.series.iter().zip(COLOURS.iter().cycle()).enumerate()
-        {
-            let points = series.points.iter().copied();
-            match self.style {
-                Style::Scatter => chart.draw_series(
-                    points
-                        .filter(|(x, y)| x.abs().max(y.abs()) < 1.6)
-                        .map(|point| Circle::new(point, 1, colour.mix(0.6).filled())),
-                )?,
-                Style::Lines => chart.draw_series(LineSeries::new(
-                    points,
-                    colour.stroke_width(1 + u32::from(named)),
-                ))?,
-                Style::LinesWithMarks => chart.draw_series(
-                    LineSeries::new(points, colour.filled().stroke_width(2)).point_size(3),
-                )?,
-            };
-            // Bars at one x stand side by side, so that none hides another.
-            let aside = 2 * index as i32 - self.series.len() as i32 + 1;
-            for &(x, low, high) in series.bars() {
-                let ends = [low.max(floor), high].map(|y| chart.backend_coord(&(x, y)));
-                root.draw(&PathElement::new(ends.map(|(x, y)| (x + aside, y)), colour))?;
-            }
-            let top = 48 + 22 * index as i32;
-            if named {
-                legend.draw(&Rectangle::new([(0, top + 3), (16, top + 9)], colour.filled()))?;
-                legend.draw(&Text::new(printable(&series.name), (22, top), (FONT, 15)))?;
-            }
+        let heights = chart.y_range();
+        let pixel = |(x, y): (f64, f64)| chart.backend_coord(&(x, y.max(heights.start)));
+        let mut elements: String =
+            (0..self.series.len()).map(|index| self.curve(index, &pixel)).collect();
+        if let Some((x, name)) = &self.limit {
+            let [top, bottom] = [heights.end, heights.start].map(|y| pixel((*x, y)));
+            elements += &Pen::BLACK.line(&[top, bottom], 1);
+            let width = LETTER_WIDTH * name.chars().count() as i32;
+            let left = if top.0 > self.size.0 as i32 / 2 { top.0 - width } else { top.0 + 4 };
+            elements += &marks::label((left, top.1 + 8), name);
         }
-        root.present()
+        root.present()?;
+        Ok(elements + &self.draw_legend())
+    }
+
+    fn line_width(&self) -> u32 {
+        if self.style == Style::Lines && self.series.len() == 1 { 1 } else { 2 }
+    }
+
+    fn draw_points(&self, index: usize, places: &[Pixel], marked: &[Pixel]) -> String {
+        let pen = Pen(index);
+        match self.style {
+            Style::Scatter => pen.dots(places),
+            _ if self.series[index].is_discrete => pen.markers(marked),
+            Style::Lines => pen.line(places, self.line_width()),
+            Style::LinesWithMarks => pen.line(places, self.line_width()) + &pen.markers(marked),
+        }
+    }
+
+    fn curve(&self, index: usize, pixel: &dyn Fn((f64, f64)) -> Pixel) -> String {
+        let series = &self.series[index];
+        let drawn = Vec::from_iter(series.points.iter().copied().filter(|point| self.fits(point)));
+        let places = Vec::from_iter(drawn.iter().map(|&point| pixel(point)));
+        // A dense curve has markers only here and there.
+        let step = if series.is_discrete { 1 } else { places.len().div_ceil(MAX_MARKERS).max(1) };
+        let marked = Vec::from_iter(places.iter().copied().skip(index % step).step_by(step));
+        let mut elements = self.draw_points(index, &places, &marked);
+        // Bars and bounds at one x stand side by side, so that none hides another.
+        let aside = |(x, y): Pixel| (x + 2 * index as i32 - self.series.len() as i32 + 1, y);
+        for &(x, low, high) in
+            series.intervals.iter().filter(|bar| drawn.iter().any(|point| point.0 == bar.0))
+        {
+            let top = pixel((x, high));
+            elements += &Pen(index).bar(aside(top), pixel((x, low)).1 - top.1);
+        }
+        let bounds = self.upper_bounds(series).map(|point| aside(pixel(point)));
+        elements + &Pen(index).upper_bounds(&Vec::from_iter(bounds))
+    }
+
+    fn draw_legend(&self) -> String {
+        let left = self.size.0 as i32;
+        let line = |(line, (index, name)): (i32, (Option<usize>, &str))| {
+            let y = LEGEND_LINE * line;
+            let middle = left + LEGEND_SAMPLE / 2;
+            let sample = match index {
+                Some(index) => {
+                    self.draw_points(index, &[(left, y), (left + LEGEND_SAMPLE, y)], &[(middle, y)])
+                }
+                None => Pen::BLACK.upper_bounds(&[(middle, y - 6)]),
+            };
+            sample + &marks::label((left + LEGEND_SAMPLE + LETTER_WIDTH, y), name)
+        };
+        (2..).zip(self.legend()).map(line).collect()
     }
 }
 

@@ -7,26 +7,66 @@ use crate::dsp::Complex32;
 use crate::error::{Error, Result};
 use crate::io::capture::npy_header::npy_header;
 use crate::io::files::OutputPath;
+use crate::results::Warning;
 use crate::rx::RxSubframe;
 use crate::units::db_from_power;
 
-pub struct MeasurementCsv {
+/// The two exports that any cell has. Their rows correspond.
+pub struct ChannelExports {
+    csv: Option<MeasurementCsv>,
+    gains: Option<NpyWriter>,
+}
+
+impl ChannelExports {
+    pub fn create(csv: Option<OutputPath>, gains: Option<OutputPath>) -> Result<Self> {
+        Ok(Self {
+            csv: csv.map(MeasurementCsv::create).transpose()?,
+            gains: gains.map(NpyWriter::create).transpose()?,
+        })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.csv.is_none() && self.gains.is_none()
+    }
+
+    /// `blocks` counts those that begin in the subframe, and those that were decoded in it.
+    pub fn add(
+        &mut self,
+        subframe: &RxSubframe,
+        cell_id: u16,
+        blocks: (usize, usize),
+    ) -> Result<()> {
+        self.csv.iter_mut().try_for_each(|csv| csv.add(subframe, cell_id, blocks))?;
+        let gains = &subframe.channel_estimate;
+        self.gains.iter_mut().try_for_each(|array| array.add(&[gains.len()], gains.iter().copied()))
+    }
+
+    pub fn finish(self) -> Result<Option<Warning>> {
+        self.csv.map(MeasurementCsv::finish).transpose()?;
+        Ok(self.gains.map(NpyWriter::finish).transpose()?.flatten())
+    }
+}
+
+struct MeasurementCsv {
     path: OutputPath,
     writer: BufWriter<Box<dyn Write + Send>>,
 }
 
 impl MeasurementCsv {
-    pub fn create(path: OutputPath) -> Result<Self> {
+    fn create(path: OutputPath) -> Result<Self> {
         let mut writer = BufWriter::new(path.create()?);
         let header = "time_s,cell_id,frame,subframe,snr_db,cfo_hz,clock_ppm,delay_spread_us,doppler_hz,blocks,blocks_ok";
         writeln!(writer, "{header}").map_err(|cause| path.failed(cause))?;
         Ok(Self { path, writer })
     }
 
-    pub fn add(&mut self, subframe: &RxSubframe) -> Result<()> {
+    fn add(
+        &mut self,
+        subframe: &RxSubframe,
+        cell_id: u16,
+        (blocks, good): (usize, usize),
+    ) -> Result<()> {
         let m = &subframe.measurement;
-        let (blocks, good) = subframe.block_counts();
-        let cell_id = subframe.lock.as_ref().map_or(0, |lock| lock.cell.id);
         let time = subframe.time;
         let snr_db = db_from_power((m.signal / m.noise).into());
         let spread_us = 1e6 * m.delay_spread_s;
@@ -34,12 +74,14 @@ impl MeasurementCsv {
         writeln!(
             self.writer,
             "{place},{snr_db:.2},{:.1},{:.2},{spread_us:.2},{:.0},{blocks},{good}",
-            m.cfo_hz, m.clock_ppm, m.dynamics.measured_doppler_hz()
+            m.cfo_hz,
+            m.clock_ppm,
+            m.dynamics.measured_doppler_hz()
         )
         .map_err(|cause| self.path.failed(cause))
     }
 
-    pub fn finish(mut self) -> Result<()> {
+    fn finish(mut self) -> Result<()> {
         self.writer.flush().map_err(|cause| self.path.failed(cause))
     }
 }
@@ -51,7 +93,7 @@ pub struct NpyWriter {
     row_shape: Vec<usize>,
     rows: usize,
     /// Rows of another shape, from a later cell, which one array cannot hold.
-    pub left_out: usize,
+    left_out: usize,
 }
 
 impl NpyWriter {
@@ -92,7 +134,16 @@ impl NpyWriter {
         written.map_err(|cause| self.path.failed(cause))
     }
 
-    pub fn write_header(&mut self) -> Result<()> {
+    pub fn finish(mut self) -> Result<Option<Warning>> {
+        self.write_header()?;
+        let message = format!(
+            "{} subframes of a cell of another shape were left out of a .npy file; pick one cell with --cell-id",
+            self.left_out
+        );
+        Ok((self.left_out > 0).then(|| Warning::new("export", message)))
+    }
+
+    fn write_header(&mut self) -> Result<()> {
         let shape: Vec<u64> = std::iter::once(&self.rows)
             .chain(&self.row_shape)
             .map(|&length| length as u64)

@@ -1,5 +1,6 @@
 //! An LTE cell's report as people read it: as text, and as a page.
 
+use super::channel_output::Measured;
 use super::html::{self, element, page};
 use super::rx_page::{self, signal_figures};
 use super::spectrum::Spectrum;
@@ -14,8 +15,9 @@ fn listed(items: &[impl ToString]) -> String {
 
 pub fn cell(cell: &LteCellReport) -> String {
     format!(
-        "LTE cell {}: {}, {} MHz ({} resource blocks), {} antenna port(s), {} CP",
+        "LTE cell {}{}: {}, {} MHz ({} resource blocks), {} antenna port(s), {} CP",
         cell.id,
+        if cell.test_model { ", a test model" } else { "" },
         cell.duplex.to_uppercase(),
         cell.bandwidth_mhz,
         cell.resource_blocks,
@@ -57,15 +59,13 @@ pub fn text(report: &LteReport) -> String {
         };
         lines.push(format!("  SIBs heard: {}{missing}", listed(&report.sibs)));
     }
-    let LteReport { snr_db, rsrp_dbfs, rsrq_db, cfo_hz, clock_ppm, delay_spread_us, .. } = *report;
-    let [snr, rsrp, rsrq, cfo, clock, spread] =
-        [snr_db, rsrp_dbfs, rsrq_db, cfo_hz, clock_ppm, delay_spread_us]
-            .map(Option::unwrap_or_default);
+    let LteReport { snr_db, rsrp_dbfs, rsrq_db, cfo_hz, clock_ppm, .. } = *report;
+    let [snr, rsrp, rsrq, cfo, clock] =
+        [snr_db, rsrp_dbfs, rsrq_db, cfo_hz, clock_ppm].map(Option::unwrap_or_default);
     if snr_db.is_some() {
-        lines.push(format!(
-            "  SNR {snr:.1} dB, RSRP {rsrp:.1} dBFS, RSRQ {rsrq:.1} dB, delay spread {spread:.2} µs"
-        ));
-        lines.push(format!("  offset {cfo:+.0} Hz, clock {clock:+.1} ppm"));
+        let offsets = summary::offsets(cfo, clock);
+        lines.push(format!("  SNR {snr:.1} dB, RSRP {rsrp:.1} dBFS, RSRQ {rsrq:.1} dB, {offsets}"));
+        lines.extend(Measured::of_lte(report).lines());
     }
     let LteReport { blocks, blocks_ok, bytes, .. } = report;
     let whose =
@@ -81,7 +81,7 @@ pub fn render(report: &LteReport, spectrum: &Spectrum, trace: &Trace) -> String 
     let mut body = rx_page::opening(&report.warnings, &text(report), spectrum, &report.input);
     if !trace.periods.is_empty() {
         body += &element("h2", "The cell");
-        body += &signal_figures(trace, "");
+        body += &signal_figures(trace, &Measured::of_lte(report).figures());
     }
     if !report.messages.is_empty() {
         let rows = report.messages.iter();

@@ -2,6 +2,8 @@
 
 pub mod annotations;
 pub mod bench_output;
+pub mod bench_plots;
+mod channel_output;
 pub mod chart;
 pub mod collisions;
 pub mod exports;
@@ -10,6 +12,8 @@ pub mod grid_view;
 mod heat_map;
 pub mod html;
 pub mod lte_output;
+mod marks;
+pub mod overlay;
 pub mod pcap;
 pub mod rx_page;
 pub mod sim_output;

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::channel_output::Measured;
 use super::chart::{Chart, Style};
 use super::heat_map::HeatMap;
 use super::html::{element, figure, page};
@@ -19,6 +20,10 @@ const MIN_SPECTRUM_SPAN_DB: f64 = 50.0;
 const MIN_RESPONSE_SPAN_DB: f64 = 20.0;
 const WATERFALL_SPANS_DB: RangeInclusive<f64> = 40.0..=70.0;
 const INTERFERENCE_SPAN_DB: f64 = 30.0;
+const FREQUENCY_LABEL: &str = "frequency from the centre (MHz)";
+const CELL_FREQUENCY_LABEL: &str = "frequency from the cell's centre (MHz)";
+const LEVEL_LABEL: &str = "power per FFT bin (dBFS)";
+const INTERFERENCE_LABEL: &str = "level over the noise floor (dB)";
 
 /// The warnings, the summary, and the pictures of the input.
 pub fn opening(
@@ -40,7 +45,7 @@ pub fn opening(
     body += &element("h2", "The input");
     let mean = Chart {
         min_y_span: MIN_SPECTRUM_SPAN_DB,
-        ..Chart::single("Spectrum", "MHz from the centre", "dBFS in a bin", spectrum.mean())
+        ..Chart::single("Spectrum", FREQUENCY_LABEL, LEVEL_LABEL, spectrum.mean())
     };
     body += &figure(&mean.svg());
     body + &figure(&waterfall(spectrum, input).unwrap_or_default())
@@ -55,7 +60,11 @@ pub fn render(report: &RxReport, spectrum: &Spectrum, trace: &Trace) -> String {
             "No cell was followed, so there is no constellation, channel response or grid. In the spectrum, a cell is a flat-topped block, nine tenths as wide as its bandwidth.",
         );
     } else {
-        body += &signal_figures(trace, &(element("h2", "Interference") + &interference(trace)));
+        let channel = Measured::of_cell(report).figures();
+        body += &signal_figures(
+            trace,
+            &(channel + &element("h2", "Interference") + &interference(trace)),
+        );
         body += &grid(trace).unwrap_or_default();
     }
     page(&format!("Reception of {}", report.input.name), &body)
@@ -66,7 +75,7 @@ pub fn signal_figures(trace: &Trace, between: &str) -> String {
     let kinds = Modulation::NAMES
         .into_iter()
         .map(|(name, modulation)| (name, Some(modulation)))
-        .chain([("any bin", None)]);
+        .chain([("all subcarriers", None)]);
     let constellations = kinds.filter_map(|(name, kind)| {
         let symbols =
             trace.symbols.get(&kind)?.iter().map(|symbol| (symbol.re.into(), symbol.im.into()));
@@ -86,14 +95,14 @@ pub fn signal_figures(trace: &Trace, between: &str) -> String {
         min_y_span: MIN_RESPONSE_SPAN_DB,
         ..Chart::single(
             "Channel response (last subframe)",
-            "MHz from the cell's centre",
-            "dB from the mean",
+            CELL_FREQUENCY_LABEL,
+            "gain over the mean (dB)",
             gains,
         )
     };
     let over_time = |title: &str, unit: &str, min_y_span: f64, value: fn(&Period) -> f64| {
         let points = trace.periods.iter().map(|period| (1e3 * period.time_s(), value(period)));
-        Chart { size: (375, 260), min_y_span, ..Chart::single(title, "ms", unit, points) }
+        Chart { size: (375, 260), min_y_span, ..Chart::single(title, "time (ms)", unit, points) }
     };
     let [snr, offset, lost] = [
         over_time("SNR", "dB", 10.0, Period::snr_db),
@@ -124,10 +133,10 @@ fn waterfall(spectrum: &Spectrum, input: &InputReport) -> Option<String> {
     let floor = sorted[sorted.len() / 10];
     let low = floor.max(peak - WATERFALL_SPANS_DB.end());
     let high = peak.max(low + WATERFALL_SPANS_DB.start());
-    let title = format!("Waterfall, {low:.0} (dark) to {high:.0} dBFS (yellow)");
     HeatMap {
-        title,
-        x_label: "MHz from the centre",
+        title: "Waterfall",
+        unit: LEVEL_LABEL,
+        x_label: FREQUENCY_LABEL,
         levels_db: &levels,
         columns: BINS,
         range_db: low..high,
@@ -146,15 +155,17 @@ fn interference(trace: &Trace) -> String {
         .filter(|row: &Vec<f64>| row.len() == width)
         .collect();
     if rows.iter().flatten().all(|&db| db == 0.0) {
-        return element("p", "The noise was even: no bin had to be weighted for interference.");
+        return element(
+            "p",
+            "The noise was even: no subcarrier had to be weighted for interference.",
+        );
     }
-    let x_label = "MHz from the cell's centre";
+    let x_label = CELL_FREQUENCY_LABEL;
     let edge_hz = width as f64 / 2.0 * SUBCARRIER_SPACING_HZ;
     let time_s = |period: Option<&Period>| period.map_or(0.0, Period::time_s);
     let map = HeatMap {
-        title: format!(
-            "Over the quiet bins' noise, 0 (dark) to {INTERFERENCE_SPAN_DB} dB (yellow)"
-        ),
+        title: "Interference over time",
+        unit: INTERFERENCE_LABEL,
         x_label,
         levels_db: &rows.concat(),
         columns: width,
@@ -173,7 +184,7 @@ fn interference(trace: &Trace) -> String {
         ..Chart::single(
             "Interference, on average",
             x_label,
-            "dB over the quiet bins",
+            INTERFERENCE_LABEL,
             (0..width).map(mean),
         )
     };

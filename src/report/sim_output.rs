@@ -11,7 +11,7 @@ fn rate(value: f64) -> String {
     if value == 0.0 || value >= 0.001 { format!("{value:.4}") } else { format!("{value:.1e}") }
 }
 
-fn has(results: &ExperimentReport, metric: Metric) -> bool {
+pub fn has(results: &ExperimentReport, metric: Metric) -> bool {
     results.points.iter().any(|point| read(point, metric).is_some())
 }
 
@@ -77,7 +77,8 @@ fn rows(results: &ExperimentReport) -> impl Iterator<Item = Vec<String>> {
             [point.bler, point.bler_low, point.bler_high, point.ber, point.uncoded_ber].map(rate);
         let throughput = [point.throughput_bps, point.throughput_high_bps - point.throughput_bps]
             .map(|bps| format!("{:.3}", bps / 1e6));
-        let names = [label(point), printable(&shown(&point.value))];
+        let name = Some(label(point)).filter(|name| !name.is_empty());
+        let names = [summary::or_dash(name), printable(&shown(&point.value))];
         let rest = further.iter().map(|column| summary::or_dash(column.1(point)));
         names.into_iter().chain(counts).chain(rates).chain(throughput).chain(rest).collect()
     })
@@ -135,7 +136,7 @@ pub fn text(results: &ExperimentReport) -> String {
     .to_owned()
 }
 
-fn csv_cell(value: &serde_json::Value) -> String {
+pub fn csv_cell(value: &serde_json::Value) -> String {
     let mut text = if value.is_null() { String::new() } else { shown(value) };
     // A spreadsheet would run such text as a formula.
     let is_formula =
@@ -203,7 +204,7 @@ pub fn csv(results: &ExperimentReport) -> String {
 }
 
 /// The points that were heard, with the measured SNR as their value.
-fn against_snr(results: &ExperimentReport) -> Option<ExperimentReport> {
+pub fn against_snr(results: &ExperimentReport) -> Option<ExperimentReport> {
     let moved =
         |point: &Point| Some(Point { value: point.measured_snr_db?.into(), ..point.clone() });
     is_on_air(results).then(|| ExperimentReport {
@@ -213,7 +214,7 @@ fn against_snr(results: &ExperimentReport) -> Option<ExperimentReport> {
     })
 }
 
-fn main_metric(results: &ExperimentReport) -> Metric {
+pub fn main_metric(results: &ExperimentReport) -> Metric {
     results.config["sweep"]["plot"]
         .as_str()
         .and_then(|name| choose("plot", name, &Metric::NAMES).ok())

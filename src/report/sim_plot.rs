@@ -55,14 +55,14 @@ fn y_label(results: &ExperimentReport, metric: Metric) -> String {
         Metric::UncodedBer => "uncoded bit error rate",
         Metric::Throughput => "throughput (Mbit/s)",
         Metric::RelativeThroughput => return format!("throughput (% of {first})"),
-        Metric::BitsPerBin => "delivered (bits a data bin)",
-        Metric::CellEdge => "5th-percentile user's rate (kbit/s)",
-        Metric::Outage => "users with over 2% of packets late (%)",
+        Metric::BitsPerBin => "spectral efficiency (bits per resource element)",
+        Metric::CellEdge => "cell-edge throughput, 5th percentile (kbit/s)",
+        Metric::Outage => "outage: users with over 2% late packets (%)",
     }
     .to_owned()
 }
 
-fn x_label(results: &ExperimentReport) -> String {
+pub fn x_label(results: &ExperimentReport) -> String {
     let key = &results.sweep_key;
     let given = results.config["sweep"]["label"].as_str().filter(|_| key != "measured_snr_db");
     let known = KEY_NAMES.iter().find(|(end, _)| key.ends_with(end)).map(|(_, name)| *name);
@@ -72,17 +72,23 @@ fn x_label(results: &ExperimentReport) -> String {
 pub fn chart(results: &ExperimentReport, metric: Metric) -> Chart {
     let variants = results.points.chunk_by(|a, b| a.variant == b.variant);
     let numeric = results.points.iter().all(|point| point.value.is_number());
+    // The others are measured against the first variant.
+    let reference = |point: &Point| {
+        let is_first = point.variant == results.points[0].variant;
+        (is_first && metric == Metric::RelativeThroughput).then_some([100.0; 3])
+    };
     let series = variants.clone().map(|points| {
         let measured = (1..).zip(by_value(points)).filter_map(|(place, point)| {
             Some((
                 point.value.as_f64().filter(|_| numeric).unwrap_or(f64::from(place)),
-                read(point, metric)?,
+                read(point, metric).or_else(|| reference(point))?,
             ))
         });
         Series {
             name: label(&points[0]),
             points: measured.clone().map(|(x, [y, ..])| (x, y)).collect(),
             intervals: measured.map(|(x, [_, low, high])| (x, low, high)).collect(),
+            is_discrete: false,
         }
     });
     let first = variants.clone().next().filter(|_| !numeric).unwrap_or_default();
@@ -109,6 +115,7 @@ pub fn shown(value: &serde_json::Value) -> String {
 
 pub fn label(point: &Point) -> String {
     match (point.variant.as_str(), point.receiver.as_str()) {
+        ("", "real") => String::new(),
         ("", receiver) => format!("{receiver} receiver"),
         (variant, receiver) if receiver == "real" || variant.contains("perfect") => {
             printable(variant)

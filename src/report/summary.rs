@@ -1,11 +1,12 @@
 //! Reports as people read them.
 
+use super::channel_output::Measured;
 use crate::grid::{FRAME_S, SUBFRAME_S};
 use crate::results::{
     AntennaReport, CellReport, FeedbackReport, InputReport, RadioReport, Report, RxReport, RxUser,
     ScanReport, TxReport, TxUser,
 };
-use crate::units::{printable, show_hz, show_rate};
+use crate::units::{printable, rounded, show_hz, show_rate};
 
 pub fn or_dash(value: Option<impl ToString>) -> String {
     value.map_or("-".to_owned(), |value| value.to_string())
@@ -172,6 +173,10 @@ fn payload(user: &RxUser) -> String {
     }
 }
 
+pub fn offsets(cfo_hz: f64, clock_ppm: f64) -> String {
+    format!("offset {:+.0} Hz, clock {:+.1} ppm", rounded(cfo_hz, 0), rounded(clock_ppm, 1))
+}
+
 pub fn received(report: &RxReport) -> String {
     let mut lines = vec![input(&report.input)];
     lines.extend(report.radio.as_ref().map(radio));
@@ -183,8 +188,11 @@ pub fn received(report: &RxReport) -> String {
     let evm = report.evm_percent.map_or(String::new(), |percent| format!(", EVM {percent:.1}%"));
     let combined = if report.antennas.len() > 1 { " after combining" } else { "" };
     lines.push(format!(
-        "  SNR {snr_db:.1} dB{combined}{evm}, offset {cfo_hz:+.0} Hz, clock {clock_ppm:+.1} ppm"
+        "  SNR {:.1} dB{combined}{evm}, {}",
+        rounded(snr_db, 1),
+        offsets(cfo_hz, clock_ppm)
     ));
+    lines.extend(Measured::of_cell(report).lines());
     let control = report
         .control
         .iter()
@@ -242,7 +250,7 @@ pub fn scanned(report: &ScanReport, names_captures: bool) -> String {
             cell.id.to_string(),
             cell.kind.clone(),
             or_dash(cell.bandwidth_mhz),
-            format!("{:+.0}", cell.cfo_hz),
+            format!("{:+.0}", rounded(cell.cfo_hz, 0)),
             or_dash(cell.frequency_hz.map(|hz| format!("{:.3}", hz / 1e6))),
             or_dash(cell.radio_ppm),
             format!("{:.1}", cell.power_db),

@@ -97,13 +97,7 @@ impl Trace {
         if !slot.measurement.present {
             return;
         }
-        let count = |wanted: fn(&lte::Block) -> bool| {
-            subframe.blocks.iter().filter(|block| wanted(block)).count()
-        };
-        self.add_period(
-            &slot.measurement,
-            (count(|block| block.is_new), count(|block| block.good)),
-        );
+        self.add_period(&slot.measurement, subframe.block_counts());
         overwrite(&mut self.response, &slot.channel_estimate);
         for block in subframe.blocks.iter() {
             self.symbols.entry(block.modulation).or_default().extend(&block.sample);

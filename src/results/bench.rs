@@ -1,16 +1,12 @@
 //! What `bench` measures. Times are in microseconds.
 
-use std::time::Duration;
-
-use crate::units::rounded;
-
-/// A percentile is given only if at least this many samples lie beyond it.
-const SAMPLES_BEYOND: f64 = 2.0;
-/// The distribution is kept at these shares of the samples.
-const SHARES: [f64; 10] = [0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99, 0.997, 0.999];
+use super::Warning;
+use crate::error::{Error, Result};
 
 results! {
     /// The times that one operation took. A percentile that the samples cannot support is `None`.
+    #[derive(serde::Deserialize)]
+    #[serde(default)]
     struct Spread {
         /// How often it was timed.
         samples: usize,
@@ -24,10 +20,28 @@ results! {
         max_us: f64,
         /// Microseconds, and the share of samples that took longer.
         distribution: Vec<(f64, f64)>,
+        /// The lower end of the median's 95% interval, from the medians of 20 parts of the run.
+        p50_low_us: f64,
+        /// The upper end.
+        p50_high_us: f64,
+        /// The samples that took longer than the deadline.
+        deadline_misses: u64,
+        /// The samples in which the thread lost its core. They are among all the figures.
+        preempted: u64,
+        /// Each sample in turn, if that was asked for.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        raw_us: Vec<f32>,
+        /// The indices of the preempted ones among those.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        raw_preempted: Vec<usize>,
     }
 
     /// One operation of the grid mapper, on one subframe.
+    #[derive(serde::Deserialize)]
+    #[serde(default)]
     struct Latency {
+        /// The cell's name: that of its file, or else of its scheme.
+        name: String,
         /// The scheme's name.
         scheme: String,
         /// 1.25 to 20.
@@ -36,9 +50,10 @@ results! {
         users: usize,
         /// The users' bins in a subframe, on average.
         bins: usize,
-        /// `plan`, `map` or `demap`.
+        /// `plan`, `map` or `demap`. With a deadline there is also `transmit`, which is the whole
+        /// way from a new allocation to samples.
         operation: String,
-        /// `warm` or `cold`.
+        /// `warm`, `cold` or `paced`.
         cache: String,
         /// The times.
         #[serde(flatten)]
@@ -53,7 +68,31 @@ results! {
         p99_subframe_percent: Option<f64>,
     }
 
+    /// One latency's median beside that of a stored run.
+    #[derive(serde::Deserialize)]
+    #[serde(default)]
+    struct Comparison {
+        /// The cell's name.
+        name: String,
+        /// 1.25 to 20.
+        bandwidth_mhz: f64,
+        /// As in [`Latency`].
+        operation: String,
+        /// As in [`Latency`].
+        cache: String,
+        /// This run's over the stored one's, so above one is slower.
+        ratio: f64,
+        /// The lower end of what the noise allows.
+        low: f64,
+        /// The upper end.
+        high: f64,
+        /// Whether that leaves one out.
+        differs: bool,
+    }
+
     /// A whole transmitter or receiver on one core.
+    #[derive(serde::Deserialize)]
+    #[serde(default)]
     struct Speed {
         /// The load.
         name: String,
@@ -68,6 +107,8 @@ results! {
     }
 
     /// The turbo decoder at six full iterations.
+    #[derive(serde::Deserialize)]
+    #[serde(default)]
     struct TurboSpeed {
         /// K.
         block_bits: usize,
@@ -78,6 +119,8 @@ results! {
     }
 
     /// Where a transmitter's or a receiver's time goes.
+    #[derive(serde::Deserialize)]
+    #[serde(default)]
     struct Direction {
         /// The load.
         name: String,
@@ -89,7 +132,9 @@ results! {
         look_ahead_us: f64,
     }
 
-    /// The measurements of one run. Timing one cell gives only the latencies.
+    /// The measurements of one run. Timing cells of your own gives only the latencies.
+    #[derive(serde::Deserialize)]
+    #[serde(default)]
     struct BenchReport {
         /// The version of gridwave.
         version: String,
@@ -118,47 +163,48 @@ results! {
         first_lock_s: Option<f64>,
         /// On one core for each direction, with resampling, near the threshold of 64qam-3/4.
         widest_live_mhz: Option<f64>,
+        /// The time that misses are counted against.
+        deadline_us: f64,
+        /// What reading the clock adds to each sample.
+        timer_us: f64,
+        /// The core that it was pinned to.
+        pinned_core: Option<usize>,
+        /// The share of the time in which other work had the thread's core, where the system tells.
+        preempted_share: Option<f64>,
+        /// The built-in schemes' latencies with fewer users, at the widest bandwidth.
+        by_users: Vec<Latency>,
+        /// The differences from a stored run, if one was given.
+        comparison: Vec<Comparison>,
+        /// What may have spoilt the figures.
+        warnings: Vec<Warning>,
     }
 }
 
-impl Spread {
-    /// The samples that support every percentile.
-    pub(crate) const AMPLE_SAMPLES: usize = 2000;
+impl BenchReport {
+    /// Whether stored results are of this kind.
+    pub(crate) fn is_in(text: &str) -> bool {
+        serde_json::from_str::<serde_json::Value>(text)
+            .is_ok_and(|json| json["latencies"].is_array())
+    }
 
-    /// `times` is not empty.
-    pub(crate) fn new(mut times: Vec<Duration>) -> Self {
-        times.sort_unstable();
-        let count = times.len() as f64;
-        let at = |share: f64| {
-            let rank = ((share * count) as usize).min(times.len() - 1);
-            rounded(1e6 * times[rank].as_secs_f64(), 3)
+    pub(crate) fn parse(text: &str, name: &str) -> Result<Self> {
+        let not_results = |cause: String| {
+            Error::input(format!(
+                "{name} does not hold the JSON results of `gridwave bench`: {cause}"
+            ))
         };
-        let supported =
-            |share: f64| (rounded((1.0 - share) * count, 6) >= SAMPLES_BEYOND).then(|| at(share));
-        let points = SHARES
-            .into_iter()
-            .filter_map(|share| Some((supported(share)?, rounded(1.0 - share, 3))));
-        Self {
-            samples: times.len(),
-            p50_us: at(0.5),
-            p99_us: supported(0.99),
-            p999_us: supported(0.999),
-            max_us: at(1.0),
-            distribution: points.collect(),
+        let mut report: Self =
+            serde_json::from_str(text).map_err(|cause| not_results(cause.to_string()))?;
+        if report.latencies.is_empty() {
+            return Err(not_results("it has no latencies".to_owned()));
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_percentile_needs_two_samples_beyond_it() {
-        let of = |count: u64| Spread::new((0..count).rev().map(Duration::from_micros).collect());
-        assert_eq!((of(199).p99_us, of(200).p99_us), (None, Some(198.0)));
-        assert_eq!((of(1999).p999_us, of(2000).p999_us), (None, Some(1998.0)));
-        assert_eq!(of(150).distribution.last(), Some(&(145.0, 0.03)));
-        assert_eq!(of(Spread::AMPLE_SAMPLES as u64).distribution.len(), SHARES.len());
+        // Release 0.1 stored no names and no deadline.
+        for row in report.latencies.iter_mut().filter(|row| row.name.is_empty()) {
+            row.name = row.scheme.clone();
+        }
+        if report.deadline_us == 0.0 {
+            report.deadline_us = report.subframe_us;
+        }
+        Ok(report)
     }
 }

@@ -1,6 +1,9 @@
 //! What a transmitter, a receiver or a scan reports.
 
-use super::{DelayProfile, DopplerSpectrum, ChannelPath, FeedbackReport, RadioReport, ReceivedPackets, ScheduleReport, SentPackets};
+use super::{
+    ChannelPath, DelayProfile, DopplerSpectrum, FeedbackReport, RadioReport, ReceivedPackets,
+    ScheduleReport, SentPackets,
+};
 
 results! {
     /// The outcome of a flowgraph.

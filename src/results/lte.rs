@@ -1,6 +1,8 @@
 //! What the reception of an LTE cell reports.
 
-use super::{AntennaReport, DelayProfile, DopplerSpectrum, ChannelPath, InputReport, RadioReport, Warning};
+use super::{
+    AntennaReport, ChannelPath, DelayProfile, DopplerSpectrum, InputReport, RadioReport, Warning,
+};
 
 results! {
     /// What was heard of an LTE cell. Measurements are `None` when no cell was found.
@@ -77,6 +79,9 @@ results! {
         frame_number: u16,
         /// That block, in hexadecimal.
         mib: String,
+        /// Whether it is a signal generator's test model, whose width is that of its reference
+        /// signals. One of 1.4 MHz cannot be told from a cell.
+        test_model: bool,
     }
 
     /// An LTE cell's first system information block.

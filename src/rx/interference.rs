@@ -73,7 +73,8 @@ impl InterferenceTally {
     fn is_displaced(&self, subframe: &RxSubframe) -> bool {
         let [usual_signal, usual_noise] = self.usual_powers;
         let [signal, noise] = subframe.measurement.antennas[subframe.measurement.leading];
-        let is_untouched = subframe.disturbance.impulses == 0 && subframe.disturbance.cuts.is_empty();
+        let is_untouched =
+            subframe.disturbance.impulses == 0 && subframe.disturbance.cuts.is_empty();
         let is_replaced = noise > NOISE_STEP * usual_noise
             && signal + noise < DISPLACED_POWER * (usual_signal + usual_noise);
         let is_silent = noise < usual_noise / NOISE_STEP.powi(2);

@@ -1,8 +1,8 @@
 //! Where and what a receiver looks for.
 
-use super::LteLock;
 use super::search::{Duplex, Found, Identity, LteCell, Slots};
 use super::track::FrameReader;
+use super::{Histories, LteLock};
 use crate::dsp::covariance::{Covariance, Whitener};
 use crate::grid::{CyclicPrefix, DEFAULT_CFO_RANGE_HZ};
 
@@ -84,6 +84,9 @@ pub trait LteDetector: std::fmt::Debug + Sync {
         cp: CyclicPrefix,
         duplex: Duplex,
     ) -> Option<LteCell>;
+
+    /// Takes a test model's width from its reference signals.
+    fn complete(&self, found: &mut Found, history: &Histories, settings: &SearchSettings);
 
     /// `None` if the lock is not on such a cell.
     fn frame_reader(

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::disturbance::Disturbance;
 use super::received::{Lock, LteSlot, MAX_PORTS, Measurement, ReceivedSubframe, lock_number};
 use super::track::Wander;
-use crate::dsp::vector::overwrite;
 use crate::air::signalling::{ControlReport, Received};
 use crate::air::{Allocation, Grant, SubframeTime, SystemInfo};
 use crate::dsp::Complex32;
@@ -13,6 +12,7 @@ use crate::dsp::average::quantile;
 use crate::dsp::qam::{self, Modulation, SOFT_SCALE};
 use crate::dsp::scatter::gather_rising;
 use crate::dsp::simd::vectorized;
+use crate::dsp::vector::overwrite;
 use crate::grid::{Bin, PARTS, Plan};
 use crate::stage::Recycled;
 
@@ -128,7 +128,9 @@ impl RxSubframe {
         std::mem::swap(&mut self.disturbance, &mut grid.disturbance);
         let gains = &mut grid.estimates[0].gains;
         match self.measurement.wander {
-            wander if wander == Wander::default() => std::mem::swap(&mut self.channel_estimate, gains),
+            wander if wander == Wander::default() => {
+                std::mem::swap(&mut self.channel_estimate, gains)
+            }
             wander => wander.restore(gains, &mut self.channel_estimate),
         }
         overwrite(&mut self.look, &received.look);

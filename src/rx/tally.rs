@@ -270,7 +270,8 @@ impl Tally {
             at_s: last.start_s + SUBFRAME_S,
             discontinuity,
             lost_subframes,
-            missing_s: passed as f64 * SUBFRAME_S / (1.0 + 1e-6 * last.clock_ppm) - (start_s - last.start_s),
+            missing_s: passed as f64 * SUBFRAME_S / (1.0 + 1e-6 * last.clock_ppm)
+                - (start_s - last.start_s),
             timing_uncertainty_s: TIMING_RESOLUTION_S + 3.0 * last.delay_spread_s + weak_error_s,
             carrier_uncertainty_hz: NOTABLE_STEP_HZ + self.settled_reach_hz,
             carrier_step_hz: subframe.measurement.cfo_hz - self.settled_cfo_hz,

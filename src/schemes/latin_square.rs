@@ -2,7 +2,7 @@
 
 use crate::air::{AirScheme, Scheme};
 use crate::error::Result;
-use crate::grid::{Canvas, Cell, Request, Resource, merge_ranges};
+use crate::grid::{Canvas, Cell, FREE, Hop, MAX_SUBCARRIERS, Request, Resource, merge_ranges};
 
 const TONE: &str = "tone";
 /// Tones that follow each other lie this share of the band apart, so that any run spreads evenly.
@@ -41,22 +41,25 @@ impl Scheme for LatinSquare {
         let margin = (cell.subcarriers() - order) / 2;
         let spacing = order * GOLDEN_SHARE.0 / GOLDEN_SHARE.1;
         let slope = 1 + usize::from(cell.id) % (order - 1);
+        // Every tone moves alike, so each symbol is a rotation of one pattern.
+        let mut holders = [FREE; 2 * MAX_SUBCARRIERS];
         for request in requests {
             let tones = request.resource.indices(order).map_err(canvas.blame(request))?;
-            for symbol in 0..cell.data_symbols() {
-                let time = canvas.subframe() * cell.data_symbols() + symbol;
-                let first = (spacing * tones.start + slope * time) % order;
-                let next = |place: &usize| {
-                    Some(if place + spacing < order {
-                        place + spacing
-                    } else {
-                        place + spacing - order
-                    })
-                };
-                let places = std::iter::successors(Some(first), next).take(tones.len());
-                canvas.claim_each(request, symbol, places.map(|place| margin + place))?;
+            let mut place = spacing * tones.start % order;
+            for _ in tones {
+                match std::mem::replace(&mut holders[place], request.user) {
+                    FREE => place = (place + spacing).min((place + spacing).wrapping_sub(order)),
+                    holder => return Err(canvas.overlap(request, holder)),
+                }
             }
         }
+        holders.copy_within(..order, order);
+        for symbol in 0..cell.data_symbols() {
+            let shift = slope * (canvas.subframe() * cell.data_symbols() + symbol) % order;
+            canvas.set_marks(symbol, margin, &holders[order - shift..][..order]);
+            canvas.hopping.hops[symbol] = Hop { shift, is_reversed: false };
+        }
+        canvas.hopping.set_pattern(&holders[..order], std::iter::once(margin..margin + order));
         Ok(())
     }
 }

@@ -4,9 +4,9 @@ use std::f64::consts::PI;
 
 use crate::air::mib::Mib;
 use crate::channel::{Channel, ChannelSettings, Multipath, PathGain};
-use crate::grid::share_in_window;
 use crate::dsp::{Complex32, Complex64, ZERO, narrow, phasor};
 use crate::grid::SUBCARRIER_SPACING_HZ;
+use crate::grid::share_in_window;
 use crate::rx::{Knowledge, TrueChannel};
 use crate::tx::Modulator;
 use crate::units::power_from_db;

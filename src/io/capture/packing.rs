@@ -20,6 +20,8 @@ pub enum Packing {
     Gzip,
     Xz,
     Zstd,
+    /// SatDump never ends the frame of a `.ziq`.
+    EndlessZstd,
     /// This is found only inside MAT files.
     Zlib,
 }
@@ -41,7 +43,7 @@ impl Packing {
         match self {
             Self::Gzip => "gzip",
             Self::Xz => "xz",
-            Self::Zstd => "zstd",
+            Self::Zstd | Self::EndlessZstd => "zstd",
             Self::Zlib => "zlib",
         }
     }
@@ -61,7 +63,8 @@ impl Packing {
                 true,
                 MAX_WINDOW_BYTES / 1024 + XZ_OVERHEAD_KIB,
             )),
-            Self::Zstd => Box::new(ZstdReader::new(packed)),
+            Self::Zstd => Box::new(ZstdReader::new(packed, false)),
+            Self::EndlessZstd => Box::new(ZstdReader::new(packed, true)),
             Self::Zlib => Box::new(ZlibDecoder::new(packed)),
         };
         Unpacked { decoder: Some(decoder), packing: self, signs, context }

@@ -28,13 +28,15 @@ pub struct ZstdReader<R> {
     decoder: FrameDecoder,
     state: State,
     block: Vec<u8>,
+    /// Whether the data may end between two blocks of a frame.
+    may_stay_open: bool,
 }
 
 impl<R: BufRead> ZstdReader<R> {
-    pub fn new(packed: R) -> Self {
+    pub fn new(packed: R, may_stay_open: bool) -> Self {
         let mut decoder = FrameDecoder::new();
         decoder.set_max_window_size(MAX_WINDOW_BYTES.into());
-        Self { packed, decoder, state: State::BetweenFrames, block: Vec::new() }
+        Self { packed, decoder, state: State::BetweenFrames, block: Vec::new(), may_stay_open }
     }
 
     fn begin_frame(&mut self) -> io::Result<()> {
@@ -68,8 +70,9 @@ impl<R: BufRead> ZstdReader<R> {
     }
 
     fn decode_block(&mut self, has_checksum: bool) -> io::Result<()> {
+        let has_ended = self.may_stay_open && self.packed.fill_buf()?.is_empty();
         if let Err(cause) = self.read_block(has_checksum) {
-            self.state = State::Failed(Some(cause));
+            self.state = State::Failed(Some(cause).filter(|_| !has_ended));
             self.block = FRAME_END.into();
         }
         let one = BlockDecodingStrategy::UptoBlocks(1);

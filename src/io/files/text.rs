@@ -1,8 +1,11 @@
 //! Text as editors on any system save it.
 
 use std::io::Read;
+use std::path::Path;
 
+use super::open_input;
 use crate::error::{Error, Result};
+use crate::stop::RunHandle;
 
 /// Reads at most `limit_bytes`, in UTF-8 or UTF-16, with or without a byte-order mark. Line ends
 /// become `\n`.
@@ -43,4 +46,10 @@ pub fn decode(bytes: &[u8]) -> Result<String, usize> {
         text.push(character.map_err(|_| 1 + text.matches('\n').count())?);
     }
     Ok(text)
+}
+
+/// The text of stored results.
+pub fn read_results(path: &Path) -> Result<String> {
+    const MAX_BYTES: u64 = 16 << 20;
+    read_text(open_input(path, &RunHandle::default())?, &path.display().to_string(), MAX_BYTES)
 }

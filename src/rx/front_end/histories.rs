@@ -2,8 +2,8 @@
 
 use std::ops::{Deref, Range};
 
-use super::{History, Slip};
 use super::block::CleanBlock;
+use super::{History, Slip};
 use crate::dsp::Complex32;
 
 /// One history for each antenna. There is at least one.

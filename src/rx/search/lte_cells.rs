@@ -38,4 +38,8 @@ pub struct LteCell {
     pub antenna_ports: usize,
     pub frame: usize,
     pub bits: u32,
+    /// Whether the width is that of the reference signals, as the master block is all zeros.
+    pub is_test_model: bool,
+    /// The power of those signals around the master block, on the search's own scale.
+    pub reference_power: f32,
 }

@@ -38,7 +38,7 @@ const MAX_ROUNDS: usize = 4;
 const SURE_SUBCARRIERS: usize = 56;
 
 pub struct Searcher {
-    rate_hz: f64,
+    settings: SearchSettings,
     /// The centre of each band, and whether it has been quiet on each antenna.
     bands: Vec<(f64, Option<PerAntenna<IdleWatch>>)>,
     tuner: Tuner,
@@ -59,7 +59,7 @@ impl Searcher {
         let centres = (-side_bands..=side_bands)
             .map(|band| settings.centre_hz + 2.0 * reach_hz * f64::from(band));
         Self {
-            rate_hz: settings.rate_hz,
+            settings: *settings,
             bands: centres.map(|centre_hz| (centre_hz, None)).collect(),
             tuner: Tuner::new(
                 settings.rate_hz,
@@ -126,6 +126,12 @@ impl Searcher {
             }
         }
         found.sort_by(|a, b| b.power.total_cmp(&a.power));
+        // The sectors of one site send their preambles together, and share them out badly.
+        let reference_power = |found: &Found| match found.identity {
+            Identity::Lte(cell) if self.settings.follows_lte => cell.reference_power,
+            _ => 0.0,
+        };
+        found.sort_by(|a, b| reference_power(b).total_cmp(&reference_power(a)));
         self.advance();
     }
 
@@ -136,7 +142,7 @@ impl Searcher {
     /// Cuts one band of the next window out, without any strong carriers.
     fn load(&mut self, history: &Histories, centre_hz: f64) {
         let span = self.span();
-        self.tuner.retune(centre_hz / self.rate_hz);
+        self.tuner.retune(centre_hz / self.settings.rate_hz);
         self.windows.resize_with(history.len(), Vec::new);
         for (history, window) in history.iter().zip(&mut self.windows) {
             let samples = self.tuner.fetch(history, span.clone());
@@ -161,9 +167,16 @@ impl Searcher {
         self.identifier.begin_window();
         for round in 0..MAX_ROUNDS {
             let peaks = self.detector.detect(&self.windows);
-            let Some(mut cell) = self.identifier.strongest_cell(peaks, &mut self.windows) else {
-                break;
-            };
+            let mut cell = self.identifier.strongest_cell(peaks, &mut self.windows);
+            // On real air, spurs and other cells can crowd a faint one out of the best peaks.
+            if self.settings.follows_lte
+                && cell.is_none_or(|cell| cell.identity == Identity::Unknown)
+            {
+                let near =
+                    self.identifier.strongest_cell(self.detector.near_peaks(), &mut self.windows);
+                cell = near.or(cell);
+            }
+            let Some(mut cell) = cell else { break };
             // Without noise, even the alias of a cell in another band can be read.
             let is_alias =
                 |(history, power): (_, f32)| power <= self.tuner.leakage(history, span.clone());
@@ -172,6 +185,10 @@ impl Searcher {
             }
             cell.band_hz = band_hz;
             cell.start_s += self.span().start as f64 / NARROW.rate_hz();
+            self.settings
+                .lte
+                .iter()
+                .for_each(|lte| lte.complete(&mut cell, history, &self.settings));
             found.push(cell);
             if found.iter().any(&suffices) && !self.identifier.has_rival() {
                 break;

@@ -22,6 +22,8 @@ const STEP_BINS: usize = 4;
 /// A Zadoff-Chu sequence also matches at wrong pairs of time and frequency, so one cell alone
 /// makes a dozen peaks.
 const KEPT_PEAKS: usize = 64;
+/// Most radios are off by less: 23 ppm at 2.6 GHz.
+const NEAR_HZ: f64 = 60e3;
 /// Swapping I and Q turns root u into 63 - u. That exchanges 29 and 34, and makes 25 a fourth.
 const ROOTS: [usize; 4] = [PSS_ROOTS[0], PSS_ROOTS[1], PSS_ROOTS[2], 63 - PSS_ROOTS[0]];
 /// Keeps the products of the FFTs small.
@@ -88,7 +90,8 @@ pub struct PssDetector {
     combining: Combining,
     branches: Vec<Branch>,
     product: Vec<Complex32>,
-    peaks: Vec<Peak>,
+    /// The best of all, and of those within [`NEAR_HZ`].
+    peaks: [Vec<Peak>; 2],
 }
 
 impl PssDetector {
@@ -112,13 +115,13 @@ impl PssDetector {
             combining,
             branches: Vec::new(),
             product: vec![ZERO; BLOCK_SAMPLES],
-            peaks: Vec::with_capacity(KEPT_PEAKS + 1),
+            peaks: [(); 2].map(|()| Vec::with_capacity(KEPT_PEAKS + 1)),
         }
     }
 
     /// The best matches in each antenna's window together, best first.
     pub fn detect(&mut self, windows: &[Vec<Complex32>]) -> &[Peak] {
-        self.peaks.clear();
+        self.peaks.iter_mut().for_each(Vec::clear);
         self.aim_branches(windows);
         let end = LEAD_SAMPLES + FRAME_SAMPLES;
         for start in (LEAD_SAMPLES..end).step_by(BLOCK_ADVANCE) {
@@ -134,7 +137,12 @@ impl PssDetector {
                 self.correlate(start);
             }
         }
-        &self.peaks
+        &self.peaks[0]
+    }
+
+    /// The best of those matches near the centre, if the search reached further.
+    pub fn near_peaks(&self) -> &[Peak] {
+        if self.reach_steps as f64 * Self::STEP_HZ > NEAR_HZ { &self.peaks[1] } else { &[] }
     }
 
     /// Nothing is known to be noise yet, so all that the antennas hear is whitened.
@@ -163,16 +171,19 @@ impl PssDetector {
                     [only] => vectorized!(s => strongest(s, &only.correlation, &only.normalisers)),
                     several => vectorized!(s => strongest_sum(s, several)),
                 };
-                let rank = self.peaks.partition_point(|peak| peak.strength >= strength);
-                // Past the window's end, and in silence, there is nothing.
-                if strength < f32::MIN_POSITIVE || rank == KEPT_PEAKS {
-                    continue;
-                }
                 let cfo_hz = f64::from(step) * Self::STEP_HZ;
-                let beam = matched_beam(&self.branches, position);
-                let peak = Peak { root, position: start + position, cfo_hz, beam, strength };
-                self.peaks.insert(rank, peak);
-                self.peaks.truncate(KEPT_PEAKS);
+                for peaks in &mut self.peaks[..1 + usize::from(cfo_hz.abs() <= NEAR_HZ)] {
+                    let rank = peaks.partition_point(|peak| peak.strength >= strength);
+                    // Past the window's end, and in silence, there is nothing.
+                    if strength >= f32::MIN_POSITIVE && rank < KEPT_PEAKS {
+                        let beam = matched_beam(&self.branches, position);
+                        peaks.insert(
+                            rank,
+                            Peak { root, position: start + position, cfo_hz, beam, strength },
+                        );
+                        peaks.truncate(KEPT_PEAKS);
+                    }
+                }
             }
         }
     }

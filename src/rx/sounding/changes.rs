@@ -35,7 +35,12 @@ impl Changes {
 
     /// Of three or more `rows` of gains, whose noise has this share of their power. Each of the
     /// `scratch` slices has room for a value from every row.
-    pub fn of(rows: &[Complex32], width: usize, noise_share: f32, scratch: [&mut [f32]; 2]) -> Self {
+    pub fn of(
+        rows: &[Complex32],
+        width: usize,
+        noise_share: f32,
+        scratch: [&mut [f32]; 2],
+    ) -> Self {
         let count = rows.len() / width;
         let power = energy(rows) / count as f32;
         let [fading, phase] = scratch.map(|values| &mut values[..count - 1]);

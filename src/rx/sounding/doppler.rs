@@ -145,7 +145,8 @@ impl Segments {
         let series = |subcarrier: usize| rows[subcarrier..].iter().step_by(width);
         let power = crate::dsp::vector::energy(rows).max(f32::MIN_POSITIVE);
         let noise_share = noise * width as f32 / power;
-        let steady = (0..width).map(|k| series(k).map(|gain| gain.norm_sqr().sqrt()).sum::<f32>().powi(2));
+        let steady =
+            (0..width).map(|k| series(k).map(|gain| gain.norm_sqr().sqrt()).sum::<f32>().powi(2));
         let variance = 1.0 - steady.sum::<f32>() / length as f32 / power;
         let is_fading = variance > MIN_FADING_VARIANCE + noise_share;
         // One subcarrier of a still channel shows the oscillators as well as all of them.
@@ -157,7 +158,8 @@ impl Segments {
         self.powers.fill(0.0);
         for subcarrier in (step / 2..width).step_by(step) {
             self.bins.fill(ZERO);
-            let windowed = zip(series(subcarrier), &self.window).map(|(gain, weight)| gain * weight);
+            let windowed =
+                zip(series(subcarrier), &self.window).map(|(gain, weight)| gain * weight);
             zip(&mut self.bins, windowed).for_each(|(bin, gain)| *bin = gain);
             self.fft.in_place(&mut self.bins);
             zip(&mut self.powers, &self.bins).for_each(|(sum, bin)| *sum += bin.norm_sqr());
@@ -194,7 +196,9 @@ impl Segments {
         let [low, high] = [EDGE_SHARE, 1.0 - EDGE_SHARE].map(|share| {
             let bin = self.sums.partition_point(|&sum| sum < share * total).clamp(1, SEGMENT - 1);
             let [before, after] = [self.sums[bin - 1], self.sums[bin]];
-            bin as f32 + ((share * total - before) / (after - before).max(f32::MIN_POSITIVE)).clamp(0.0, 1.0)
+            bin as f32
+                + ((share * total - before) / (after - before).max(f32::MIN_POSITIVE))
+                    .clamp(0.0, 1.0)
         });
         let seen_hz = f64::from(high - low) / 2.0 * BIN_HZ;
         let window_hz = WINDOW_REACH / (length as f64 * SUBFRAME_S);

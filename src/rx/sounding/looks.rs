@@ -130,7 +130,9 @@ impl Looks {
         if is_kept {
             if stretch.kept.len() == MAX_LOOKS * length {
                 for index in 1..MAX_LOOKS / 2 {
-                    stretch.kept.copy_within(2 * index * length..(2 * index + 1) * length, index * length);
+                    stretch
+                        .kept
+                        .copy_within(2 * index * length..(2 * index + 1) * length, index * length);
                 }
                 stretch.kept.truncate(MAX_LOOKS / 2 * length);
             }
@@ -140,7 +142,13 @@ impl Looks {
         stretch.window_offset_s = subframe.measurement.window_offset_s;
         if is_kept || subframe.measurement.dynamics.is_fading() {
             taper(look, &self.taper, &mut self.tapered);
-            add_profile(&self.tapered, &self.taper, &mut self.fft, &mut self.taps, &mut stretch.profile);
+            add_profile(
+                &self.tapered,
+                &self.taper,
+                &mut self.fft,
+                &mut self.taps,
+                &mut stretch.profile,
+            );
         }
     }
 
@@ -163,7 +171,8 @@ impl Looks {
             looks.push(tapered);
         }
         let Some(first) = looks.first() else { return Vec::new() };
-        let known = zip(&self.taper, first).map(|(&weight, &gain)| if gain == ZERO { ZERO } else { weight });
+        let known = zip(&self.taper, first)
+            .map(|(&weight, &gain)| if gain == ZERO { ZERO } else { weight });
         let delays_s = match (self.is_lte, self.cp) {
             (false, _) => PREAMBLE_DELAYS_S,
             (true, CyclicPrefix::Short) => PILOT_DELAYS_S,
@@ -233,7 +242,8 @@ impl Looks {
             let mut profile = vec![0.0; size];
             for look in looks.clone() {
                 for (k, value) in row.iter_mut().enumerate() {
-                    *value = (look[width + k] - look[k]) * sent[window + k] * sent[other + k].conj();
+                    *value =
+                        (look[width + k] - look[k]) * sent[window + k] * sent[other + k].conj();
                 }
                 taper(&row, &self.taper, &mut tapered);
                 add_profile(&tapered, &self.taper, &mut fft, &mut taps, &mut profile);
@@ -248,7 +258,8 @@ impl Looks {
             let power = f64::from(profile[peak] / gain) / self.share_in_window(offset_s).powi(2);
             is_far.then_some((delay_s, power))
         };
-        let found = [(symbol_s, width, 0), (-symbol_s, 0, width)].into_iter().filter_map(in_direction);
+        let found =
+            [(symbol_s, width, 0), (-symbol_s, 0, width)].into_iter().filter_map(in_direction);
         found.max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
@@ -260,7 +271,8 @@ impl Looks {
         let first_s = (echoes.first()?.delay_s - PROFILE_MARGIN_S).max(PREAMBLE_DELAYS_S.start);
         let last_s = (echoes.last()?.delay_s + PROFILE_MARGIN_S).min(PREAMBLE_DELAYS_S.end);
         let taps = (first_s / tap_s) as i64..(last_s / tap_s) as i64 + 1;
-        let powers = Vec::from_iter(taps.clone().map(|tap| profile[self.tap_at(tap as f64 * tap_s)]));
+        let powers =
+            Vec::from_iter(taps.clone().map(|tap| profile[self.tap_at(tap as f64 * tap_s)]));
         let group = powers.len().div_ceil(MAX_PROFILE_POINTS).max(1);
         let peaks = powers.chunks(group).map(|powers| powers.iter().copied().fold(0.0, f32::max));
         let middle = taps.start as f64 + (group - 1) as f64 / 2.0;

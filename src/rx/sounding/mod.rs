@@ -12,7 +12,7 @@ pub use looks::Echo;
 
 use super::{Findings, RxSubframe};
 use crate::grid::CyclicPrefix;
-use crate::results::{DelayProfile, DopplerSpectrum, ChannelPath};
+use crate::results::{ChannelPath, DelayProfile, DopplerSpectrum};
 use crate::units::{db_from_power, rounded};
 use doppler::Doppler;
 use looks::Looks;
@@ -116,5 +116,8 @@ impl Sounder {
 fn below_peak_db(powers: &[f32]) -> Vec<f64> {
     const FLOOR_DB: f64 = -60.0;
     let peak = powers.iter().copied().fold(f32::MIN_POSITIVE, f32::max);
-    powers.iter().map(|power| rounded(db_from_power((power / peak).into()).max(FLOOR_DB), 1)).collect()
+    powers
+        .iter()
+        .map(|power| rounded(db_from_power((power / peak).into()).max(FLOOR_DB), 1))
+        .collect()
 }

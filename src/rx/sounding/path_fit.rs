@@ -64,7 +64,9 @@ impl PathFit {
         let middle = (taper.len() - 1) as f32 / 2.0;
         Self {
             taper: taper.to_vec(),
-            slopes: (0..taper.len()).map(|k| Complex32::new(0.0, TAU * (middle - k as f32))).collect(),
+            slopes: (0..taper.len())
+                .map(|k| Complex32::new(0.0, TAU * (middle - k as f32)))
+                .collect(),
             residuals: looks.clone(),
             looks,
             paths: Vec::new(),
@@ -113,7 +115,9 @@ impl PathFit {
                 -handicap * self.paths.iter().map(explained).sum::<f32>()
             };
             let tries = (-REALIGNING_STEPS..=REALIGNING_STEPS).map(|steps| (misfit(steps), steps));
-            if let Some((_, steps)) = tries.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.1.abs() > 1) {
+            if let Some((_, steps)) =
+                tries.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.1.abs() > 1)
+            {
                 delayed(look, f64::from(steps) * step, &mut self.scratch);
                 look.copy_from_slice(&self.scratch);
                 has_moved = true;
@@ -181,7 +185,8 @@ impl PathFit {
     /// Takes Gauss-Newton steps in the paths' delays, and if it `aligns` in the looks' timing.
     fn refine(&mut self, rounds: usize, aligns: bool) {
         let resolution = (self.taper.len() as f64).recip();
-        let limited = |step: f32| f64::from(step).clamp(-MAX_STEP * resolution, MAX_STEP * resolution);
+        let limited =
+            |step: f32| f64::from(step).clamp(-MAX_STEP * resolution, MAX_STEP * resolution);
         let mut derivative = self.scratch.clone();
         for _ in 0..rounds {
             let mut largest: f64 = 0.0;
@@ -198,7 +203,8 @@ impl PathFit {
             }
             for (look, residual) in zip(&mut self.looks, &mut self.residuals).filter(|_| aligns) {
                 let model = &mut self.scratch;
-                zip(&mut *model, zip(&*look, &*residual)).for_each(|(model, (a, b))| *model = a - b);
+                zip(&mut *model, zip(&*look, &*residual))
+                    .for_each(|(model, (a, b))| *model = a - b);
                 multiply(model, &self.slopes, &mut derivative);
                 let weight = energy(&derivative).max(f32::MIN_POSITIVE);
                 let step = limited(correlate(residual, &derivative).re / weight);

@@ -6,8 +6,8 @@ use std::ops::{Range, RangeInclusive};
 
 use super::KnownPilots;
 use super::antenna::Antenna;
-use super::clock_search::ClockSearch;
 use super::branches::Branches;
+use super::clock_search::ClockSearch;
 use super::demodulator::{Demodulator, Placement, tuner_for};
 use super::loops::Loops;
 use super::noise::Change;
@@ -193,12 +193,14 @@ impl CellTracker {
         let raster = self.raster;
         let mut gains = Vec::new();
         for _ in 0..CLOCK_ROUNDS {
-            let count = (1..SUBFRAMES_PER_FRAME).rfind(|&count| self.is_ready(history, count, true));
+            let count =
+                (1..SUBFRAMES_PER_FRAME).rfind(|&count| self.is_ready(history, count, true));
             let place = self.placement();
             let Antenna { demodulator, gain_steps, .. } = &mut self.antennas[self.leading];
             let first_pilots = &mut gain_steps.first_pilots;
             let subcarriers = first_pilots.subcarriers.iter();
-            let mut search = ClockSearch::new(subcarriers.map(|&k| raster.frequency_index(k.into())));
+            let mut search =
+                ClockSearch::new(subcarriers.map(|&k| raster.frequency_index(k.into())));
             for later in 0..count.unwrap_or(0) {
                 let sent = pilots.at(self.time.plus(later as i64));
                 let place = place.later(raster, later);
@@ -325,15 +327,17 @@ impl CellTracker {
         let grids = &mut subframe.antennas;
         grids.resize_with(self.antennas.len(), ReceivedGrid::default);
         subframe.look.clear();
-        for ((antenna, history), grid) in self.antennas.iter_mut().zip(&history[..]).zip(&mut *grids) {
+        for ((antenna, history), grid) in
+            self.antennas.iter_mut().zip(&history[..]).zip(&mut *grids)
+        {
             antenna.read(history, (place, self.time), pilots, grid);
         }
         let is_fast = self.is_fading_fast();
         let antenna = &mut self.antennas[self.leading];
         // An interferer's own correlation would pull the carrier away.
         let is_usable = is_fast && grids[self.leading].disturbance.cuts.is_empty();
-        self.loops.prefix_correlation =
-            is_usable.then(|| antenna.demodulator.prefix_correlation(&history[self.leading], place));
+        self.loops.prefix_correlation = is_usable
+            .then(|| antenna.demodulator.prefix_correlation(&history[self.leading], place));
     }
 
     /// The leading antenna's bins in the next subframe, or in one that is this many `later`.
@@ -507,7 +511,11 @@ impl CellTracker {
             power,
         };
         let samples = self.subframe_samples();
-        self.wander.add(self.loops.cfo_hz, samples / self.raster.rate_hz(), self.dynamics.is_fading());
+        self.wander.add(
+            self.loops.cfo_hz,
+            samples / self.raster.rate_hz(),
+            self.dynamics.is_fading(),
+        );
         self.phase_turns =
             (self.phase_turns + self.loops.cfo_hz * samples / self.raster.rate_hz()).fract();
         self.start += samples;

@@ -67,7 +67,8 @@ impl Clock {
     /// Ends the pull-in, and weighs its result against the prior. `change` is the share of the
     /// channel that changed in each subframe, which is what made it inexact.
     pub fn start_tracking(&mut self, change: f64) {
-        let measured_variance = PULL_IN_VARIANCE + PULL_IN_VARIANCE_PER_CHANGE * change * (1.0 + (change / ALIASING_CHANGE).powi(4));
+        let measured_variance = PULL_IN_VARIANCE
+            + PULL_IN_VARIANCE_PER_CHANGE * change * (1.0 + (change / ALIASING_CHANGE).powi(4));
         let prior_variance = (USUAL_ERROR * self.frame_samples).powi(2);
         self.error *= prior_variance / (prior_variance + measured_variance);
         self.covariance.rate =

@@ -290,9 +290,7 @@ impl Demodulator {
         let size = self.raster.fft_size() as f32;
         let start = place.start as i64;
         let samples = self.tuner.fetch(history, start..start + self.excisor.frame_len() as i64);
-        let found = self
-            .excisor
-            .examine(samples, self.level * size);
+        let found = self.excisor.examine(samples, self.level * size);
         let centre = centre_bin(&self.excisor, place.cfo_hz);
         let [near, far] = GUARD.map(|(multiple, least)| {
             let half = (self.raster.subcarriers / 2) as f32;

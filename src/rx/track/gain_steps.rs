@@ -170,7 +170,9 @@ impl GainSteps {
         let limit = self.pilot_jumps.limit() * demodulator.tuner.levelling.latest().norm_sqr();
         let mut step = self.step_since(usize::from(!was_pending), limit)?;
         let (mut symbol, mut index) = self.locate(demodulator, history, place, step.norm_sqr());
-        if symbol == 0 && let Some(whole) = self.step_since(0, limit) {
+        if symbol == 0
+            && let Some(whole) = self.step_since(0, limit)
+        {
             // This subframe's first pilots have had part of the step.
             step = whole;
             (symbol, index) = self.locate(demodulator, history, place, step.norm_sqr());
@@ -244,7 +246,8 @@ impl GainSteps {
         // The negative log-likelihood of one symbol, if all but its first samples have stepped.
         let cost = |symbol: usize, kept: usize| {
             let start = offset(symbol);
-            let levelled = between(start, start + kept) + between(start + kept, start + size) / ratio;
+            let levelled =
+                between(start, start + kept) + between(start + kept, start + size) / ratio;
             let earlier = if symbol < symbols { start - period } else { offset(0) - period };
             let change = (levelled / between(earlier, earlier + size)).ln();
             let stepped_share = (size - kept) as f32 / size as f32;
@@ -254,7 +257,8 @@ impl GainSteps {
         let mut best = (f32::MAX, 0, starts[0]);
         for (symbol, start) in starts.into_iter().enumerate().take(symbols + 1) {
             let others = (0..=symbols).filter(|&other| other != symbol);
-            let rest: f32 = others.map(|other| cost(other, size * usize::from(other < symbol))).sum();
+            let rest: f32 =
+                others.map(|other| cost(other, size * usize::from(other < symbol))).sum();
             for kept in 0..size {
                 let total = rest + cost(symbol, kept);
                 if total < best.0 {

@@ -214,7 +214,9 @@ impl Loops {
                 self.prefix_power.add(correlation.norm(), STATISTICS_MEMORY_SUBFRAMES);
                 // Weighted by the power, its mean is the middle of the Doppler spectrum.
                 let weight = correlation.norm() / self.prefix_power.value.max(f32::MIN_POSITIVE);
-                f64::from(weight.min(MAX_PREFIX_WEIGHT)) * turns_of(correlation) * SUBCARRIER_SPACING_HZ
+                f64::from(weight.min(MAX_PREFIX_WEIGHT))
+                    * turns_of(correlation)
+                    * SUBCARRIER_SPACING_HZ
             }
             None => confidence * turns_of(lower + upper) / SUBFRAME_S,
         };

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::preamble::Preamble;
 use super::{CellTracker, FrameReader, KnownPilots, Verdict, Waveform};
-use crate::air::{KnownSymbols, SubframeTime};
-use crate::dsp::Complex32;
 use crate::air::mib::{Decoded, Mib};
 use crate::air::signalling::{Channel, ControlReport};
+use crate::air::{KnownSymbols, SubframeTime};
+use crate::dsp::Complex32;
 use crate::dsp::average::Average;
 use crate::dsp::vector::energy;
 use crate::grid::{PREAMBLE_SYMBOLS, SUBFRAME_S, SUBFRAMES_PER_FRAME};

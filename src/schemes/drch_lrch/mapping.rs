@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, FREE, MAX_SUBCARRIERS, MAX_SYMBOLS, Request, Resource};
+use crate::grid::{Canvas, Cell, FREE, Hop, MAX_SUBCARRIERS, MAX_SYMBOLS, Request, Resource};
 
 pub const DRCH: &str = "drch";
 pub const LRCH: &str = "lrch";
@@ -19,6 +19,7 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
         symbols
             .into_iter()
             .try_for_each(|symbol| canvas.claim_beneath(request, symbol, positions.clone()))?;
+        canvas.hopping.add_band(request.user, positions);
     }
     let sequence = sequence(cell)?;
     // Every comb's spacing divides the width, so each symbol is a rotation of one pattern.
@@ -36,7 +37,9 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
     holders.copy_within(..width, width);
     for (symbol, &offset) in sequence[..cell.data_symbols()].iter().enumerate() {
         canvas.claim_marks(requests, symbol, &holders[width - offset..][..width])?;
+        canvas.hopping.hops[symbol] = Hop { shift: offset, is_reversed: false };
     }
+    canvas.hopping.set_pattern(&holders[..width], std::iter::once(0..width));
     Ok(())
 }
 

@@ -1,11 +1,12 @@
 //! The bins of localized and distributed blocks.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use super::channels::HOPPING_SEQUENCE;
 use crate::air::scrambling::Seeds;
 use crate::error::{Error, Result};
-use crate::grid::{Canvas, Cell, FREE, MAX_SUBCARRIERS, Request, Resource};
+use crate::grid::{Canvas, Cell, FREE, Hop, MAX_SUBCARRIERS, Request, Resource};
 
 pub const LVRB: &str = "lvrb";
 pub const DVRB: &str = "dvrb";
@@ -22,6 +23,7 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
         let band = blocks.start * BLOCK_SUBCARRIERS..blocks.end * BLOCK_SUBCARRIERS;
         (0..cell.data_symbols())
             .try_for_each(|symbol| canvas.claim(request, symbol, band.clone()))?;
+        canvas.hopping.add_band(request.user, band);
     }
     let len = pool.subcarriers();
     let mut holders = [FREE; MAX_SUBCARRIERS];
@@ -42,10 +44,14 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
         if reversed {
             hopped.reverse();
         }
-        for (index, marks) in hopped.as_chunks::<BLOCK_SUBCARRIERS>().0.iter().enumerate() {
-            canvas.set_marks(symbol, pool.subcarrier(index * BLOCK_SUBCARRIERS), marks);
+        let mut rest = &hopped[..];
+        for stretch in pool.stretches() {
+            canvas.set_marks(symbol, stretch.start, &rest[..stretch.len()]);
+            rest = &rest[stretch.len()..];
         }
+        canvas.hopping.hops[symbol] = Hop { shift: moved, is_reversed: reversed };
     }
+    canvas.hopping.set_pattern(&holders[..len], pool.stretches());
     Ok(())
 }
 
@@ -105,6 +111,17 @@ impl Pool {
     /// The pool's subcarriers, which paper E calls Nsc.
     pub fn subcarriers(&self) -> usize {
         self.bitmap.count_ones() as usize * BLOCK_SUBCARRIERS
+    }
+
+    /// The subcarriers of each run of adjacent blocks.
+    fn stretches(&self) -> impl Iterator<Item = Range<usize>> {
+        let mut left = self.bitmap;
+        std::iter::from_fn(move || {
+            let first = Some(left.trailing_zeros()).filter(|_| left != 0)?;
+            let end = first + (left >> first).trailing_ones();
+            left &= u64::MAX << end;
+            Some(first as usize * BLOCK_SUBCARRIERS..end as usize * BLOCK_SUBCARRIERS)
+        })
     }
 
     /// The cell's subcarrier at a position in the pool.

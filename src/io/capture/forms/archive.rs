@@ -40,9 +40,21 @@ impl Seek for Metered {
     }
 }
 
+/// The oldest tar headers have no mark. Their checksum is the sum of all 512 bytes in octal, with
+/// spaces in its own place.
+fn has_tar_checksum(head: &[u8]) -> bool {
+    const FIELD: Range<usize> = 148..156;
+    let Some(header) = head.first_chunk::<512>() else { return false };
+    let byte = |(place, &byte)| u32::from(if FIELD.contains(&place) { b' ' } else { byte });
+    let digits = String::from_utf8_lossy(&header[FIELD]);
+    let sum: u32 = header.iter().enumerate().map(byte).sum();
+    u32::from_str_radix(digits.trim_matches([' ', '\0']), 8) == Ok(sum)
+}
+
 pub fn is_archive(stream: &mut Stream, path: &Path) -> io::Result<bool> {
     let head = stream.peek(SNIFF_BYTES)?;
     Ok(head.get(257..262) == Some(b"ustar")
+        || has_tar_checksum(head)
         || (inner_extension(path) == "sigmf" && !head.is_empty()))
 }
 
@@ -79,9 +91,13 @@ pub fn open(mut stream: Stream, name: &str, request: Request) -> Result<Contents
     let files = stream.again().and_then(list).map_err(unreadable)?;
     let mut recordings = files.iter().filter(|(path, _)| extension(path) == META_EXTENSION);
     let (meta_path, place) = recordings.next().ok_or_else(|| {
-        let is_iq_tar = name.to_ascii_lowercase().contains(".iq.tar") || files.iter().any(|(path, _)| extension(path) == "xml");
-if is_iq_tar { failed(refusals::IQ_TAR.error()) } else {
-Error::input(format!("{name} holds no .sigmf-meta file, so it is not a SigMF archive; unpack it, and name the capture inside")) }
+        let has_xml = files.iter().any(|(path, _)| extension(path) == "xml");
+        if has_xml || name.to_ascii_lowercase().contains(".iq.tar") {
+            return failed(refusals::IQ_TAR.error());
+        }
+        Error::input(format!(
+            "{name} holds no .sigmf-meta file, so it is not a SigMF archive; unpack it, and name the capture inside"
+        ))
     })?;
     if recordings.next().is_some() {
         stream.context.note(format!(

@@ -3,9 +3,9 @@
 
 use std::io::{self, Read};
 
-use super::array::{Kind, Lane, Layout, Number, Paired, no_samples};
+use super::array::{Kind, Lane, Number};
+use super::mat_variables::{self, MAX_VARIABLES, Variable, Variables, broken, too_many};
 use crate::io::capture::contents::Contents;
-use crate::io::capture::context::damaged;
 use crate::io::capture::packing::Packing;
 use crate::io::capture::stream::Stream;
 use crate::io::capture::{Description, Request};
@@ -16,39 +16,12 @@ const MI_MATRIX: u32 = 14;
 const MI_COMPRESSED: u32 = 15;
 const COMPLEX_FLAG: u32 = 0x800;
 const LOGICAL_FLAG: u32 = 0x200;
-const MAX_VARIABLES: usize = 10_000;
 /// The largest size of an array's flags, its dimensions and its name.
 const MAX_FIELD_BYTES: u64 = 4096;
-const LISTED_VARIABLES: usize = 8;
-/// The usual names for I and Q in two vectors.
-const PAIRED_NAMES: [[&str; 2]; 3] = [["i", "q"], ["re", "im"], ["real", "imag"]];
 
 pub fn is_mat(head: &[u8]) -> bool {
     let is_marked = matches!(head.get(124..HEADER_BYTES), Some(&[low, high, b'I', b'M'] | &[high, low, b'M', b'I']) if [high, low] == VERSION);
     is_marked && head[..4].iter().all(u8::is_ascii_graphic)
-}
-
-struct Variable {
-    /// The position of its element in the file.
-    position: u64,
-    name: String,
-    /// `None` unless it holds numbers.
-    class: Option<Number>,
-    is_complex: bool,
-    /// The dimensions, with the axis whose index changes fastest last.
-    shape: Vec<u64>,
-}
-
-impl Variable {
-    fn layout(&self) -> Option<Layout> {
-        self.class.and(Layout::of(&self.shape, self.is_complex))
-    }
-
-    /// If it is a vector of real numbers.
-    fn real_length(&self) -> Option<u64> {
-        let vector = Layout::of(&self.shape, true).filter(|layout| layout.channels == 1);
-        self.class.and(vector).filter(|_| !self.is_complex).map(|layout| layout.samples)
-    }
 }
 
 /// Reads data elements.
@@ -61,10 +34,6 @@ struct Tag {
     kind: u32,
     bytes: u64,
     padding: u64,
-}
-
-fn broken() -> io::Error {
-    damaged("one of its MAT variables is damaged")
 }
 
 impl Elements {
@@ -178,8 +147,13 @@ impl MatFile {
         }
         Ok((elements.variable(position)?, elements))
     }
+}
 
-    /// All the variables, and what the scalars among them say.
+impl Variables for MatFile {
+    fn stream(&self) -> &Stream {
+        &self.stream
+    }
+
     fn list(&mut self) -> io::Result<(Vec<Variable>, Description)> {
         let mut top = Elements {
             stream: self.stream.again_at(HEADER_BYTES as u64)?,
@@ -215,7 +189,7 @@ impl MatFile {
             }
             top.stream.skip(tag.bytes + if is_compressed { 0 } else { tag.padding })?;
         }
-        Err(damaged(format!("it has more than the limit of {MAX_VARIABLES} variables")))
+        Err(too_many())
     }
 
     fn lane(
@@ -238,46 +212,5 @@ impl MatFile {
 
 pub fn open(mut stream: Stream, request: Request) -> io::Result<Contents> {
     let big_endian = stream.peek(HEADER_BYTES)?.ends_with(b"MI");
-    let mut file = MatFile { stream, big_endian };
-    let (variables, description) = file.list()?;
-    let mut arrays: Vec<(&Variable, Option<&Variable>, Layout)> = variables
-        .iter()
-        .filter_map(|variable| Some((variable, None, variable.layout()?)))
-        .collect();
-    for names in PAIRED_NAMES {
-        let [i, q] = names
-            .map(|name| variables.iter().find(|variable| variable.name.eq_ignore_ascii_case(name)));
-        if let Some((i, q)) = i.zip(q)
-            && let Some(samples) = i.real_length().filter(|&length| q.real_length() == Some(length))
-        {
-            arrays.push((
-                i,
-                Some(q),
-                Layout { samples, channels: 1, first: 0, first_q: 0, stride: 1 },
-            ));
-        }
-    }
-    arrays.sort_by_key(|array| std::cmp::Reverse(array.2.samples));
-    let Some(&(variable, q_variable, layout)) = arrays.first() else {
-        let listed =
-            variables.iter().take(LISTED_VARIABLES).map(|variable| format!("`{}`", variable.name));
-        return Err(no_samples(&format!(
-            "none of its variables ({}) is an array of samples outside a struct or cell",
-            listed.collect::<Vec<_>>().join(", ")
-        )));
-    };
-    if let Some(other) = arrays.get(1) {
-        file.stream.context.note(format!("the file has several arrays, such as `{}`, and the longest, `{}`, was read; save another in a file of its own", other.0.name, variable.name));
-    }
-    let Layout { samples, channels, first, first_q, stride } =
-        layout.picked(request, &file.stream)?;
-    let i = file.lane(variable, false, first, stride)?;
-    let q =
-        file.lane(q_variable.unwrap_or(variable), variable.is_complex, first + first_q, stride)?;
-    let data = Paired::stream([i, q], variable.class.ok_or_else(broken)?, samples);
-    Ok(Contents {
-        channels,
-        data_bytes: Some(8 * samples),
-        ..Contents::converted("mat", description, data)
-    })
+    mat_variables::open(MatFile { stream, big_endian }, request)
 }

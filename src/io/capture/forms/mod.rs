@@ -7,6 +7,8 @@ mod csv_dialect;
 mod gnu_radio;
 mod lines;
 mod mat;
+mod mat4;
+mod mat_variables;
 pub mod messages;
 mod npy;
 mod opening;
@@ -37,7 +39,7 @@ const FLOAT_TRIAL_BYTES: usize = 1 << 16;
 /// Extensions that promise a form, with the words for it.
 const PROMISES: [(&str, &str); 6] = [
     ("npy", "a NumPy array"),
-    ("mat", "a MAT 5 file"),
+    ("mat", "a MAT file"),
     ("ziq", "a SatDump recording"),
     ("sdriq", "an SDRangel recording"),
     ("csv", "text"),
@@ -111,6 +113,8 @@ fn open_single(
         return npy::open(stream, request);
     } else if mat::is_mat(&head) {
         return mat::open(stream, request);
+    } else if mat4::is_mat(&head) {
+        return mat4::open(stream, request);
     } else if sdr_headers::is_ziq(&head) {
         return sdr_headers::open_ziq(stream);
     } else if sdr_headers::is_sdriq(&head, extension == "sdriq") {

@@ -84,12 +84,33 @@ pub fn read_sigmf_metadata(path: &Path, context: &Context) -> Result<Metadata> {
 /// Samples that begin like a gzip file fail to unpack within this many bytes.
 const TRIAL_BYTES: usize = 4096;
 
+/// RFC 8878, clause 3.1.1.
+const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
+/// Skippable frames are followed this far.
+const MAX_SKIPPABLE_BYTES: usize = 1 << 20;
+
+/// Samples may begin like a skippable frame, but no zstd frame follows where it would end.
+fn has_frame_after_skippable(stream: &mut Stream) -> io::Result<bool> {
+    let mut position = 0;
+    while position < MAX_SKIPPABLE_BYTES {
+        match stream.peek(position + 8)?.get(position..).unwrap_or_default() {
+            &[0x50..=0x5f, 0x2a, 0x4d, 0x18, a, b, c, d] => {
+                position = (position + 8).saturating_add(u32::from_le_bytes([a, b, c, d]) as usize)
+            }
+            rest => return Ok(rest.starts_with(&ZSTD_MAGIC)),
+        }
+    }
+    Ok(false)
+}
+
 /// Goes by the first bytes. `named` is what the extension says.
 fn detect_packing(stream: &mut Stream, named: Option<Packing>) -> io::Result<Option<Packing>> {
     Ok(match stream.peek(6)? {
-        [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Packing::Zstd),
+        head if head.starts_with(&ZSTD_MAGIC) => Some(Packing::Zstd),
         // pzstd begins with a skippable frame.
-        [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => named.filter(|named| *named == Packing::Zstd),
+        [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => (named == Some(Packing::Zstd)
+            || has_frame_after_skippable(stream)?)
+        .then_some(Packing::Zstd),
         b"\xfd7zXZ\0" => Some(Packing::Xz),
         [0x1f, 0x8b, 8, 0..0x20, ..] if named.is_some() => Some(Packing::Gzip),
         [0x1f, 0x8b, 8, 0..0x20, ..] => {

@@ -85,6 +85,6 @@ pub fn open_ziq(mut stream: Stream) -> io::Result<Contents> {
         rate_hz: unless_zero(number(&header, 6, 8)),
         frequency_hz: None,
     };
-    let data = if header[4] == 0 { stream } else { stream.unpacked(Packing::Zstd) };
+    let data = if header[4] == 0 { stream } else { stream.unpacked(Packing::EndlessZstd) };
     Ok(Contents::new("ziq", description, data))
 }
