@@ -10,6 +10,7 @@ is the command's JSON. Failures raise `Error`, and remarks are a `Warning`.
 """
 
 from . import qam, turbo
+from ._bench import bench
 from ._errors import Error, Warning
 from ._links import lte, read_capture, receive, run, scan, transmit
 from ._mapping import Cell, Mapping
@@ -17,7 +18,7 @@ from ._native import VERSION as __version__
 from ._parts import Ofdm, Plan
 from ._results import Grid, Lte, Result, Scan, Signal, Simulation
 from ._streams import Channel, Receiver, Terminal, Transmitter
-from ._studies import bench, collisions, grid, simulate
+from ._studies import collisions, grid, simulate
 from ._subframes import Block, Reception, Subframes
 
 __all__ = [

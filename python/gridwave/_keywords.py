@@ -173,9 +173,9 @@ class Own(TypedDict, total=False):
     report: Annotated[Path | None, "rx.report"]
     """Write [a page](receiver.md#the-report-page-and-exports) of plots and warnings; it helps most when nothing decodes."""
     csv: Annotated[Path | None, "rx.csv"]
-    """Write each subframe's measurements."""
+    """Write the measurements of each 0.5 ms."""
     channel_npy: Annotated[Path | None, "rx.channel_npy"]
-    """Write the channel estimates, as subframes × subcarriers."""
+    """Write the [channel estimates](channel.md#exports) of each 0.5 ms, as rows of subcarriers."""
     symbols_npy: Annotated[Path | None, "rx.symbols_npy"]
     """Write the equalized bins, as subframes × symbols × subcarriers."""
     annotations: Annotated[Path | None, "rx.annotations"]
@@ -198,6 +198,10 @@ class Lte(TypedDict, total=False):
     """Write that identity's good blocks, one after another; - for standard output."""
     pcap: Annotated[Path | None, "rx.pcap"]
     """Write LTE's messages for Wireshark; - for standard output."""
+    csv: Annotated[Path | None, "rx.csv"]
+    """Write the measurements of each 0.5 ms."""
+    channel_npy: Annotated[Path | None, "rx.channel_npy"]
+    """Write the [channel estimates](channel.md#exports) of each 0.5 ms, as rows of subcarriers."""
     report: Annotated[Path | None, "rx.report"]
     """Write [a page](receiver.md#the-report-page-and-exports) of plots and warnings; it helps most when nothing decodes."""
     record: Annotated[Path | None, "rx.record"]

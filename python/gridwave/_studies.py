@@ -52,33 +52,6 @@ def collisions(
     return Result(keys.checked(lambda: watch(count, handle, unit, progress)))
 
 
-@_keys.takes(_keys.Cell)
-def bench(
-    flowgraph: Path | None = None,
-    *,
-    quick: bool = False,
-    progress: Progress = True,
-    **flags: "Unpack[_keys.Cell]",
-) -> Result:
-    """Measures this machine, as `gridwave bench` does.
-
-    Built-in schemes and bandwidths, one or several, narrow the survey down. A flowgraph, a
-    mapping of your own or any other flag times the mapper on that cell alone.
-    """
-    schemes = listed(flags.get("scheme") or [])
-    is_built_in = all(isinstance(scheme, str) for scheme in schemes)
-    if flowgraph is None and is_built_in and flags.keys() <= {"scheme", "bandwidth"}:
-        survey = _native.Survey(schemes, [float(mhz) for mhz in listed(flags.get("bandwidth", []))])
-        return Result(watch(lambda: survey.run(quick), survey.handle(), "measurements", progress))
-    keys = _keys.flowgraph(keys_of(_keys.Cell), flags, flowgraph)
-    handle = keys.target.handle()
-
-    def measure() -> _native.Outcome:
-        return watch(lambda: keys.target.bench(quick), handle, "measurements", progress)
-
-    return Result(keys.checked(measure))
-
-
 @_keys.takes(_keys.Simulate)
 def simulate(
     experiment: Path | None = None,

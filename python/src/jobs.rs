@@ -1,10 +1,10 @@
-//! Flowgraphs, experiments and the survey. Each job blocks its thread, and is watched by a handle.
+//! Flowgraphs and experiments. Each job blocks its thread, and is watched by a handle.
 
 use std::io::Cursor;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use gridwave::{Bandwidth, BenchOptions, CollisionOptions, Complex32, RunHandle};
+use gridwave::{CollisionOptions, Complex32, RunHandle};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -20,7 +20,7 @@ pub struct Handle {
 }
 
 impl Handle {
-    fn new(run: RunHandle) -> Self {
+    pub fn new(run: RunHandle) -> Self {
         let news = Arc::<Mutex<Vec<String>>>::default();
         let heard = news.clone();
         run.listen(move |line| lock(&heard).push(line.to_owned()));
@@ -165,13 +165,6 @@ impl Flowgraph {
         self.job(py, |flowgraph| Ok(Outcome::new(&flowgraph.collisions(&options)?, None)))
     }
 
-    fn bench(&self, py: Python, quick: bool) -> PyResult<Outcome> {
-        let options = BenchOptions::default().quick(quick);
-        self.job(py, |flowgraph| {
-            flowgraph.bench(&options).map(|report| Outcome::new(&report, Some(report.to_svg())))
-        })
-    }
-
     /// Reads all of `rx.input` for [`Self::take_samples`], with its channels interleaved, and
     /// describes it as JSON.
     fn read_capture(&self, py: Python) -> PyResult<String> {
@@ -231,33 +224,5 @@ impl Experiment {
     fn run(&self, py: Python) -> PyResult<Outcome> {
         py.detach(|| lock(&self.0).run().map(|report| Outcome::new(&report, Some(report.to_svg()))))
             .raise()
-    }
-}
-
-#[pyclass(frozen, module = "gridwave._native")]
-pub struct Survey(gridwave::Survey);
-
-#[pymethods]
-impl Survey {
-    #[new]
-    fn new(schemes: Vec<String>, bandwidths: Vec<f64>) -> PyResult<Self> {
-        let survey = schemes
-            .iter()
-            .try_fold(gridwave::Survey::default(), |survey, name| survey.scheme(name));
-        let add =
-            |survey: gridwave::Survey, mhz: f64| Ok(survey.bandwidth(Bandwidth::from_mhz(mhz)?));
-        bandwidths.into_iter().try_fold(survey.raise()?, add).map(Self).raise()
-    }
-
-    fn handle(&self) -> Handle {
-        Handle::new(self.0.handle())
-    }
-
-    fn run(&self, py: Python, quick: bool) -> PyResult<Outcome> {
-        let options = BenchOptions::default().quick(quick);
-        py.detach(|| {
-            self.0.run(&options).map(|report| Outcome::new(&report, Some(report.to_svg())))
-        })
-        .raise()
     }
 }

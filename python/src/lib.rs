@@ -2,6 +2,7 @@
 //! the names that users see are in `python/gridwave`.
 
 mod arrays;
+mod bench;
 mod jobs;
 mod mapping;
 mod parts;
@@ -63,7 +64,9 @@ fn parse_hz(text: &str) -> PyResult<f64> {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::jobs::{Experiment, Flowgraph, Handle, Survey};
+    use super::bench::Survey;
+    #[pymodule_export]
+    use super::jobs::{Experiment, Flowgraph, Handle};
     #[pymodule_export]
     use super::mapping::Mapping;
     #[pymodule_export]

@@ -92,6 +92,18 @@ def test_lte_gives_what_srsran_sent(project):
     assert sent["sib1"] in result._repr_html_()
 
 
+def test_the_channel_is_measured_and_a_capture_is_read_at_any_rate():
+    signal = gw.transmit(frames=4)
+    heard = gw.receive(signal.samples + 0.5 * np.roll(signal.samples, 10), rate=signal.rate)
+    assert np.allclose(heard.paths["delay_us"], [0, 10 / 7.68], atol=0.02)
+    delays_us, powers_db = heard.delay_profile.values()
+    assert abs(delays_us[powers_db.argmax()]) < 0.1 and heard.power_dbfs < 0
+    shifts_hz, powers_db = heard.doppler_spectrum.values()
+    assert shifts_hz[powers_db.argmax()] == pytest.approx(0, abs=1)
+    np.save("slow.npy", signal.samples[:100])
+    assert gw.read_capture("slow.npy", rate=48e3).rate == 48e3
+
+
 def test_studies_give_the_commands_reports(command):
     grid = gw.grid("paper-d", subframe=0)
     assert grid.report == command("grid paper-d --subframe 0 --json")

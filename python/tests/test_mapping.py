@@ -31,8 +31,11 @@ def test_it_is_simulated_beside_a_built_in_scheme_and_timed():
     )
     assert result.points["variant"] == ["hopping", "hopping", "dvrb", "dvrb"]
     assert result.points["bler"] == [1, 0, 1, 0]
-    rows = gw.bench(scheme=hopping, bandwidth=1.25, quick=True).report["latencies"]
-    assert {row["scheme"] for row in rows} == {"hopping"}
+    timed = gw.bench(scheme=[hopping, "dvrb"], bandwidth=1.25, samples=20, raw=True)
+    rows = timed.report["latencies"]
+    assert [row["name"] for row in rows[::6]] == ["hopping", "dvrb"]
+    assert len(rows[0]["raw_us"]) == 20
+    assert "own time is not measured" in repr(timed)
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,12 @@
 //! radio's pace.
 
 use std::hint::black_box;
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::core::Preemption;
 use super::kernels;
-use super::mapping::JobSet;
+use super::mapping::{OPERATIONS, TimedCell};
 use super::options::BenchOptions;
 use super::recorder::{PARTS, Recorder};
 use super::timing::{Job, median_time};
@@ -22,6 +23,9 @@ const CACHE_LINE_BYTES: usize = 64;
 /// Operations take turns in bursts, so that a slow moment of the machine hits them all.
 const BURST: usize = 100;
 const WARMING_RUNS: usize = 2;
+/// From part to part the stack moves by this much, and so much is set aside on the heap.
+const STACK_STEP_BYTES: usize = 160;
+const SPACER_BYTES: usize = 21_000;
 /// Asking the system disturbs the caches, so it is asked only after a sample that took this many
 /// times the burst's fastest, and this much more.
 const SLOW_FACTOR: u32 = 2;
@@ -36,21 +40,20 @@ pub enum Mode {
 }
 
 impl Mode {
+    const ALL: [Self; 3] = [Self::Warm, Self::Cold, Self::Paced];
+
     fn name(self) -> &'static str {
         ["warm", "cold", "paced"][self as usize]
     }
 }
 
-/// One operation of one cell.
-struct Track<'a> {
-    job: &'a mut Job,
+/// The times of one operation of one cell, in one mode.
+struct Track {
     recorder: Recorder,
     fastest: Duration,
-    /// The `memcpy` that the others are set against has no deadline to keep.
-    is_reference: bool,
 }
 
-impl Track<'_> {
+impl Track {
     fn record(&mut self, time: Duration, preemption: &mut Preemption) {
         self.fastest = self.fastest.min(time);
         let is_slow = time > SLOW_FACTOR * self.fastest + SLOW_MARGIN;
@@ -58,32 +61,51 @@ impl Track<'_> {
         self.recorder.add(time, is_preempted);
     }
 
-    fn burst(&mut self, samples: usize, is_paced: bool, preemption: &mut Preemption) -> Result<()> {
+    /// At a pace, a late run does not move the next one's due time, so a stall costs every run
+    /// that it delays.
+    fn burst(
+        &mut self,
+        job: &mut Job,
+        samples: usize,
+        is_paced: bool,
+        preemption: &mut Preemption,
+    ) -> Result<()> {
         for _ in 0..WARMING_RUNS {
-            self.fastest = self.fastest.min((self.job)()?);
+            self.fastest = self.fastest.min(job()?);
         }
         preemption.newly_lost();
-        if is_paced && !self.is_reference {
-            return self.paced_burst(samples, preemption);
-        }
-        (0..samples).try_for_each(|_| (self.job)().map(|time| self.record(time, preemption)))
-    }
-
-    /// A late run does not move the next one's due time, so a stall costs every run that it delays.
-    fn paced_burst(&mut self, samples: usize, preemption: &mut Preemption) -> Result<()> {
         let mut due = Instant::now();
         for _ in 0..samples {
             due += Duration::from_secs_f64(SUBFRAME_S);
-            let lateness = loop {
-                if let Some(lateness) = Instant::now().checked_duration_since(due) {
-                    break lateness;
-                }
-            };
-            let time = (self.job)()?;
-            self.record(lateness + time, preemption);
+            let lateness = if is_paced { wait_for(due) } else { Duration::ZERO };
+            self.record(lateness + job()?, preemption);
         }
         Ok(())
     }
+}
+
+/// Spins, as a radio's thread would, and returns how late it is.
+fn wait_for(due: Instant) -> Duration {
+    loop {
+        if let Some(lateness) = Instant::now().checked_duration_since(due) {
+            return lateness;
+        }
+    }
+}
+
+/// Runs `work` this many frames further down the stack.
+#[inline(never)]
+fn beneath(frames: usize, work: &mut dyn FnMut() -> Result<()>) -> Result<()> {
+    let frame = [0u8; STACK_STEP_BYTES];
+    let result = if frames == 0 { work() } else { beneath(frames - 1, work) };
+    black_box(&frame);
+    result
+}
+
+/// A cell's jobs, the last of which is the `memcpy`, with their tracks for each mode.
+struct Bench {
+    jobs: Vec<Job>,
+    tracks: [Vec<Track>; 3],
 }
 
 pub struct Session<'a> {
@@ -93,81 +115,111 @@ pub struct Session<'a> {
 }
 
 impl Session<'_> {
-    /// Returns each cell's rows. A stop cuts the samples short.
-    pub fn measure(
-        &mut self,
-        sets: &mut [JobSet],
-        mode: Mode,
-        samples: usize,
-    ) -> Result<Vec<Vec<Latency>>> {
-        let options = self.options;
-        let mut tracks = Vec::from_iter(sets.iter_mut().map(|set| {
-            let operations = set.jobs.iter_mut().map(|(_, job)| (job, false));
-            let track = |(job, is_reference): (_, bool)| {
-                let recorder =
-                    Recorder::new(samples, options.deadline(), options.keeps_raw && !is_reference);
-                Track { job, recorder, fastest: Duration::from_secs(1), is_reference }
-            };
-            Vec::from_iter(operations.chain([(&mut set.memcpy, true)]).map(track))
-        }));
-        let eviction = vec![1u8; if mode == Mode::Cold { EVICTION_BYTES } else { 0 }];
-        let mut done = 0;
-        for part in 1..=PARTS {
-            let end = samples * part / PARTS;
-            while done < end && (done == 0 || !self.handle.is_stopped()) {
-                self.handle.set_progress(done as f64, Some(samples as f64));
-                let count = if mode == Mode::Cold { 1 } else { BURST.min(end - done) };
-                if mode == Mode::Cold {
-                    self.cold_round(&mut tracks, &eviction, done)?;
-                } else {
-                    for track in tracks.iter_mut().flatten() {
-                        track.burst(count, mode == Mode::Paced, &mut self.preemption)?;
+    /// Takes so many samples in each of the `modes`. A stop cuts them short.
+    ///
+    /// Where data and stack happen to lie moves a median by a tenth, so each of the run's parts
+    /// has them elsewhere.
+    pub fn measure(&mut self, cells: &[TimedCell], modes: &[(Mode, usize)]) -> Result<Vec<Latency>> {
+        let mut benches: Vec<Bench> =
+            cells.iter().map(|cell| self.bench(cell, modes)).collect::<Result<_>>()?;
+        let eviction = modes.iter().filter(|(mode, _)| *mode == Mode::Cold);
+        let eviction = vec![1u8; eviction.count() * EVICTION_BYTES];
+        let mut spacers: Vec<Vec<u8>> = Vec::new();
+        for part in 0..PARTS {
+            for &(mode, samples) in modes {
+                let range = samples * part / PARTS..samples * (part + 1) / PARTS;
+                if mode != Mode::Cold && range.start > 0 && !range.is_empty() && !self.handle.is_stopped() {
+                    for (bench, cell) in benches.iter_mut().zip(cells) {
+                        spacers.push(black_box(Vec::with_capacity(SPACER_BYTES)));
+                        bench.jobs = cell.jobs(range.start)?;
                     }
                 }
-                done += count;
+                let mut run = || self.run_part(&mut benches, mode, range.clone(), samples, &eviction);
+                beneath(part, &mut run)?;
             }
-            tracks.iter_mut().flatten().for_each(|track| track.recorder.end_part());
         }
-        let finish = |tracks: Vec<Track>| {
-            tracks.into_iter().filter_map(|track| track.recorder.finish()).collect()
-        };
-        let spreads: Vec<Vec<Spread>> = tracks.into_iter().map(finish).collect();
-        sets.iter().zip(spreads).map(|(set, spreads)| describe(set, mode, spreads)).collect()
+        let mut rows = Vec::new();
+        for (cell, bench) in cells.iter().zip(benches) {
+            for (mode, tracks) in Mode::ALL.into_iter().zip(bench.tracks) {
+                let spreads = tracks.into_iter().filter_map(|track| track.recorder.finish());
+                rows.extend(describe(cell, mode, spreads.collect())?);
+            }
+        }
+        Ok(rows)
+    }
+
+    fn bench(&self, cell: &TimedCell, modes: &[(Mode, usize)]) -> Result<Bench> {
+        let mut bench = Bench { jobs: cell.jobs(0)?, tracks: Default::default() };
+        for &(mode, samples) in modes {
+            let tracks = (1..=bench.jobs.len()).map(|number| {
+                let keeps_raw = self.options.keeps_raw && number < bench.jobs.len();
+                let recorder = Recorder::new(samples, self.options.deadline(), keeps_raw);
+                Track { recorder, fastest: Duration::from_secs(1) }
+            });
+            bench.tracks[mode as usize] = tracks.collect();
+        }
+        Ok(bench)
+    }
+
+    fn run_part(
+        &mut self,
+        benches: &mut [Bench],
+        mode: Mode,
+        range: Range<usize>,
+        samples: usize,
+        eviction: &[u8],
+    ) -> Result<()> {
+        let burst = if mode == Mode::Cold { 1 } else { BURST };
+        for done in range.clone().step_by(burst) {
+            if done > 0 && self.handle.is_stopped() {
+                break;
+            }
+            if mode == Mode::Cold {
+                self.cold_round(benches, eviction, done)?;
+                continue;
+            }
+            self.handle.set_progress(done as f64, Some(samples as f64));
+            for Bench { jobs, tracks } in &mut *benches {
+                let memcpy = jobs.len() - 1;
+                for (index, (job, track)) in jobs.iter_mut().zip(&mut tracks[mode as usize]).enumerate() {
+                    let is_paced = mode == Mode::Paced && index != memcpy;
+                    track.burst(job, burst.min(range.end - done), is_paced, &mut self.preemption)?;
+                }
+            }
+        }
+        let tracks = benches.iter_mut().flat_map(|bench| &mut bench.tracks[mode as usize]);
+        tracks.for_each(|track| track.recorder.end_part());
+        Ok(())
     }
 
     /// No two jobs share data, so one eviction serves them all. The cells take turns at being
     /// first, when the code is cold too.
-    fn cold_round(
-        &mut self,
-        tracks: &mut [Vec<Track>],
-        eviction: &[u8],
-        round: usize,
-    ) -> Result<()> {
-        black_box(
-            black_box(eviction).iter().step_by(CACHE_LINE_BYTES).fold(0, |sum, byte| sum ^ byte),
-        );
+    fn cold_round(&mut self, benches: &mut [Bench], eviction: &[u8], round: usize) -> Result<()> {
+        let lines = black_box(eviction).iter().step_by(CACHE_LINE_BYTES);
+        black_box(lines.fold(0, |sum, byte| sum ^ byte));
         self.preemption.newly_lost();
-        let (last, first) = tracks.split_at_mut(round % tracks.len());
-        for track in first.iter_mut().chain(last).flatten() {
-            let time = (track.job)()?;
-            track.record(time, &mut self.preemption);
+        let (last, first) = benches.split_at_mut(round % benches.len());
+        for Bench { jobs, tracks } in first.iter_mut().chain(last) {
+            for (job, track) in jobs.iter_mut().zip(&mut tracks[Mode::Cold as usize]) {
+                track.record(job()?, &mut self.preemption);
+            }
         }
         Ok(())
     }
 }
 
 /// The last of the `spreads` is the `memcpy`'s.
-fn describe(set: &JobSet, mode: Mode, mut spreads: Vec<Spread>) -> Result<Vec<Latency>> {
+fn describe(cell: &TimedCell, mode: Mode, mut spreads: Vec<Spread>) -> Result<Vec<Latency>> {
+    let Some(memcpy_us) = spreads.pop().map(|spread| spread.p50_us) else { return Ok(Vec::new()) };
     // The floor's job covers a millisecond, which is two subframes.
-    let floor_us = 1e6 * median_time(&mut kernels::fft_floor(set.bandwidth), 31)? / 2.0;
-    let memcpy_us = spreads.pop().unwrap_or_default().p50_us;
-    let row = |((operation, _), spread): (&(&str, Job), Spread)| Latency {
-        name: set.name.clone(),
-        scheme: set.scheme.to_owned(),
-        bandwidth_mhz: set.bandwidth.mhz(),
-        users: set.users,
-        bins: set.bins,
-        operation: (*operation).to_owned(),
+    let floor_us = 1e6 * median_time(&mut kernels::fft_floor(cell.bandwidth), 31)? / 2.0;
+    let row = |(operation, spread): (&str, Spread)| Latency {
+        name: cell.name.clone(),
+        scheme: cell.scheme.to_owned(),
+        bandwidth_mhz: cell.bandwidth.mhz(),
+        users: cell.users,
+        bins: cell.bins,
+        operation: operation.to_owned(),
         cache: mode.name().to_owned(),
         memcpy_us,
         p50_memcpys: rounded(spread.p50_us / memcpy_us, 2),
@@ -175,5 +227,5 @@ fn describe(set: &JobSet, mode: Mode, mut spreads: Vec<Spread>) -> Result<Vec<La
         p99_subframe_percent: spread.p99_us.map(|us| rounded(1e-4 * us / SUBFRAME_S, 2)),
         spread,
     };
-    Ok(set.jobs.iter().zip(spreads).map(row).collect())
+    Ok(OPERATIONS.into_iter().zip(spreads).map(row).collect())
 }

@@ -16,21 +16,23 @@ use crate::error::Result;
 use crate::grid::{Bandwidth, Mapper, PARTS, Plan, SUBFRAMES_PER_FRAME};
 use crate::link::{DirectTransmitter, LinkSender};
 
-pub const OPERATIONS: [&str; 3] = ["plan", "map", "demap"];
+pub const OPERATIONS: [&str; 4] = ["plan", "map", "demap", "transmit"];
 pub const MAX_USERS: usize = 16;
 
-pub struct JobSet {
+/// A cell whose mapper is timed.
+pub struct TimedCell {
     pub name: String,
     pub scheme: &'static str,
     pub bandwidth: Bandwidth,
     pub users: usize,
     /// The users' bins in a subframe without the preamble, on average.
     pub bins: usize,
-    /// Each operation with its job. They share no memory, so each can find the caches cold.
-    pub jobs: Vec<(&'static str, Job)>,
-    /// Copies as many bins.
-    pub memcpy: Job,
+    /// Whether the last of the [`OPERATIONS`] is timed too.
+    pub has_transmitter: bool,
     design: Design,
+    /// The allocations that are planned in turn.
+    steps: Vec<Allocation>,
+    with_preambles: bool,
 }
 
 /// Goes through a schedule, subframe by subframe.
@@ -134,7 +136,7 @@ impl Walk {
     }
 }
 
-impl JobSet {
+impl TimedCell {
     /// The cell as it would be sent.
     pub fn as_scheduled(name: &str, design: &Design) -> Result<Self> {
         LinkSender::new(design, None)?.check_blocks()?;
@@ -175,35 +177,48 @@ impl JobSet {
         Self::new(scheme, &design, planner)
     }
 
-    /// Adds the whole way from a new allocation to samples. A transmitter keeps its plans, so a
-    /// fresh one is made beside it.
-    pub fn add_transmitter(&mut self) -> Result<()> {
-        let mut planning = Walk::new(&self.design, true)?.planning();
-        let mut transmitter = DirectTransmitter::new(&self.design, None, None)?;
-        let mut samples = Vec::new();
-        let job = move || {
-            let time = planning()?;
-            let start = Instant::now();
-            transmitter.next(black_box(&mut samples)).map(|()| time + start.elapsed())
-        };
-        self.jobs.push(("transmit", Box::new(job)));
-        Ok(())
-    }
-
     fn new(name: &str, design: &Design, planner: Walk) -> Result<Self> {
-        let with_preambles = planner.with_preambles;
-        let walk = || Walk::new(design, with_preambles);
-        let bins = Walk::new(design, false)?.mean_bins()?;
-        let jobs = [planner.planning(), walk()?.mapping()?, walk()?.demapping()?];
         Ok(Self {
             name: name.to_owned(),
             scheme: design.scheme.name(),
             bandwidth: design.cell.bandwidth,
             users: design.users.len(),
-            bins,
-            jobs: OPERATIONS.into_iter().zip(jobs).collect(),
-            memcpy: kernels::memcpy(bins.max(1)),
+            bins: Walk::new(design, false)?.mean_bins()?,
+            has_transmitter: false,
             design: design.clone(),
+            steps: planner.steps,
+            with_preambles: planner.with_preambles,
         })
+    }
+
+    /// A job for each of the [`OPERATIONS`], from this subframe on, and then one that copies as
+    /// many bins. They share no memory, so each can find the caches cold.
+    pub fn jobs(&self, subframe: usize) -> Result<Vec<Job>> {
+        let walk = || {
+            Walk::new(&self.design, self.with_preambles)
+                .map(|walk| Walk { count: subframe as u64, ..walk })
+        };
+        let planning = Walk { steps: self.steps.clone(), ..walk()? }.planning();
+        let mut jobs = vec![planning, walk()?.mapping()?, walk()?.demapping()?];
+        jobs.extend(self.has_transmitter.then(|| self.transmitting()).transpose()?);
+        jobs.push(kernels::memcpy(self.bins.max(1)));
+        // Their buffers grow in the first frame.
+        for job in &mut jobs {
+            (0..=SUBFRAMES_PER_FRAME).try_for_each(|_| job().map(drop))?;
+        }
+        Ok(jobs)
+    }
+
+    /// The whole way from a new allocation to samples. A transmitter keeps its plans, so a fresh
+    /// one is made beside it.
+    fn transmitting(&self) -> Result<Job> {
+        let mut planning = Walk::new(&self.design, true)?.planning();
+        let mut transmitter = DirectTransmitter::new(&self.design, None, None)?;
+        let mut samples = Vec::new();
+        Ok(Box::new(move || {
+            let time = planning()?;
+            let start = Instant::now();
+            transmitter.next(black_box(&mut samples)).map(|()| time + start.elapsed())
+        }))
     }
 }

@@ -21,7 +21,7 @@ pub use survey::Survey;
 pub use timing::Workload;
 
 use crate::grid::Bandwidth;
-use mapping::JobSet;
+use mapping::TimedCell;
 use options::surveyed_schemes;
 
 /// All the benchmarks, at 20 MHz.
@@ -29,10 +29,10 @@ pub fn workloads() -> Vec<Workload> {
     let wide = Bandwidth::Mhz20;
     let mut all = kernels::workloads();
     for scheme in surveyed_schemes() {
-        for (index, operation) in mapping::OPERATIONS.into_iter().enumerate() {
+        for (index, operation) in mapping::OPERATIONS.into_iter().enumerate().take(3) {
             all.push(Workload::new(operation, scheme, 7200, move || {
-                let set = JobSet::full_load(scheme, wide, mapping::MAX_USERS);
-                set.map(|mut set| set.jobs.swap_remove(index).1)
+                let set = TimedCell::full_load(scheme, wide, mapping::MAX_USERS);
+                set?.jobs(0).map(|mut jobs| jobs.swap_remove(index))
             }));
         }
     }

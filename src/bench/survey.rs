@@ -2,14 +2,14 @@
 
 use super::core::{Pin, Preemption};
 use super::latency::{Mode, Session};
-use super::mapping::{JobSet, MAX_USERS};
+use super::mapping::{TimedCell, MAX_USERS};
 use super::options::{BenchOptions, empty_report, surveyed_schemes};
 use super::recorder::AMPLE_SAMPLES;
 use super::{compare, speed};
 use crate::air::{Design, Schemes};
 use crate::error::Result;
 use crate::grid::Bandwidth;
-use crate::results::{BenchReport, Latency, Warning};
+use crate::results::{BenchReport, Warning};
 use crate::stop::RunHandle;
 use crate::units::{printable, rounded};
 
@@ -49,7 +49,7 @@ impl Survey {
 
     /// A cell that has no `name` takes its scheme's.
     pub(crate) fn with_design(mut self, name: Option<&str>, design: &Design) -> Result<Self> {
-        JobSet::as_scheduled("", design)?;
+        TimedCell::as_scheduled("", design)?;
         self.cells.push((printable(name.unwrap_or(design.scheme.name())), design.clone()));
         Ok(self)
     }
@@ -104,22 +104,22 @@ impl Survey {
         Bandwidth::ALL.into_iter().filter(is_chosen).collect()
     }
 
-    fn job_sets(&self, schemes: &[&str], bandwidths: &[Bandwidth]) -> Result<Vec<JobSet>> {
+    fn timed_cells(&self, schemes: &[&str], bandwidths: &[Bandwidth]) -> Result<Vec<TimedCell>> {
         let users = self.cells.first().map_or(MAX_USERS, |(_, design)| design.users.len());
-        let own = self.cells.iter().map(|(name, design)| JobSet::as_scheduled(name, design));
+        let own = self.cells.iter().map(|(name, design)| TimedCell::as_scheduled(name, design));
         let built_in = schemes.iter().flat_map(|scheme| {
-            bandwidths.iter().map(move |&bandwidth| JobSet::full_load(scheme, bandwidth, users))
+            bandwidths.iter().map(move |&bandwidth| TimedCell::full_load(scheme, bandwidth, users))
         });
-        let mut sets: Vec<JobSet> = own.chain(built_in).collect::<Result<_>>()?;
-        for index in (0..sets.len()).rev() {
-            let (earlier, [set, ..]) = sets.split_at_mut(index) else { continue };
+        let mut timed: Vec<TimedCell> = own.chain(built_in).collect::<Result<_>>()?;
+        for index in (0..timed.len()).rev() {
+            let (earlier, [cell, ..]) = timed.split_at_mut(index) else { continue };
             let is_namesake =
-                |other: &&JobSet| other.name == set.name && other.bandwidth == set.bandwidth;
+                |other: &&TimedCell| other.name == cell.name && other.bandwidth == cell.bandwidth;
             if let namesakes @ 1.. = earlier.iter().filter(is_namesake).count() {
-                set.name += &format!(" ({})", namesakes + 1);
+                cell.name += &format!(" ({})", namesakes + 1);
             }
         }
-        Ok(sets)
+        Ok(timed)
     }
 
     fn time_mappers(
@@ -129,9 +129,9 @@ impl Survey {
         bandwidths: &[Bandwidth],
         options: &BenchOptions,
     ) -> Result<()> {
-        let mut sets = self.job_sets(schemes, bandwidths)?;
-        if options.deadline_us.is_some() || options.is_paced {
-            sets.iter_mut().try_for_each(JobSet::add_transmitter)?;
+        let mut timed = self.timed_cells(schemes, bandwidths)?;
+        for cell in &mut timed {
+            cell.has_transmitter = options.deadline_us.is_some() || options.is_paced;
         }
         // Scripts read every percentile of a survey, so even a quick one takes the samples for them.
         let (warm, cold) = match self.cells[..] {
@@ -146,28 +146,19 @@ impl Survey {
             (false, None) => vec![(Mode::Warm, warm), (Mode::Cold, cold)],
         };
         let mut session = Session { options, handle: &self.handle, preemption: Preemption::new() };
-        let mut rows: Vec<Vec<Latency>> = vec![Vec::new(); sets.len()];
-        for (mode, samples) in modes {
-            let measured = session.measure(&mut sets, mode, samples)?;
-            rows.iter_mut().zip(measured).for_each(|(rows, own)| rows.extend(own));
-        }
-        report.latencies = rows.into_iter().flatten().collect();
+        report.latencies = session.measure(&timed, &modes)?;
         report.preempted_share = session.preemption.share().map(|share| rounded(share, 4));
         if let Some(&widest) =
             bandwidths.last().filter(|_| self.cells.is_empty() && !options.is_paced)
         {
             let fewer = schemes.iter().flat_map(|scheme| {
-                FEWER_USERS.map(|users| JobSet::full_load(scheme, widest, users))
+                FEWER_USERS.map(|users| TimedCell::full_load(scheme, widest, users))
             });
-            let mut sets: Vec<JobSet> = fewer.collect::<Result<_>>()?;
-            sets.dedup_by_key(|set| (set.scheme, set.users));
+            let mut timed: Vec<TimedCell> = fewer.collect::<Result<_>>()?;
+            timed.dedup_by_key(|cell| (cell.scheme, cell.users));
             let options = &options.clone().raw(false);
-            let rows = Session { options, ..session }.measure(
-                &mut sets,
-                Mode::Warm,
-                FEWER_USERS_SAMPLES,
-            )?;
-            report.by_users = rows.into_iter().flatten().collect();
+            let modes = [(Mode::Warm, FEWER_USERS_SAMPLES)];
+            report.by_users = Session { options, ..session }.measure(&timed, &modes)?;
         }
         Ok(())
     }

@@ -102,14 +102,19 @@ impl Canvas {
         Ok(())
     }
 
-    /// Like [`Self::claim`], but later claims may puncture this one.
+    /// Like [`Self::claim`] in several symbols, but later claims may puncture this one.
     pub(crate) fn claim_beneath(
         &mut self,
         request: &Request,
-        symbol: usize,
+        symbols: Range<usize>,
         positions: Range<usize>,
     ) -> Result<()> {
-        self.paint(request, symbol, positions, request.user | YIELDS, |owner| owner == FREE)
+        vectorized!(_ => {
+            for symbol in symbols {
+                self.paint(request, symbol, positions.clone(), request.user | YIELDS, |owner| owner == FREE)?;
+            }
+            Ok(())
+        })
     }
 
     #[inline(always)]
@@ -189,7 +194,6 @@ impl Canvas {
 
     /// Takes these places from those who yield.
     pub(crate) fn puncture(&mut self, places: &[u16]) {
-        self.hopping.is_punctured = true;
         for &place in places {
             let owner = &mut self.owners[usize::from(place)];
             *owner = if *owner >= YIELDS { RESERVED } else { *owner };
@@ -198,7 +202,6 @@ impl Canvas {
 
     /// Like [`Self::puncture`] but faster for many places, with a flag for each place.
     pub(crate) fn puncture_where(&mut self, flags: &[bool]) {
-        self.hopping.is_punctured = true;
         vectorized!(_ => for (owner, &flag) in self.owners.iter_mut().zip(flags) {
             *owner = if flag & (*owner >= YIELDS) { RESERVED } else { *owner };
         })

@@ -103,11 +103,6 @@ impl Buckets {
         self.add_symbol(marks, values);
     }
 
-    /// A user's bucket, and whatever follows it.
-    pub fn with_room(&self, user: usize) -> &[Bin] {
-        &self.bins[user * self.stride..]
-    }
-
     pub fn of(&self, user: usize) -> &[Bin] {
         &self.bins[user * self.stride..self.cursors[user] as usize]
     }

@@ -12,7 +12,7 @@ use crate::config::{Document, Settings};
 use crate::dsp::random::Random;
 use crate::dsp::scatter::{gather, scatter};
 use crate::dsp::{Complex32, ZERO};
-use crate::grid::Bandwidth;
+use crate::grid::{Bandwidth, Canvas, Plan};
 use crate::link::LinkSender;
 use crate::tx::TxSubframe;
 
@@ -204,6 +204,26 @@ proptest! {
                 gather(&grid, bins, &mut read);
                 prop_assert_eq!(&read, symbols);
             }
+        }
+    }
+
+    #[test]
+    fn rotating_a_pattern_gives_the_bins_that_sorting_does(seed: u64) {
+        let built = random_design(seed).build();
+        prop_assume!(built.is_ok());
+        let (downlink, steps) = built.unwrap();
+        let SystemInfo { cell, scheme, .. } = &downlink.info;
+        for (step, first) in steps.iter().flat_map(|step| [(step, false), (step, true)]) {
+            let mut canvas = Canvas::new(cell);
+            scheme.assign(cell, &step.requests, &mut canvas).unwrap();
+            let mut untold = canvas.clone();
+            untold.hopping = Default::default();
+            let [rotated, sorted] = [canvas, untold].map(|mut canvas| {
+                let mut plan = Plan::default();
+                plan.rebuild(&mut canvas, step.grants.len(), &downlink.layout, first);
+                plan
+            });
+            prop_assert!(rotated == sorted);
         }
     }
 

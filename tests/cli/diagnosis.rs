@@ -63,7 +63,7 @@ fn the_page_is_self_contained_keeps_text_as_text_and_works_with_no_cell() {
     let folder = Folder::new();
     let name = if cfg!(windows) { "a&b.cf32" } else { "<script>&.cf32" };
     for (samples, status, figures) in [
-        (folder.transmit("--frames 2"), 0, 8),
+        (folder.transmit("--frames 2"), 0, 10),
         (Dice(1).noise(99_999, 1.0), 1, 2),
         (Dice(1).noise(9, 0.0), 1, 1),
     ] {

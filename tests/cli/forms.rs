@@ -122,6 +122,7 @@ fn files_give_their_own_rate_and_frequency() {
         ("octave-v7.mat", Some(915e6)),
         ("octave-v6.mat", None),
         ("scipy.mat", None),
+        ("scipy-v4.mat", None),
         ("two-vectors.mat", None),
     ] {
         let (samples, capture) =
@@ -412,4 +413,32 @@ fn damaged_forms_never_panic_and_every_refusal_has_a_message() {
             );
         }
     }
+}
+
+#[test]
+fn a_ziq_stream_that_has_no_end_mark_is_not_called_cut_short() {
+    let samples = Dice(2).bytes(2000);
+    // A zstd frame with one raw block, which is not marked as the last.
+    let endless = [&[0x28, 0xb5, 0x2f, 0xfd, 0, 0x58], &(2000u32 << 3).to_le_bytes()[..3], &samples].concat();
+    let (read, warnings) = read(&Folder::new(), "a.ziq", ziq(true, 8, &endless)).unwrap();
+    assert_eq!((read.len(), warnings.as_str()), (1000, ""));
+}
+
+#[test]
+fn a_pipe_may_begin_with_a_skippable_zstd_frame() {
+    let folder = Folder::new();
+    let packed = [b"\x50\x2a\x4d\x18\x01\0\0\0x".to_vec(), zstd(&encode(&parts(&folder), "ci16"))];
+    folder.pipe("rx - --format cs16 --rate 1.92M", &packed.concat()).expect(0, &[]);
+}
+
+#[test]
+fn an_analysers_archive_is_named_though_it_has_no_ustar_mark() {
+    let mut archive = tar::Builder::new(Vec::new());
+    for name in ["File.xml", "File.complex.1ch.float32"] {
+        let mut header = tar::Header::new_old();
+        header.set_size(800);
+        archive.append_data(&mut header, name, &[b' '; 800][..]).unwrap();
+    }
+    let error = read(&Folder::new(), "a.iq.tar", archive.into_inner().unwrap()).unwrap_err();
+    assert!(error.to_string().contains("Rohde"), "{error}");
 }

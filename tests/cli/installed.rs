@@ -1,4 +1,4 @@
-//! What the program brings along: examples, completions, benchmarks, and code for every CPU.
+//! What the program brings along: examples, completions, and code for every CPU.
 
 use gridwave::Complex32;
 
@@ -33,43 +33,6 @@ fn completions_know_the_commands_and_flags() {
         let script = String::from_utf8(script).unwrap();
         assert!(script.contains("collisions") && script.contains("cfo-range"), "{shell}");
     }
-}
-
-#[test]
-fn bench_reports_each_operation_warm_and_cold() {
-    let folder = Folder::new();
-    let survey = folder.json("bench --quick --scheme dvrb --bandwidth 1.25 --output b.svg");
-    let rows = survey["latencies"].as_array().unwrap();
-    assert_eq!(rows.len(), 3 * 2);
-    for row in rows {
-        assert!(["p50_us", "p99_us", "p999_us", "max_us"].map(|key| number(&row[key])).is_sorted());
-    }
-    for direction in survey["pipeline"].as_array().unwrap() {
-        let stages = direction["stages"].as_array().unwrap();
-        assert!((stages.iter().map(|stage| number(&stage[1])).sum::<f64>() - 100.0).abs() < 1.0);
-    }
-    assert!(String::from_utf8(folder.read("b.svg")).unwrap().contains("dvrb"));
-}
-
-#[test]
-fn bench_times_a_cell_of_ones_own_and_gives_no_percentile_beyond_its_samples() {
-    let folder = Folder::new();
-    folder.write("own.toml", "cell.scheme = 'dvrb'\nuser = [{ schedule = ['dvrb:50', 'dvrb:100'] }, { resources = 'lvrb:0' }]");
-    let report = folder.json("bench own.toml --quick --output b.svg");
-    assert!(report["chains"].as_array().unwrap().is_empty());
-    for row in report["latencies"].as_array().unwrap() {
-        // Six symbols of 75 and 25 subcarriers, less the odd one's turns in subframe 0.
-        assert!(row["users"] == 2 && (600.0..=610.0).contains(&number(&row["bins"])), "{row}");
-        assert_eq!(row["p999_us"].is_null(), number(&row["samples"]) < 2000.0);
-    }
-    let text =
-        String::from_utf8(folder.run("bench own.toml --quick").expect(0, &[]).stdout).unwrap();
-    assert_eq!(
-        text.split("cold caches").map(|table| table.contains("p99.9")).collect::<Vec<_>>(),
-        [true, false]
-    );
-    folder.run("bench --user pattern:0-3 --user pattern:3").expect(2, &["overlap"]);
-    folder.run("bench own.toml --bandwidth 5 --bandwidth 10").expect(2, &["one --bandwidth"]);
 }
 
 /// A level that this CPU lacks stands for its best.

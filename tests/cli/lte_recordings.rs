@@ -144,3 +144,27 @@ fn a_dropout_just_after_the_preamble_does_not_repeat_its_lock() {
     folder.write(name, bytes);
     assert_eq!(folder.run(&format!("lte {name} --json")).json()["cell"]["id"], 253);
 }
+
+#[test]
+#[ignore = "needs GRIDWAVE_RECORDINGS"]
+fn the_strongest_cell_is_followed_and_the_rate_and_format_are_found_by_trial() {
+    let name = "lte-hackrf-1852.5MHz-19.2Msps.cs8";
+    let folder = folder_with(name);
+    // Cell 272 is 6 dB weaker, and its PSS comes first here.
+    assert_eq!(folder.json(&format!("lte {name} --start 0.012 --duration 0.03"))["cell"]["id"], 271);
+    folder.write("nameless", folder.read(name));
+    let report = folder.json("lte nameless");
+    assert_eq!(fields(&report["input"], "sample_rate_hz format"), json!([19.2e6, "cs8"]));
+    assert!(folder.run("lte nameless --rate 19.2M --format cu8 --json").warns("wrong_format"));
+    folder.write("slipped.cs8", &folder.read(name)[1..]);
+    let slipped = folder.json("lte slipped.cs8 --rate 19.2M");
+    assert_near(&slipped["snr_db"], number(&report["snr_db"]), 1.0);
+}
+
+#[test]
+#[ignore = "needs GRIDWAVE_RECORDINGS"]
+fn a_test_model_has_the_width_of_its_reference_signals() {
+    let name = "lte-test-model-5MHz.mat";
+    let cell = &folder_with(name).run(&format!("lte {name} --json")).json()["cell"];
+    assert_eq!(fields(cell, "resource_blocks bandwidth_mhz test_model"), json!([25, 5.0, true]));
+}

@@ -2,7 +2,9 @@
 
 mod air;
 mod antennas;
+mod bench;
 mod captures;
+mod causes;
 mod cells;
 #[cfg(all(feature = "soapy", unix))]
 mod check;
@@ -36,6 +38,7 @@ mod schemes;
 mod segments;
 mod sim;
 mod sim_results;
+mod sounding;
 mod spectrum;
 mod support;
 #[cfg(all(feature = "soapy", unix))]

@@ -64,17 +64,6 @@ fn no_text_puts_a_character_that_xml_forbids_into_a_picture() {
     }
 }
 
-#[test]
-fn bench_writes_what_the_outputs_name_says() {
-    let folder = Folder::new();
-    let printed = folder.json("bench --quick --user pattern:0 --bandwidth 1.25 --output b.json");
-    assert_eq!(
-        serde_json::from_slice::<serde_json::Value>(&folder.read("b.json")).unwrap(),
-        printed
-    );
-    folder.run("bench --output b.csv").expect(2, &[".svg or .json"]);
-}
-
 #[cfg(unix)]
 #[test]
 fn a_cache_that_is_full_or_unwritable_costs_only_the_resumption() {

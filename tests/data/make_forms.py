@@ -60,6 +60,7 @@ np.save(FOLDER / "two-channel-rows.npy", np.array([0 * RAMP, RAMP]))
 np.savetxt(FOLDER / "numpy.csv", RAMP, fmt="(%.7f%+.7fj)")
 
 io.savemat(FOLDER / "scipy.mat", {"note": "text", "x": RAMP, "Fs": int(RATE_HZ), "s": {"a": 1}}, do_compression=True)
+io.savemat(FOLDER / "scipy-v4.mat", {"note": "text", "x": RAMP, "Fs": RATE_HZ}, format="4")
 io.savemat(FOLDER / "two-vectors.mat", {"I": SHORTS[:, 0], "Q": SHORTS[:, 1], "XDelta": 1 / RATE_HZ})
 OCTAVE = """n = (0:199)'; x = complex(mod(n, 100) - 50, mod(n, 7)) / 128; fs = 1.92e6; fc = 915e6;
 save -v7 octave-v7.mat x fs fc; iq = int16(32768 * [real(x) imag(x)]); save -v6 octave-v6.mat fs iq;

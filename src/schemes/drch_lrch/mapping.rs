@@ -16,23 +16,26 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
     for request in of_kind(LRCH) {
         let (symbols, positions) =
             sub_band(cell, &request.resource).map_err(canvas.blame(request))?;
-        symbols
-            .into_iter()
-            .try_for_each(|symbol| canvas.claim_beneath(request, symbol, positions.clone()))?;
+        canvas.claim_beneath(request, symbols, positions.clone())?;
         canvas.hopping.add_band(request.user, positions);
     }
     let sequence = sequence(cell)?;
     // Every comb's spacing divides the width, so each symbol is a rotation of one pattern.
     let width = cell.data_subcarriers();
     let mut holders = [FREE; 2 * MAX_SUBCARRIERS];
+    let mut own = [0; MAX_SUBCARRIERS];
     for request in of_kind(DRCH) {
         let (n, ks) = comb_indices(cell, &request.resource).map_err(canvas.blame(request))?;
-        for position in ks.flat_map(|k| comb(width, n, k, 0)) {
-            if holders[position] != FREE {
-                return Err(canvas.overlap(request, holders[position]));
+        for (column, k) in ks.clone().enumerate() {
+            for (row, position) in comb(width, n, k, 0).enumerate() {
+                if holders[position] != FREE {
+                    return Err(canvas.overlap(request, holders[position]));
+                }
+                holders[position] = request.user;
+                own[row * ks.len() + column] = position as u16;
             }
-            holders[position] = request.user;
         }
+        canvas.hopping.add_indices(request.user, &own[..width / n * ks.len()]);
     }
     holders.copy_within(..width, width);
     for (symbol, &offset) in sequence[..cell.data_symbols()].iter().enumerate() {

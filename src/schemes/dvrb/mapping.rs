@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::channels::HOPPING_SEQUENCE;
 use crate::air::scrambling::Seeds;
+use crate::dsp::simd::vectorized;
 use crate::error::{Error, Result};
 use crate::grid::{Canvas, Cell, FREE, Hop, MAX_SUBCARRIERS, Request, Resource};
 
@@ -42,7 +43,7 @@ pub fn assign(cell: &Cell, requests: &[Request], canvas: &mut Canvas) -> Result<
         hopped[moved..].copy_from_slice(&holders[..len - moved]);
         hopped[..moved].copy_from_slice(&holders[len - moved..len]);
         if reversed {
-            hopped.reverse();
+            vectorized!(_ => hopped.reverse());
         }
         let mut rest = &hopped[..];
         for stretch in pool.stretches() {
@@ -154,11 +155,11 @@ pub fn rest_of_pool(cell: &Cell, taken: &[Request]) -> Result<Vec<Resource>> {
 fn share_out(
     cell: &Cell,
     requests: &[Request],
-    canvas: &Canvas,
+    canvas: &mut Canvas,
     holders: &mut [u16],
 ) -> Result<()> {
     let rounding = cell.options.word("rounding")?.unwrap_or("ceil");
-    let mut users = [(0, 0, FREE); MAX_DISTRIBUTED + 1];
+    let mut users = [(0u16, 0u8, FREE); MAX_DISTRIBUTED + 1];
     let mut count = 0;
     let mut left = holders.len();
     for (request, size) in distributed(requests) {
@@ -173,7 +174,7 @@ fn share_out(
         } else if count == MAX_DISTRIBUTED {
             Error::config(format!("a subframe has at most {MAX_DISTRIBUTED} distributed users"))
         } else {
-            users[count] = (size, count, request.user);
+            users[count] = (size as u16, count as u8, request.user);
             count += 1;
             left -= size;
             continue;
@@ -188,7 +189,7 @@ fn share_out(
         return Ok(());
     }
     // The dummy user takes what is left, and stays silent.
-    users[count] = (left, count, FREE);
+    users[count] = (left as u16, count as u8, FREE);
     let users = &mut users[..count + usize::from(left > 0)];
     users.sort_unstable_by_key(|&(size, given_order, _)| (Reverse(size), given_order));
     // The free positions, and those that stay so. Each has room to copy whole pieces.
@@ -196,7 +197,9 @@ fn share_out(
     lists[0].iter_mut().zip(0..).for_each(|(entry, position)| *entry = position);
     let [mut free, mut left] = lists.each_mut();
     let mut free_count = holders.len();
-    for &mut (size, _, user) in users {
+    let mut own = [0; MAX_SUBCARRIERS];
+    vectorized!(_ => for &mut (size, _, user) in users {
+        let size = usize::from(size);
         let bias = match rounding {
             "floor" => 0,
             "round" => size / 2,
@@ -207,18 +210,30 @@ fn share_out(
         let excess = free_count % size;
         let mut next = 0;
         let mut remainder = bias;
-        for earlier in 0..size {
+        for (earlier, position) in own[..size].iter_mut().enumerate() {
             let carry = usize::from(remainder + excess >= size);
             remainder = remainder + excess - carry * size;
             let taken = next + stride + carry - 1;
-            holders[usize::from(free[taken])] = user;
-            for start in (next..taken).step_by(PIECE) {
+            *position = free[taken];
+            let mut keep = |start: usize| {
                 left[start - earlier..][..PIECE].copy_from_slice(&free[start..][..PIECE]);
+            };
+            keep(next);
+            if stride > PIECE {
+                (next + PIECE..taken).step_by(PIECE).for_each(keep);
             }
             next = taken + 1;
         }
         std::mem::swap(&mut free, &mut left);
         free_count -= size;
-    }
+        if user != FREE {
+            // A load waits for the address of each earlier store, so positions are read in fours.
+            let (fours, rest) = own[..size].as_chunks::<4>();
+            let mut hold = |position: u16| holders[usize::from(position)] = user;
+            fours.iter().for_each(|&four| four.into_iter().for_each(&mut hold));
+            rest.iter().copied().for_each(hold);
+            canvas.hopping.add_indices(user, &own[..size]);
+        }
+    });
     Ok(())
 }
