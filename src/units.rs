@@ -51,6 +51,16 @@ pub fn rounded(value: f64, decimals: i32) -> f64 {
     (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
 }
 
+/// The levels of a curve, in dB from its peak.
+pub fn below_peak_db(powers: &[f32]) -> Vec<f64> {
+    const FLOOR_DB: f64 = -60.0;
+    let peak = powers.iter().copied().fold(f32::MIN_POSITIVE, f32::max);
+    powers
+        .iter()
+        .map(|power| rounded(db_from_power((power / peak).into()).max(FLOOR_DB), 1))
+        .collect()
+}
+
 /// Control characters would steer a terminal, and XML 1.0 (2.2) also forbids U+FFFE and U+FFFF.
 pub fn is_printable(character: char) -> bool {
     !character.is_control() && !matches!(character, '\u{fffe}' | '\u{ffff}')

@@ -51,7 +51,7 @@ fn bench_times_a_cell_of_ones_own_and_gives_no_percentile_beyond_its_samples() {
 #[test]
 fn a_table_and_two_schemes_share_one_run_and_each_output_goes_by_its_name() {
     let folder = Folder::new();
-    folder.json("grid --scheme rs-split --bandwidth 1.25 --output mine.json");
+    folder.write("mine.json", folder.json("grid --scheme rs-split --bandwidth 1.25").to_string());
     let outputs = "--output b.svg --output b.html --output b.json --output b.csv";
     let printed = folder.json(&format!("{ONE} mine.json --scheme lte-r8 {outputs}"));
     assert_eq!(serde_json::from_str::<Value>(&text(&folder, "b.json")).unwrap(), printed);
@@ -120,7 +120,7 @@ fn a_comparison_gives_each_ratio_with_its_bounds() {
 #[test]
 fn plot_overlays_stored_results_of_one_kind() {
     let folder = Folder::new();
-    let sim = "sim --bandwidth 1.25 --snr 0,20 --blocks 40";
+    let sim = "sim --bandwidth 1.25 --snr 0:20:20 --blocks 40";
     folder.json(&format!("{sim} --output plain.json"));
     folder.json(&format!("{sim} --mcs 16qam-1/2 --output dense.json"));
     folder.json(&format!("{ONE} --output old.json --output new.json"));

@@ -207,7 +207,7 @@ fn what_is_missing_or_wrong_is_named() {
         lte(&format!("--rnti {rnti}")).expect(2, &["rx.rnti", "paging never"]);
     }
     lte("--set rx.output=data").expect(2, &["--rnti"]);
-    lte("--set rx.csv=table").expect(2, &["rx.csv", "not for LTE"]);
+    lte("--set rx.output_dir=files").expect(2, &["rx.output_dir", "not for LTE"]);
     folder.run("rx @/captures/hello --set rx.rnti=5").expect(2, &["for `lte`"]);
     folder.run("lte @/captures/hello").expect(1, &["gridwave rx"]);
     receive(&folder, &Dice(1).noise(50 * MILLISECOND, 0.1), "--rate 1.92M --report page")

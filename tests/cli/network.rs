@@ -170,9 +170,17 @@ fn plots_name_their_axes_in_words_and_keep_their_bars_inside() {
     };
     let lines = || svg.lines().filter(|line| line.starts_with("<polyline"));
     let axis = lines().map(heights).find(|ends| (ends[0] - ends[1]).abs() > 200).unwrap();
-    let drawn = Vec::from_iter(lines().filter(|line| line.contains("#0072B2")).flat_map(heights));
+    // Each bar is a path of one vertical stroke: "Mx yvlength".
+    let bars = svg.lines().filter_map(|line| line.strip_prefix("<path d=\"M")?.split_once('"'));
+    let drawn = Vec::from_iter(bars.flat_map(|(path, _)| {
+        let ends = path.split_once(' ').unwrap().1.split_once('v').map(|(top, length)| {
+            let top = top.parse::<i32>().unwrap();
+            [top, top + length.parse::<i32>().unwrap()]
+        });
+        ends.into_iter().flatten()
+    }));
     assert!(
-        drawn.len() == 6
+        drawn.len() == 4
             && drawn.iter().all(|y| *y > axis[0].min(axis[1]) + 2 && *y <= axis[0].max(axis[1])),
         "{drawn:?} {axis:?}"
     );

@@ -6,7 +6,7 @@
 use std::f32::consts::PI;
 use std::iter::zip;
 
-use super::{Changes, below_peak_db};
+use super::changes::Changes;
 use crate::air::SubframeTime;
 use crate::dsp::average::{moving_sum, quantile};
 use crate::dsp::fft::Fft;
@@ -14,7 +14,7 @@ use crate::dsp::{Complex32, ZERO};
 use crate::grid::SUBFRAME_S;
 use crate::results::DopplerSpectrum;
 use crate::rx::RxSubframe;
-use crate::units::rounded;
+use crate::units::{below_peak_db, rounded};
 
 /// A segment has this many subframes, which resolves 2 Hz. One that is cut short needs the second.
 const SEGMENT: usize = 1024;

@@ -4,7 +4,6 @@ use std::f32::consts::PI;
 use std::iter::zip;
 use std::ops::Range;
 
-use super::below_peak_db;
 use super::path_fit::{PathFit, WEAKEST_SHARE};
 use crate::air::write_preamble;
 use crate::dsp::fft::Fft;
@@ -15,7 +14,7 @@ use crate::grid::{
 };
 use crate::results::DelayProfile;
 use crate::rx::RxSubframe;
-use crate::units::rounded;
+use crate::units::{below_peak_db, rounded};
 
 /// When there are this many, every other one is dropped.
 const MAX_LOOKS: usize = 24;

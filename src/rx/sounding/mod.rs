@@ -111,13 +111,3 @@ impl Sounder {
         }
     }
 }
-
-/// The levels of a curve, in dB from its peak.
-fn below_peak_db(powers: &[f32]) -> Vec<f64> {
-    const FLOOR_DB: f64 = -60.0;
-    let peak = powers.iter().copied().fold(f32::MIN_POSITIVE, f32::max);
-    powers
-        .iter()
-        .map(|power| rounded(db_from_power((power / peak).into()).max(FLOOR_DB), 1))
-        .collect()
-}
