@@ -119,7 +119,11 @@ impl Session<'_> {
     ///
     /// Where data and stack happen to lie moves a median by a tenth, so each of the run's parts
     /// has them elsewhere.
-    pub fn measure(&mut self, cells: &[TimedCell], modes: &[(Mode, usize)]) -> Result<Vec<Latency>> {
+    pub fn measure(
+        &mut self,
+        cells: &[TimedCell],
+        modes: &[(Mode, usize)],
+    ) -> Result<Vec<Latency>> {
         let mut benches: Vec<Bench> =
             cells.iter().map(|cell| self.bench(cell, modes)).collect::<Result<_>>()?;
         let eviction = modes.iter().filter(|(mode, _)| *mode == Mode::Cold);
@@ -128,13 +132,18 @@ impl Session<'_> {
         for part in 0..PARTS {
             for &(mode, samples) in modes {
                 let range = samples * part / PARTS..samples * (part + 1) / PARTS;
-                if mode != Mode::Cold && range.start > 0 && !range.is_empty() && !self.handle.is_stopped() {
+                if mode != Mode::Cold
+                    && range.start > 0
+                    && !range.is_empty()
+                    && !self.handle.is_stopped()
+                {
                     for (bench, cell) in benches.iter_mut().zip(cells) {
                         spacers.push(black_box(Vec::with_capacity(SPACER_BYTES)));
                         bench.jobs = cell.jobs(range.start)?;
                     }
                 }
-                let mut run = || self.run_part(&mut benches, mode, range.clone(), samples, &eviction);
+                let mut run =
+                    || self.run_part(&mut benches, mode, range.clone(), samples, &eviction);
                 beneath(part, &mut run)?;
             }
         }
@@ -181,9 +190,16 @@ impl Session<'_> {
             self.handle.set_progress(done as f64, Some(samples as f64));
             for Bench { jobs, tracks } in &mut *benches {
                 let memcpy = jobs.len() - 1;
-                for (index, (job, track)) in jobs.iter_mut().zip(&mut tracks[mode as usize]).enumerate() {
+                for (index, (job, track)) in
+                    jobs.iter_mut().zip(&mut tracks[mode as usize]).enumerate()
+                {
                     let is_paced = mode == Mode::Paced && index != memcpy;
-                    track.burst(job, burst.min(range.end - done), is_paced, &mut self.preemption)?;
+                    track.burst(
+                        job,
+                        burst.min(range.end - done),
+                        is_paced,
+                        &mut self.preemption,
+                    )?;
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use super::core::{Pin, Preemption};
 use super::latency::{Mode, Session};
-use super::mapping::{TimedCell, MAX_USERS};
+use super::mapping::{MAX_USERS, TimedCell};
 use super::options::{BenchOptions, empty_report, surveyed_schemes};
 use super::recorder::AMPLE_SAMPLES;
 use super::{compare, speed};

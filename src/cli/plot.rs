@@ -32,11 +32,8 @@ pub struct Arguments {
 }
 
 const FORMATS: [(&str, Render<String>); 4] =
-    [("svg", String::clone), ("html", page), ("htm", page), ("", String::clone)];
-
-fn page(svg: &String) -> String {
-    html::page("Results", &html::figure(svg))
-}
+    [("svg", String::clone), ("html", PAGE), ("htm", PAGE), ("", String::clone)];
+const PAGE: Render<String> = |svg| html::page("Results", &html::figure(svg));
 
 pub fn execute(arguments: Arguments, output: &mut Output) -> Outcome {
     let Arguments { results: paths, labels, metric, title, .. } = &arguments;

@@ -61,9 +61,10 @@ fn echo(echoes: &[Echo], cell: &Cell) -> Option<Cause> {
         [cell.cp, CyclicPrefix::Long].map(|cp| 1e6 * cell.bandwidth.raster(cp).prefix_s());
     let span_us = 1e6 * (echoes.last()?.delay_s - echoes.first()?.delay_s);
     let is_beyond_prefix = span_us > prefix_us;
-    let limit = match is_beyond_prefix {
-        true => format!("and the prefix holds {prefix_us:.1} µs"),
-        false => format!("and these pilots tell paths apart over {:.1} µs", 1e6 * reach_s),
+    let limit = if is_beyond_prefix {
+        format!("and the prefix holds {prefix_us:.1} µs")
+    } else {
+        format!("and these pilots tell paths apart over {:.1} µs", 1e6 * reach_s)
     };
     let cure = match (span_us < long_us, is_beyond_prefix, delay_s.abs() < reach_s) {
         (false, ..) => "No prefix is that long; a lower MCS or directional antennas may help",
@@ -84,9 +85,12 @@ fn of_changes(changes: Changes, tally: &Tally, cell: &Cell) -> Option<Cause> {
     let Changes { fading, phase, amplitude, doppler_hz } = changes;
     let body_s = SUBCARRIER_SPACING_HZ.recip();
     // Pilots once a subframe cannot show more.
-    let size = |hz: f64| match changes.is_wild() {
-        true => format!("{} or more", show_roughly(hz)),
-        false => format!("about {}", show_roughly(hz)),
+    let size = |hz: f64| {
+        if changes.is_wild() {
+            format!("{} or more", show_roughly(hz))
+        } else {
+            format!("about {}", show_roughly(hz))
+        }
     };
     let keeps_amplitude =
         (doppler_hz == 0.0 && phase > fading) || phase > DOMINANT.powi(2) * fading;

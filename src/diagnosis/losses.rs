@@ -100,9 +100,10 @@ pub fn of_blocks(
     };
     let losses = Vec::from_iter(failing.iter().map(describe)).join(", ");
     let snr_db = db_from_power(tally.signal / tally.noise);
-    let (code, cause) = match explained {
-        true => ("block_errors", "see the other warnings".to_owned()),
-        false => cause((tally, findings, input), &lock.cell, &failing, snr_db),
+    let (code, cause) = if explained {
+        ("block_errors", "see the other warnings".to_owned())
+    } else {
+        cause((tally, findings, input), &lock.cell, &failing, snr_db)
     };
     // The pilots' SNR says little of a user's bins where an interferer covers some of either.
     let sinr_db = failing.iter().filter_map(|user| user.sinr_db()).reduce(f64::min);

@@ -170,14 +170,15 @@ impl Trials for CaptureTrials<'_> {
         }
         let rate_flag =
             if is_same_rate { String::new() } else { format!(" --rate {}", rate_hz.round()) };
-        let (code, what, how, flags) = match found == format {
-            true => ("wrong_rate", "rate", format!("at {}", show_rate(rate_hz)), rate_flag),
-            false => (
+        let (code, what, how, flags) = if found == format {
+            ("wrong_rate", "rate", format!("at {}", show_rate(rate_hz)), rate_flag)
+        } else {
+            (
                 "wrong_format",
                 "format",
                 format!("in {found}"),
                 format!(" --format {found}{rate_flag}"),
-            ),
+            )
         };
         if outcome.has_blocks {
             return Some(Warning::new(

@@ -93,9 +93,10 @@ pub fn find_reading(
     let samples = (cell.first.start_s + CLOCK_FRAMES * FRAME_S) * found_hz;
     let head = &head[..head.len().min(samples as usize * format.sample_bytes())];
     let ppm = clock_ppm(head, format, following(&cell.first, search_at(found_hz)?));
-    let rate_hz = match ppm.abs() > MAX_CLOCK_PPM {
-        true => likely_rate(found_hz / (1.0 + 1e-6 * ppm), 1e-6 * MAX_CLOCK_PPM * found_hz),
-        false => found_hz,
+    let rate_hz = if ppm.abs() > MAX_CLOCK_PPM {
+        likely_rate(found_hz / (1.0 + 1e-6 * ppm), 1e-6 * MAX_CLOCK_PPM * found_hz)
+    } else {
+        found_hz
     };
     Some(Reading { format, rate_hz, cell: cell.first })
 }

@@ -103,7 +103,7 @@ fn scaling(survey: &BenchReport) -> Vec<Chart> {
     ];
     let has_curve =
         |(.., curves): &(_, _, Vec<(_, Vec<_>)>)| curves.iter().any(|(_, points)| points.len() > 1);
-    let chart = |(title, x_label, curves): (String, &str, Vec<(String, Vec<(f64, f64)>)>)| {
+    let chart = |(title, x_label, curves): (String, &str, Vec<(String, Vec<_>)>)| {
         let series =
             curves.into_iter().map(|(name, points)| Series { name, points, ..Series::default() });
         Chart::new(&title, x_label, "median latency (µs)", series.collect())

@@ -37,9 +37,10 @@ impl Pen {
 
     fn path(self, shape: &str, places: &[Pixel], style: &str) -> String {
         let steps: String = places.iter().map(|(x, y)| format!("M{x} {y}{shape}")).collect();
-        match steps.is_empty() {
-            true => steps,
-            false => format!("<path d=\"{steps}\" stroke=\"{}\" {style}/>\n", self.colour()),
+        if steps.is_empty() {
+            steps
+        } else {
+            format!("<path d=\"{steps}\" stroke=\"{}\" {style}/>\n", self.colour())
         }
     }
 

@@ -262,9 +262,10 @@ impl Tally {
         let passed = if heard_twice { 0 } else { lost + 1 };
         let is_weak = |own: &Measurement| own.signal < WEAK_SNR * own.noise;
         let is_fast = last.dynamics.doppler_hz > FASTEST_DOPPLER_HZ;
-        let weak_error_s = match is_fast || (is_weak(&last) && is_weak(&subframe.measurement)) {
-            true => WEAK_TIMING_ERROR_S + WEAK_CLOCK_ERROR * (start_s - last.start_s),
-            false => 0.0,
+        let weak_error_s = if is_fast || (is_weak(&last) && is_weak(&subframe.measurement)) {
+            WEAK_TIMING_ERROR_S + WEAK_CLOCK_ERROR * (start_s - last.start_s)
+        } else {
+            0.0
         };
         let gap = Outage {
             at_s: last.start_s + SUBFRAME_S,

@@ -82,13 +82,18 @@ fn every_sample_misses_a_nanosecond_and_none_a_minute() {
 #[test]
 fn a_stall_is_marked_and_costs_every_paced_run_that_it_delays() {
     let folder = Folder::new();
-    let mut command = folder.command("bench --scheme dvrb --bandwidth 1.25 --paced --samples 400 --json");
-    let mut bench = command.stdout(std::fs::File::create(folder.path("b.json")).unwrap()).spawn().unwrap();
+    let mut command =
+        folder.command("bench --scheme dvrb --bandwidth 1.25 --paced --samples 400 --json");
+    let mut bench =
+        command.stdout(std::fs::File::create(folder.path("b.json")).unwrap()).spawn().unwrap();
     let pause = std::time::Duration::from_millis(8);
     while bench.try_wait().unwrap().is_none() {
         for signal in ["-STOP", "-CONT"] {
             std::thread::sleep(pause);
-            std::process::Command::new("kill").args([signal, &bench.id().to_string()]).status().unwrap();
+            std::process::Command::new("kill")
+                .args([signal, &bench.id().to_string()])
+                .status()
+                .unwrap();
         }
     }
     let report: Value = serde_json::from_str(&text(&folder, "b.json")).unwrap();
@@ -109,7 +114,10 @@ fn a_comparison_gives_each_ratio_with_its_bounds() {
     let report = folder.json(&format!("{ONE} --compare old.json"));
     let compared = report["comparison"].as_array().unwrap();
     assert_eq!(compared.len(), 6);
-    assert_eq!(fields(&compared[0], "name operation cache differs"), json!(["dvrb", "plan", "warm", true]));
+    assert_eq!(
+        fields(&compared[0], "name operation cache differs"),
+        json!(["dvrb", "plan", "warm", true])
+    );
     let ratio = number(&rows(&report)[1]["p50_us"]) / number(&rows(&stored)[1]["p50_us"]);
     assert_near(&compared[1]["ratio"], ratio, 0.001);
     assert!(["low", "ratio", "high"].map(|key| number(&compared[1][key])).is_sorted());

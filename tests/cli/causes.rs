@@ -82,7 +82,8 @@ fn an_agcs_steps_are_survived() {
     let folder = Folder::new();
     let steady = heard(&folder);
     for (step_db, period_s) in [(6.0, 3.3e-3), (-2.0, 7.1e-3), (20.0, 11e-3)] {
-        let gain = |n: usize| 10f64.powf(step_db / 20.0 * ((n as f64 / RATE_HZ / period_s).floor() % 2.0));
+        let gain =
+            |n: usize| 10f64.powf(step_db / 20.0 * ((n as f64 / RATE_HZ / period_s).floor() % 2.0));
         let stepped = Vec::from_iter(steady.iter().enumerate().map(|(n, x)| x * gain(n) as f32));
         let (good, codes) = outcome(&folder, &stepped);
         assert!(good >= 95.0 && codes.iter().all(|code| code == "gain_steps"), "{good} {codes:?}");

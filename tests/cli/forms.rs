@@ -419,7 +419,8 @@ fn damaged_forms_never_panic_and_every_refusal_has_a_message() {
 fn a_ziq_stream_that_has_no_end_mark_is_not_called_cut_short() {
     let samples = Dice(2).bytes(2000);
     // A zstd frame with one raw block, which is not marked as the last.
-    let endless = [&[0x28, 0xb5, 0x2f, 0xfd, 0, 0x58], &(2000u32 << 3).to_le_bytes()[..3], &samples].concat();
+    let endless =
+        [&[0x28, 0xb5, 0x2f, 0xfd, 0, 0x58], &(2000u32 << 3).to_le_bytes()[..3], &samples].concat();
     let (read, warnings) = read(&Folder::new(), "a.ziq", ziq(true, 8, &endless)).unwrap();
     assert_eq!((read.len(), warnings.as_str()), (1000, ""));
 }

@@ -151,7 +151,10 @@ fn the_strongest_cell_is_followed_and_the_rate_and_format_are_found_by_trial() {
     let name = "lte-hackrf-1852.5MHz-19.2Msps.cs8";
     let folder = folder_with(name);
     // Cell 272 is 6 dB weaker, and its PSS comes first here.
-    assert_eq!(folder.json(&format!("lte {name} --start 0.012 --duration 0.03"))["cell"]["id"], 271);
+    assert_eq!(
+        folder.json(&format!("lte {name} --start 0.012 --duration 0.03"))["cell"]["id"],
+        271
+    );
     folder.write("nameless", folder.read(name));
     let report = folder.json("lte nameless");
     assert_eq!(fields(&report["input"], "sample_rate_hz format"), json!([19.2e6, "cs8"]));

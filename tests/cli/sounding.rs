@@ -39,7 +39,8 @@ fn paths_are_found_beyond_the_prefix_and_before_the_strongest() {
 fn doppler_from_20_to_300_hz_is_within_15_percent() {
     for (doppler_hz, frames) in [(20.0, 100), (70.0, 50), (300.0, 20)] {
         let keys = format!("cell.bandwidth=2.5 tx.frames={frames} channel.snr_db=25");
-        let report = loopback(&format!("{keys} channel.model=etu channel.doppler_hz={doppler_hz}")).1;
+        let report =
+            loopback(&format!("{keys} channel.model=etu channel.doppler_hz={doppler_hz}")).1;
         let measured_hz = report.doppler_hz.unwrap();
         assert!((measured_hz / doppler_hz - 1.0).abs() < 0.15, "{measured_hz} for {doppler_hz}");
     }
@@ -68,8 +69,10 @@ fn the_exported_channel_has_little_power_beyond_the_true_doppler() {
         let line = |k: usize| (0..rows.len()).map(|n| rows[n][k] * weight(n)).sum::<Complex64>();
         (0..75).step_by(15).map(|k| line(k).norm_sqr()).sum()
     };
-    let (inside, beyond): (Vec<i32>, Vec<i32>) = (-1000..1000).step_by(4).partition(|hz: &i32| hz.abs() <= 84);
-    let [inside, beyond] = [inside, beyond].map(|all| all.into_iter().map(|hz| power_at(hz.into())).sum::<f64>());
+    let (inside, beyond): (Vec<i32>, Vec<i32>) =
+        (-1000..1000).step_by(4).partition(|hz: &i32| hz.abs() <= 84);
+    let [inside, beyond] =
+        [inside, beyond].map(|all| all.into_iter().map(|hz| power_at(hz.into())).sum::<f64>());
     assert!(beyond < 0.01 * inside, "{}", beyond / inside);
 }
 

@@ -225,9 +225,12 @@ impl GainSteps {
         let symbols = raster.symbols();
         let size = raster.fft_size();
         let period = raster.subframe_samples();
-        let start_of = |symbol: usize| match symbol < symbols {
-            true => demodulator.window(place, symbol).0.start,
-            false => demodulator.window(place.later(raster, 1), 0).0.start,
+        let start_of = |symbol: usize| {
+            if symbol < symbols {
+                demodulator.window(place, symbol).0.start
+            } else {
+                demodulator.window(place.later(raster, 1), 0).0.start
+            }
         };
         let starts: [i64; MAX_SYMBOLS + 1] = std::array::from_fn(start_of);
         let first = starts[0] - period as i64;
