@@ -126,13 +126,21 @@ pub fn interleave(channels: &[Vec<Complex32>], out: &mut Vec<Complex32>) {
 
 /// Undoes [`interleave`].
 pub fn deinterleave(samples: &[Complex32], channels: &mut [Vec<Complex32>]) {
+    let count = samples.len() / channels.len();
+    channels.iter_mut().for_each(|out| out.resize(count, Complex32::ZERO));
+    deinterleave_at(0, samples, channels);
+}
+
+/// The same, into the places from `start` on that each channel already has.
+pub fn deinterleave_at(start: usize, samples: &[Complex32], channels: &mut [Vec<Complex32>]) {
     let count = channels.len();
+    let places = start..start + samples.len() / count;
     if let [first, second] = channels {
-        return unzip(samples, first, second);
+        return unzip(samples, &mut first[places.clone()], &mut second[places]);
     }
     for (channel, out) in channels.iter_mut().enumerate() {
-        out.clear();
-        out.extend(samples.chunks_exact(count).map(|frame| frame[channel]));
+        let frames = out[places.clone()].iter_mut().zip(samples.chunks_exact(count));
+        frames.for_each(|(out, frame)| *out = frame[channel]);
     }
 }
 

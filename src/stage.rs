@@ -96,10 +96,10 @@ impl<T: 'static> Named<T> {
     /// Makes a stage for a change that remembers nothing, so that threads can share the items.
     pub fn shared<F: FnMut(&mut T) + Send + 'static>(
         name: &'static str,
-        cost: u32,
         make: impl Fn() -> F + Send + 'static,
     ) -> Self {
-        let own = Self::in_place(name, cost, make());
+        // It loads no segment, as it runs on the items in a queue.
+        let own = Self::in_place(name, 0, make());
         Self { copier: Some(Box::new(move || Box::new(make()))), ..own }
     }
 

@@ -12,18 +12,19 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::grid::{Bandwidth, SUBFRAMES_PER_FRAME, block_samples};
 use crate::io::capture::SampleFormat;
 use crate::link::DirectTransmitter;
-use crate::pipeline::{Chain, StageTimes, Threads};
+use crate::pipeline::{Chain, StageTimes};
 use crate::rx::{
     self, ReceiverSetup, ReceiverStages, RxSubframe, SearchSettings, SharedFindings, Tally,
 };
-use crate::samples::{BlockMaker, IntoBlocks};
+use crate::samples::{Interleaver, IntoBlocks, Mark, SampleBlock};
 use crate::schemes::default_scheme;
 use crate::stage::{Stage, Then};
-use crate::stop::RunHandle;
 use crate::tx;
 
 /// The receiver locks, and its filters settle.
 const WARM_UP_FRAMES: usize = 10;
+const SPUR: &str = "interferer = [{ power_db = -15, offset_hz = 412e3 }]";
+const NEIGHBOUR: &str = "neighbour = [{ power_db = -3, load = 0.5 }]";
 
 pub fn settings(toml: &str) -> Result<Settings> {
     Settings::read(&Document::parse(toml, "a benchmark")?, &Schemes::default())
@@ -70,14 +71,20 @@ impl Case {
         Self { name: name.to_owned(), toml: self.toml + more, ..self }
     }
 
+    /// Adds keys to the channel.
+    fn in_channel(self, keys: &str) -> Self {
+        Self { toml: self.toml.replace("channel = {", &format!("channel = {{ {keys},")), ..self }
+    }
+
     fn stored_as(self, format: SampleFormat) -> Self {
         Self { format, ..self }
     }
 
-    /// Makes the signal as a radio has it: shaped, and at a rate that is not the cell's own.
+    /// Makes the signal as a radio has it: shaped, at a rate that is not the cell's own, and with a
+    /// spur.
     pub fn on_radio(self) -> Self {
         let rate_hz = self.bandwidth.rate_hz() * 1.25;
-        self.at_rate(rate_hz).stored_as(SampleFormat::CS8)
+        self.at_rate(rate_hz).in_channel(SPUR).stored_as(SampleFormat::CS8)
     }
 
     pub fn at_rate(self, rate_hz: f64) -> Self {
@@ -109,8 +116,9 @@ pub fn radio_path() -> Vec<Case> {
         format!("[[user]]\nschedule = [{}]\n", steps.collect::<String>())
     };
     let moving = format!("tx.shape = true\n{}", (0..16).map(user).collect::<String>());
-    let mut fading = wide("16qam-1/2", Some(20.0));
-    fading.toml = fading.toml.replace("channel = {", "channel = { model = 'etu', doppler_hz = 70,");
+    let clean = wide("qpsk-1/2", Some(30.0));
+    let dense = wide("16qam-1/2", Some(20.0));
+    let under = |case: &Case, name, keys| case.clone().in_channel(keys).with(name, "");
     let hopeless = Case { is_hopeless: true, ..wide("64qam-5/6", Some(12.0)) };
     let hackrf = case(Bandwidth::Mhz5, "qpsk-1/2", None).stored_as(SampleFormat::CS8);
     vec![
@@ -118,10 +126,13 @@ pub fn radio_path() -> Vec<Case> {
         wide("qpsk-1/2", None).with("TX the same at 25 Msps", "tx.rate = 25e6"),
         wide("qpsk-1/2", None).with("TX 16 users, planned anew in each subframe", &moving),
         hackrf.with("TX 5 MHz to cs8 at 15.36 Msps", "tx.rate = 15.36e6"),
-        wide("qpsk-1/2", Some(30.0)).with("RX qpsk-1/2 at 30 dB, from cs16", ""),
-        fading.with("RX 16qam-1/2 at 20 dB in etu at 70 Hz", ""),
+        clean.clone().with("RX qpsk-1/2 at 30 dB, from cs16", ""),
+        under(&dense, "RX 16qam-1/2 at 20 dB in etu at 70 Hz", "model = 'etu', doppler_hz = 70"),
         wide("64qam-5/6", Some(17.5)).with("RX 64qam-5/6 at 17.5 dB, near its threshold", ""),
         hopeless.with("RX 64qam-5/6 at 12 dB, where every block fails", ""),
+        under(&dense, "RX 16qam-1/2 at 20 dB with a spur", SPUR),
+        under(&clean, "RX qpsk-1/2 at 30 dB beside a neighbour", NEIGHBOUR),
+        under(&clean, "RX qpsk-1/2 at 30 dB on two antennas", "antennas = 2"),
     ]
 }
 
@@ -159,8 +170,10 @@ pub fn targets() -> Vec<Case> {
 /// The transmitter and the channel.
 struct Signal {
     transmitter: DirectTransmitter,
-    channel: Option<Channel>,
+    channel: Option<Then<Channel, Interleaver>>,
+    antennas: usize,
     rate_hz: f64,
+    heard: Vec<Complex32>,
 }
 
 impl Signal {
@@ -171,29 +184,35 @@ impl Signal {
         let shaping = tx.shaping(bandwidth, rate_hz, false)?;
         Ok(Self {
             transmitter: DirectTransmitter::new(&cell.design, None, shaping)?,
+            antennas: channel.as_ref().map_or(1, |channel| channel.array.antennas),
             channel: channel
                 .map(|channel| Channel::new(&channel, bandwidth, rate_hz))
-                .transpose()?,
+                .transpose()?
+                .map(|channel| Then(channel, Interleaver::default())),
             rate_hz,
+            heard: Vec::new(),
         })
     }
 
-    /// The channel works in place.
+    /// The samples of several antennas are interleaved.
     fn next(&mut self, samples: &mut Vec<Complex32>) -> Result<()> {
         self.transmitter.next(samples)?;
-
-        self.channel.iter_mut().try_for_each(|channel| channel.process(samples, &mut |_| Ok(())))
+        let Some(channel) = &mut self.channel else { return Ok(()) };
+        self.heard.clear();
+        channel.process(samples, &mut |heard| Ok(self.heard.extend(&*heard)))?;
+        std::mem::swap(samples, &mut self.heard);
+        Ok(())
     }
 }
 
-fn receiver(rate_hz: f64) -> Then<BlockMaker, ReceiverStages> {
+fn receiver(rate_hz: f64) -> ReceiverStages {
     let setup = ReceiverSetup::new(SearchSettings::new(rate_hz), Schemes::default());
-    Then(IntoBlocks::stage(1), rx::stages(setup, &SharedFindings::default()))
+    rx::stages(setup, &SharedFindings::default())
 }
 
 pub struct Rig {
     signal: Signal,
-    receiver: Option<Then<BlockMaker, ReceiverStages>>,
+    receiver: Option<ReceiverStages>,
     tally: Tally,
     /// A frame is made ahead, so that making it does not push the receiver out of the cache.
     ahead: Vec<u8>,
@@ -202,6 +221,7 @@ pub struct Rig {
     format: SampleFormat,
     bytes: Vec<u8>,
     samples: Vec<Complex32>,
+    block: SampleBlock,
 }
 
 impl Rig {
@@ -216,6 +236,7 @@ impl Rig {
             bytes: Vec::new(),
             position: 0,
             samples: Vec::new(),
+            block: SampleBlock::default(),
         })
     }
 
@@ -247,7 +268,8 @@ impl Rig {
             return outcome.map(|()| time);
         };
         // In blocks of the size that captures and radios deliver.
-        let block_bytes = block_samples(self.signal.rate_hz) * self.format.sample_bytes();
+        let count = block_samples(self.signal.rate_hz);
+        let block_bytes = count * self.signal.antennas * self.format.sample_bytes();
         if self.ahead.len() < self.position + block_bytes {
             self.ahead.drain(..std::mem::take(&mut self.position));
             for _ in 0..SUBFRAMES_PER_FRAME {
@@ -256,11 +278,13 @@ impl Rig {
                 self.ahead.extend(&self.bytes);
             }
         }
-        let block = &self.ahead[self.position..][..block_bytes];
-        let fetching = timed(|| self.format.decode(block, &mut self.samples));
+        let bytes = &self.ahead[self.position..][..block_bytes];
+        let channels = self.block.with_channels(self.signal.antennas);
+        let fetching = timed(|| self.format.decode_channels(bytes, &mut self.samples, channels));
         self.position += block_bytes;
-        let mut count = |subframe: &mut RxSubframe| Ok(_ = self.tally.add(subframe));
-        let time = timed(|| outcome = receiver.process(&mut self.samples, &mut count));
+        let mut tally = |subframe: &mut RxSubframe| Ok(_ = self.tally.add(subframe));
+        let time = timed(|| outcome = receiver.process(&mut self.block, &mut tally));
+        self.block.start = Mark::at(self.block.start.sample + count as u64);
         outcome.map(|()| if self.format == SampleFormat::CF32 { time } else { time + fetching })
     }
 }
@@ -284,7 +308,6 @@ pub fn first_lock() -> Result<Duration> {
 /// How long each stage of the real pipeline is busy, on one thread.
 pub fn stage_times(case: &Case, frames: usize) -> Result<StageTimes> {
     let mut signal = Signal::new(&case.toml)?;
-    let handle = RunHandle::default();
     let mut left = 0..frames * SUBFRAMES_PER_FRAME;
     let mut more = move || left.next().is_some();
     let cell = signal.transmitter.sender.downlink().info.cell.clone();
@@ -294,20 +317,14 @@ pub fn stage_times(case: &Case, frames: usize) -> Result<StageTimes> {
         let subframes = Chain::from_source("bit source", 1, move |subframe| {
             source.next(subframe).map(|()| more())
         });
-        return subframes.through(tx::stages(&cell, None)).run(
-            Threads::Count(1),
-            &handle,
-            &mut |_| Ok(()),
-        );
+        return subframes.through(tx::stages(&cell, None)).profile(&mut |_| Ok(()));
     }
     let samples =
         Chain::from_source("signal", 1, move |samples| signal.next(samples).map(|()| more()));
 
     let mut tally = Tally::default();
-    let mut times =
-        samples
-            .through(receiver(rate_hz))
-            .run(Threads::Count(1), &handle, &mut |subframe| Ok(_ = tally.add(subframe)))?;
+    let subframes = samples.through(Then(IntoBlocks::stage(1), receiver(rate_hz)));
+    let mut times = subframes.profile(&mut |subframe| Ok(_ = tally.add(subframe)))?;
     // The first two stages only make the signal.
     Ok(times.split_off(2))
 }

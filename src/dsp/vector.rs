@@ -116,10 +116,8 @@ pub fn overwrite(target: &mut Vec<Complex32>, values: &[Complex32]) {
     target.extend(values);
 }
 
-/// Replaces `even` and `odd` with the first and the second value of each pair.
-pub fn unzip(pairs: &[Complex32], even: &mut Vec<Complex32>, odd: &mut Vec<Complex32>) {
-    even.resize(pairs.len() / 2, Complex32::ZERO);
-    odd.resize(pairs.len() / 2, Complex32::ZERO);
+/// Fills `even` and `odd` with the first and the second value of each pair.
+pub fn unzip(pairs: &[Complex32], even: &mut [Complex32], odd: &mut [Complex32]) {
     let groups = pairs.as_chunks().0.as_chunks::<2>().0;
     let outs = even.as_chunks_mut().0.iter_mut().zip(odd.as_chunks_mut().0);
     vectorized!(s => for ([low, high], (even, odd)) in groups.iter().zip(outs) {

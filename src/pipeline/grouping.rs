@@ -1,87 +1,71 @@
-//! Which stages share a thread.
+//! How a chain is cut into segments, and how many threads run them.
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Threads {
-    /// Balanced over the cores at hand.
+    /// As many as there are cores.
     #[default]
     Auto,
-    /// Balanced over at most this many threads.
+    /// At most this many.
     Count(usize),
     PerStage,
 }
 
-/// Sharing can even out any load on the shared stages, which is worth this much more on the others.
-const SHARING_WORTH: f64 = 1.3;
-/// More than this many would only wait for the stages before them.
-const MAX_HELPERS: usize = 6;
+/// The costs are only guesses, so spare segments let the threads even out the real load.
+const SEGMENTS_PER_THREAD: usize = 2;
+/// More threads than this on the shared stages would only wait for the stages before them.
+const MAX_SHARERS: usize = 8;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Grouping {
-    /// For each stage, whether it begins a new thread.
-    pub starts_thread: Vec<bool>,
-    /// If the shared stages are shared: the threads that do nothing else.
-    pub helpers: Option<usize>,
+    /// For each stage, whether it begins a segment.
+    pub starts_segment: Vec<bool>,
+    /// The threads that may run the shared stages at once.
+    pub sharers: usize,
+    pub threads: usize,
 }
 
 impl Threads {
-    /// `shared` is where the stages that threads can share begin, if there are any.
-    pub(super) fn group(self, costs: &[u32], shared: Option<usize>) -> Grouping {
+    pub(super) fn group(self, costs: &[u32]) -> Grouping {
         let threads = match self {
             Self::Auto => crate::threads::cores(),
             Self::Count(count) => count,
             Self::PerStage => {
-                let starts_thread = (0..costs.len()).map(|stage| stage > 0).collect();
-                return Grouping { starts_thread, helpers: shared.map(|_| 0) };
+                let starts_segment = (0..costs.len()).map(|stage| stage > 0).collect();
+                return Grouping { starts_segment, sharers: 1, threads: costs.len() };
             }
         };
-        let (starts_thread, load) = balance(costs, threads);
-        let sharing = shared.and_then(|first| {
-            (1..threads.min(first + 1)).find_map(|before| {
-                let (mut starts_thread, load_before) = balance(&costs[..first], before);
-                starts_thread.resize(costs.len(), false);
-                let helpers = Some((threads - before - 1).min(MAX_HELPERS));
-                (f64::from(load_before) <= SHARING_WORTH * f64::from(load))
-                    .then_some(Grouping { starts_thread, helpers })
-            })
-        });
-        sharing.unwrap_or(Grouping { starts_thread, helpers: None })
+        let segments = if threads > 1 { SEGMENTS_PER_THREAD * threads } else { 1 };
+        let starts_segment = balance(costs, segments);
+        Grouping { starts_segment, sharers: threads.min(MAX_SHARERS), threads }
     }
 }
 
-/// Whether each stage begins a thread, and the lightest load that the busiest thread can have.
-fn balance(costs: &[u32], threads: usize) -> (Vec<bool>, u32) {
-    let fill_to = |limit: u32| -> (Vec<bool>, u32) {
+/// Whether each stage begins a segment, such that the heaviest one is as light as it can be.
+fn balance(costs: &[u32], segments: usize) -> Vec<bool> {
+    let fill_to = |limit: u32| -> Vec<bool> {
         let starts = costs.iter().scan(0, |load, &cost| {
             let starts = *load + cost > limit;
             *load = if starts { cost } else { *load + cost };
             Some(starts)
         });
-        (starts.collect(), limit)
+        starts.collect()
     };
     let total = costs.iter().sum();
     (costs.iter().copied().max().unwrap_or(0)..=total)
         .map(fill_to)
-        .find(|(starts, _)| starts.iter().filter(|&&starts| starts).count() < threads)
-        .unwrap_or_else(|| (vec![false; costs.len()], total))
+        .find(|starts| starts.iter().filter(|&&starts| starts).count() < segments)
+        .unwrap_or_else(|| vec![false; costs.len()])
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Threads;
+    use super::balance;
 
     #[test]
-    fn the_busiest_thread_has_the_least_possible_work() {
-        let starts = |count| Threads::Count(count).group(&[1, 6, 2, 2, 3], None).starts_thread;
+    fn the_heaviest_segment_has_the_least_possible_work() {
+        let starts = |segments| balance(&[1, 6, 2, 2, 3], segments);
         assert_eq!(starts(1), [false; 5]);
         assert_eq!(starts(2), [false, false, true, false, false]);
         assert_eq!(starts(64), [false, true, true, false, true]);
-    }
-
-    #[test]
-    fn stages_are_shared_unless_those_before_them_need_the_threads() {
-        let helpers =
-            |count, source| Threads::Count(count).group(&[source, 44, 8, 36, 1], Some(3)).helpers;
-        assert_eq!([1, 2, 4].map(|count| helpers(count, 15)), [None, Some(0), Some(1)]);
-        assert_eq!([2, 4].map(|count| helpers(count, 150)), [None, Some(1)]);
     }
 }

@@ -1,43 +1,42 @@
 //! Joins stages into a chain, and runs it on one thread or on several.
 //!
-//! Neighbouring stages on one thread call each other. Between threads, items go forward over a
-//! bounded channel and come back over another to be reused. The end of the stream and any error
+//! Neighbouring stages form a segment, in which they call each other. Between segments, items go
+//! forward through a bounded queue and come back to be reused. The end of the stream and any error
 //! travel forward too, so every stage drains and the run returns one message.
 
 mod grouping;
+mod pool;
+mod queue;
 mod runtime;
-mod sharing;
 
 pub use grouping::Threads;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
-
-use crossbeam_channel::bounded;
+use std::time::Duration;
 
 use crate::error::Result;
 use crate::samples::SampleBlock;
 use crate::stage::{Copier, Emit, Named, Stage, Then};
 use crate::stop::RunHandle;
-use crate::threads;
-use runtime::{Runner, Runtime, has_stopped, panicked};
-
-/// The items that may wait between two threads.
-const QUEUED_ITEMS: usize = 8;
+use pool::Step;
+use runtime::{Runtime, Segment, Timer, Work};
 
 /// A pipeline that has come as far as blocks of samples.
 pub type Samples = Chain<SampleBlock>;
 
+/// Adds a chain's earlier segments to a run, and returns its last.
+type Assembler<T> = Box<dyn FnOnce(&mut Runtime) -> Segment<T> + Send>;
+
 /// A source and the stages after it, which together make items of type `T`.
 pub struct Chain<T> {
-    runner: Runner<T>,
-    /// Each stage's name, and a guess at its share of the work.
-    stages: Vec<(&'static str, u32)>,
-    /// The first of the stages that threads can share.
-    shared: Option<usize>,
+    assemble: Assembler<T>,
+    stages: Vec<Account>,
+}
+
+struct Account {
+    name: &'static str,
+    /// A guess at the stage's share of the work.
+    cost: u32,
+    timer: Timer,
 }
 
 /// Each stage's name and the time that it was busy.
@@ -50,71 +49,77 @@ impl<T: Default + Send + 'static> Chain<T> {
         cost: u32,
         mut next: impl FnMut(&mut T) -> Result<bool> + Send + 'static,
     ) -> Self {
-        let runner = move |runtime: &Arc<Runtime>, emit: Emit<T>| {
-            runtime.timed(0, emit, |emit| {
-                let mut item = T::default();
-                while next(&mut item)? {
-                    emit(&mut item)?;
-                }
-                Ok(())
-            })
-        };
-        Self { runner: Box::new(runner), stages: vec![(name, cost)], shared: None }
+        let timer = Timer::default();
+        let stages = vec![Account { name, cost, timer: timer.clone() }];
+        let mut item = T::default();
+        let source: Segment<T> = Box::new(move |emit| {
+            Step::after(timer.timed(emit, |emit| {
+                if next(&mut item)? { emit(&mut item).map(|()| true) } else { Ok(false) }
+            }))
+        });
+        Self { assemble: Box::new(|_| source), stages }
+    }
+
+    /// Returns the new stage's index and its timer.
+    fn open_account(&mut self, name: &'static str, cost: u32) -> (usize, Timer) {
+        let timer = Timer::default();
+        self.stages.push(Account { name, cost, timer: timer.clone() });
+        (self.stages.len() - 1, timer)
     }
 
     pub fn then<U: 'static>(
         mut self,
         Named { name, cost, mut stage, .. }: Named<T, U>,
     ) -> Chain<U> {
-        let index = self.stages.len();
-        self.stages.push((name, cost));
-        let runner = move |runtime: &Arc<Runtime>, emit: Emit<U>| {
-            let mut process =
-                |item: &mut T| runtime.timed(index, emit, |emit| stage.process(item, emit));
-            let fed = if runtime.grouping.starts_thread[index] {
-                run_on_new_thread(self.runner, runtime, &mut process)
-            } else {
-                (self.runner)(runtime, &mut process)
-            };
-            // What came before an error is still worth having.
-            fed.and(runtime.timed(index, emit, |emit| stage.finish(emit)))
+        let (index, timer) = self.open_account(name, cost);
+        let assemble = move |runtime: &mut Runtime| -> Segment<U> {
+            let earlier = (self.assemble)(runtime);
+            let mut earlier = runtime.before(index, earlier);
+            Box::new(move |emit| {
+                match earlier(&mut |item| timer.timed(emit, |emit| stage.process(item, emit))) {
+                    // What came before an error is still worth having.
+                    Step::Ended(fed) => {
+                        Step::Ended(fed.and(timer.timed(emit, |emit| stage.finish(emit))))
+                    }
+                    step => step,
+                }
+            })
         };
-        Chain { runner: Box::new(runner), stages: self.stages, shared: self.shared }
+        Chain { assemble: Box::new(assemble), stages: self.stages }
     }
 
-    /// Adds stages that remember nothing. They stay together, and count as the first of them.
+    /// Adds stages that remember nothing, so that threads can run them on several items at once.
     fn then_shared(mut self, stages: Vec<Named<T>>) -> Self {
-        let first = self.stages.len();
-        let mut cost = stages.iter().map(|stage| stage.cost).sum();
-        self.stages.extend(stages.iter().map(|stage| (stage.name, std::mem::take(&mut cost))));
-        let copiers: Vec<Copier<T>> = stages.into_iter().filter_map(|stage| stage.copier).collect();
-        let runner = move |runtime: &Arc<Runtime>, emit: Emit<T>| {
-            let copy = || -> sharing::Work<T> {
-                let runtime = runtime.clone();
-                let mut works: Vec<_> = copiers.iter().map(|copier| copier()).collect();
-                Box::new(move |item| {
-                    for (stage, work) in (first..).zip(&mut works) {
-                        let since = Instant::now();
-                        work(item);
-                        runtime.book(stage, since);
-                    }
-                })
-            };
-            if let Some(helpers) = runtime.grouping.helpers {
-                return sharing::run(self.runner, runtime, helpers, &copy, emit);
+        let copiers: Vec<(Timer, Copier<T>)> = stages
+            .into_iter()
+            .filter_map(|stage| Some((self.open_account(stage.name, stage.cost).1, stage.copier?)))
+            .collect();
+        let copy = move || -> Work<T> {
+            let mut works: Vec<_> =
+                copiers.iter().map(|(timer, copier)| (timer.clone(), copier())).collect();
+            Box::new(move |item| {
+                for (timer, work) in &mut works {
+                    let since = timer.start();
+                    work(item);
+                    timer.book(since);
+                }
+            })
+        };
+        let assemble = move |runtime: &mut Runtime| -> Segment<T> {
+            let mut earlier = (self.assemble)(runtime);
+            if runtime.grouping.threads > 1 {
+                let works = (0..runtime.grouping.sharers).map(|_| copy()).collect();
+                return runtime.cut(earlier, works);
             }
             let mut work = copy();
-            let mut process = |item: &mut T| {
-                work(item);
-                emit(item)
-            };
-            if runtime.grouping.starts_thread[first] {
-                run_on_new_thread(self.runner, runtime, &mut process)
-            } else {
-                (self.runner)(runtime, &mut process)
-            }
+            Box::new(move |emit| {
+                earlier(&mut |item| {
+                    work(item);
+                    emit(item)
+                })
+            })
         };
-        Self { runner: Box::new(runner), stages: self.stages, shared: Some(first) }
+        Self { assemble: Box::new(assemble), stages: self.stages }
     }
 
     pub fn through<S: Stages<Input = T>>(self, stages: S) -> Chain<S::Output> {
@@ -122,43 +127,44 @@ impl<T: Default + Send + 'static> Chain<T> {
     }
 
     /// Runs to the end. The sink runs on the calling thread.
-    pub fn run(
-        mut self,
+    pub fn run(mut self, threads: Threads, handle: &RunHandle, sink: Emit<T>) -> Result<()> {
+        let account = self.open_account("sink", 1);
+        self.run_into(account, threads, handle, sink)
+    }
+
+    /// Runs to the end on this thread alone, and times each stage.
+    pub fn profile(mut self, sink: Emit<T>) -> Result<StageTimes> {
+        let account = self.open_account("sink", 1);
+        let timers =
+            Vec::from_iter(self.stages.iter().map(|stage| (stage.name, stage.timer.clone())));
+        timers.iter().for_each(|(_, timer)| timer.switch_on());
+        self.run_into(account, Threads::Count(1), &RunHandle::default(), sink)?;
+        Ok(timers.into_iter().map(|(name, timer)| (name, timer.total())).collect())
+    }
+
+    fn run_into(
+        self,
+        (index, timer): (usize, Timer),
         threads: Threads,
         handle: &RunHandle,
         sink: Emit<T>,
-    ) -> Result<StageTimes> {
-        self.stages.push(("sink", 1));
-        let costs: Vec<u32> = self.stages.iter().map(|stage| stage.1).collect();
-        let busy_ns = costs.iter().map(|_| AtomicU64::new(0)).collect();
-        let runtime = Arc::new(Runtime {
-            handle: handle.clone(),
-            grouping: threads.group(&costs, self.shared),
-            busy_ns,
-        });
-        let last = costs.len() - 1;
+    ) -> Result<()> {
+        let costs: Vec<u32> = self.stages.iter().map(|stage| stage.cost).collect();
+        let mut runtime = Runtime { grouping: threads.group(&costs), tasks: Vec::new() };
+        let last = (self.assemble)(&mut runtime);
+        let mut last = runtime.before(index, last);
         let mut failure = None;
         // After its first error the sink takes nothing more, though earlier stages still drain.
-        let mut feed = |item: &mut T| {
+        let mut feed = move |item: &mut T| {
             if failure.is_none() {
-                failure = runtime.timed(last, &mut |()| Ok(()), |_| sink(item)).err();
+                let since = timer.start();
+                failure = sink(item).err();
+                timer.book(since);
             }
             failure.clone().map_or(Ok(()), Err)
         };
-        catch_unwind(AssertUnwindSafe(|| {
-            if runtime.grouping.starts_thread[last] {
-                run_on_new_thread(self.runner, &runtime, &mut feed)
-            } else {
-                (self.runner)(&runtime, &mut feed)
-            }
-        }))
-        .unwrap_or_else(|_| Err(panicked(&runtime)))?;
-        let times = self
-            .stages
-            .iter()
-            .zip(&runtime.busy_ns)
-            .map(|(stage, ns)| (stage.0, Duration::from_nanos(ns.load(Relaxed))));
-        Ok(times.collect())
+        let helpers = runtime.grouping.threads.saturating_sub(1).min(runtime.tasks.len());
+        pool::run(runtime.tasks, helpers, handle, move || last(&mut feed))
     }
 }
 
@@ -191,34 +197,12 @@ impl<T: Default + Send + 'static> Stages for Vec<Named<T>> {
     }
 }
 
-fn run_on_new_thread<T: Default + Send + 'static>(
-    runner: Runner<T>,
-    runtime: &Arc<Runtime>,
-    emit: Emit<T>,
-) -> Result<()> {
-    let (send_full, full) = bounded::<T>(QUEUED_ITEMS);
-    let (send_used, used) = bounded::<T>(QUEUED_ITEMS + 2);
-    let upstream_runtime = runtime.clone();
-    let upstream = threads::spawn("gridwave", move || {
-        runner(&upstream_runtime, &mut |item| {
-            let item = std::mem::replace(item, used.try_recv().unwrap_or_default());
-            send_full.send(item).map_err(has_stopped)
-        })
-    })?;
-    let outcome = full.into_iter().try_for_each(|mut item| {
-        emit(&mut item)?;
-        let _upstream_done = send_used.try_send(item);
-        Ok(())
-    });
-    if outcome.is_err() {
-        // Wakes a source that is waiting for input.
-        runtime.handle.stop();
-    }
-    outcome.and(upstream.join().unwrap_or_else(|_| Err(panicked(runtime))))
-}
-
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+    use std::sync::atomic::AtomicU64;
+    use std::sync::atomic::Ordering::Relaxed;
+
     use super::*;
     use crate::error::{Error, ErrorKind};
 
@@ -283,7 +267,7 @@ mod tests {
             *item *= 2;
         };
         Chain::from_source("count", 1, move |item| Ok(numbers.next().map(|n| *item = n).is_some()))
-            .then_shared(vec![Named::shared("double", 30, move || work)])
+            .then_shared(vec![Named::shared("double", move || work)])
     }
 
     #[test]
@@ -315,7 +299,7 @@ mod tests {
         });
         let mut check = |item: &mut u64| {
             std::thread::yield_now();
-            assert!(made.load(Relaxed) - *item <= QUEUED_ITEMS as u64 + 2);
+            assert!(made.load(Relaxed) - *item <= runtime::QUEUED_ITEMS as u64 + 1);
             Ok(())
         };
         chain.run(Threads::PerStage, &RunHandle::default(), &mut check).unwrap();

@@ -85,9 +85,9 @@ pub fn stages(setup: ReceiverSetup, findings: &SharedFindings) -> ReceiverStages
     let mut combiner = Combiner::new(iteration_budget.clone());
     let decoding = vec![
         Named::new("control", 3, ControlDecoder::new(schemes, only_user, findings.clone())),
-        Named::shared("grid demapper", 3, || RxSubframe::demap_grid),
-        Named::shared("soft demapper", 3, || RxSubframe::demap_soft),
-        Named::shared("turbo decoder", 30, move || first_transmissions(iteration_budget.clone())),
+        Named::shared("grid demapper", || RxSubframe::demap_grid),
+        Named::shared("soft demapper", || RxSubframe::demap_soft),
+        Named::shared("turbo decoder", move || first_transmissions(iteration_budget.clone())),
         Named::in_place("HARQ", 1, move |subframe| combiner.combine(subframe)),
     ];
     Then(Then(Then(front_end, synchronizer), equalizer), decoding)

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, ZERO};
 use crate::error::{Error, Result, suggest};
+use crate::samples::deinterleave_at;
 
 /// Where `rtl_sdr` centres its unsigned bytes.
 const U8_CENTRE: f32 = 127.4;
@@ -103,6 +104,26 @@ impl SampleFormat {
             Part::U16 => self.convert(bytes, parts, |b| f32::from(u16::from_le_bytes(b)) / 32_768.0 - 1.0),
             Part::U32 => self.convert(bytes, parts, |b| (u32::from_le_bytes(b) ^ 1 << 31) as i32 as f32 / 2_147_483_648.0),
         });
+    }
+
+    /// The same for interleaved channels.
+    pub(crate) fn decode_channels(
+        self,
+        bytes: &[u8],
+        scratch: &mut Vec<Complex32>,
+        channels: &mut [Vec<Complex32>],
+    ) {
+        // This many samples of each channel stay in the fastest cache between the two steps.
+        const PIECE_SAMPLES: usize = 512;
+        if let [samples] = channels {
+            return self.decode(bytes, samples);
+        }
+        let frame_bytes = channels.len() * self.sample_bytes();
+        channels.iter_mut().for_each(|samples| samples.resize(bytes.len() / frame_bytes, ZERO));
+        for (piece, bytes) in bytes.chunks(PIECE_SAMPLES * frame_bytes).enumerate() {
+            self.decode(bytes, scratch);
+            deinterleave_at(piece * PIECE_SAMPLES, scratch, channels);
+        }
     }
 
     #[inline(always)]

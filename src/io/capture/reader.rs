@@ -16,7 +16,7 @@ use super::stream::Stream;
 use crate::dsp::Complex32;
 use crate::error::{Error, Result};
 use crate::io::zmq::Messages;
-use crate::samples::{Channels, Mark, deinterleave};
+use crate::samples::{Channels, Mark};
 use crate::stop::RunHandle;
 
 /// The first bytes of samples are kept, to try other formats and rates on.
@@ -384,14 +384,7 @@ impl CaptureReader {
             let bytes = aligned(&mut buffer, count * channels.len() * format.sample_bytes());
             let filled = self.read_bytes(format, bytes)?;
             let bytes = &bytes[..filled - filled % format.sample_bytes()];
-            if let [samples] = channels {
-                format.decode(bytes, samples);
-            } else if format == SampleFormat::CF32 {
-                deinterleave(bytemuck::cast_slice(bytes), channels);
-            } else {
-                format.decode(bytes, &mut self.interleaved);
-                deinterleave(&self.interleaved, channels);
-            }
+            format.decode_channels(bytes, &mut self.interleaved, channels);
             self.bytes = buffer;
         }
         if self.gain != 1.0 {
