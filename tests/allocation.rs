@@ -17,18 +17,23 @@ const COUNTED_SUBFRAMES: usize = 800;
 
 #[test]
 fn a_running_link_allocates_nothing() {
-    let names = ["rs-subchannel", "rs-pattern", "rs-split", "drch-lrch", "dvrb", "paper-d"];
-    let two_antennas = [
-        ("channel.antennas", "2"),
-        ("channel.neighbour.0.id", "7"),
-        ("channel.neighbour.0.power_db", "-10"),
+    let schemes =
+        ["rs-subchannel", "rs-pattern", "rs-split", "drch-lrch", "dvrb", "lte-r8", "latin-square"];
+    let further = [
+        ("paper-d", ""),
+        ("dvrb", "channel.antennas=2 channel.neighbour=[{id=7,power_db=-10}]"),
+        ("dvrb", "channel.interferer=[{power_db=-5,offset_hz=412e3}]"),
+        ("adaptive", "tx.duration=1.15"),
+        ("rs-pattern", "threads=2"),
+        ("dvrb", "threads=4"),
     ];
-    let cases = names.map(|name| (name, &[][..])).into_iter().chain([("dvrb", &two_antennas[..])]);
     let mut found = Vec::new();
-    for (name, keys) in cases {
+    for (name, keys) in schemes.map(|name| (name, "")).into_iter().chain(further) {
         let path = format!("{}/flowgraphs/{name}.toml", env!("CARGO_MANIFEST_DIR"));
         let mut flowgraph = Flowgraph::from_file(path).unwrap();
-        for (key, value) in [("threads", "1"), ("tx.frames", "115")].iter().chain(keys) {
+        let length = if name == "adaptive" { "" } else { "tx.frames=115" };
+        for pair in format!("threads=1 {length} {keys}").split_whitespace() {
+            let (key, value) = pair.split_once('=').unwrap();
             flowgraph.set(key, value).unwrap();
         }
         // It reports the allocations so far at both ends of the counted stretch.
@@ -44,7 +49,7 @@ fn a_running_link_allocates_nothing() {
         let users = flowgraph.run().unwrap().rx.unwrap().users;
         assert!(users.iter().all(|user| user.blocks_ok > 100), "{name}");
         let before = heard.recv().unwrap();
-        found.push((name, heard.recv().unwrap() - before));
+        found.push((name, keys, heard.recv().unwrap() - before));
     }
-    assert!(found.iter().all(|(_, count)| *count == 0), "{found:?}");
+    assert!(found.iter().all(|(.., count)| *count == 0), "{found:?}");
 }

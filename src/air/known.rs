@@ -76,14 +76,16 @@ impl KnownSymbols {
         &self.pilots[time.subframe()]
     }
 
-    /// Makes `grid` a subframe that holds only the known symbols.
-    pub fn write(&mut self, time: SubframeTime, grid: &mut Vec<Complex32>) {
+    /// Makes `grid` a subframe, or only its first `bins`, with just the known symbols.
+    pub fn write(&mut self, time: SubframeTime, bins: usize, grid: &mut Vec<Complex32>) {
+        let bins = bins.min(self.first.len());
         grid.clear();
         if time.is_first() {
-            grid.extend(self.first_subframe(time.frame()));
+            grid.extend(&self.first_subframe(time.frame())[..bins]);
         } else {
-            grid.resize(self.first.len(), ZERO);
-            scatter(&self.pilots[time.subframe()], &self.layout.pilots, grid);
+            grid.resize(bins, ZERO);
+            let count = self.layout.pilots.partition_point(|&bin| usize::from(bin) < bins);
+            scatter(&self.pilots[time.subframe()][..count], &self.layout.pilots[..count], grid);
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Averaging in a stream.
 
+use std::ops::Range;
+
 use fearless_simd::{f32x16, prelude::*};
 
 use super::simd::vectorized;
@@ -77,10 +79,16 @@ pub fn robust_mean_power(powers: &[f32]) -> f32 {
 
 /// Replaces `sums` with the sum of each value and `reach` on either side, as far as there are any.
 pub fn moving_sum(values: &[f32], reach: usize, sums: &mut [f32]) {
+    moving_sum_at(0..values.len(), values, reach, sums);
+}
+
+/// The same, but only at these `places`.
+pub fn moving_sum_at(places: Range<usize>, values: &[f32], reach: usize, sums: &mut [f32]) {
     // This many sums stay in registers while their terms are added.
     const LANES: usize = 32;
     let len = values.len();
-    let inner = if len < 2 * reach + LANES { 0..0 } else { reach..len - reach };
+    let inner = places.start.max(reach)..places.end.min(len.saturating_sub(reach));
+    let inner = if inner.len() < LANES { places.start..places.start } else { inner };
     vectorized!(s => for first in inner.clone().step_by(LANES) {
         let first = first.min(inner.end - LANES);
         let mut low = f32x16::splat(s, 0.0);
@@ -92,7 +100,7 @@ pub fn moving_sum(values: &[f32], reach: usize, sums: &mut [f32]) {
         low.store_slice(&mut sums[first..][..LANES / 2]);
         high.store_slice(&mut sums[first + LANES / 2..][..LANES / 2]);
     });
-    for at in (0..inner.start).chain(inner.end..len) {
+    for at in (places.start..inner.start).chain(inner.end..places.end) {
         sums[at] = values[at.saturating_sub(reach)..len.min(at + reach + 1)].iter().sum();
     }
 }

@@ -12,6 +12,7 @@ pub mod lanes;
 pub mod linear;
 pub mod mixer;
 pub mod ofdm;
+pub mod partial;
 pub mod periodogram;
 pub mod qam;
 pub mod random;
@@ -20,8 +21,10 @@ pub mod scatter;
 pub mod simd;
 pub mod split;
 pub mod statistics;
+pub mod tone;
 pub mod vector;
 
+use fearless_simd::{f32x16, prelude::*, u32x16};
 pub use num_complex::{Complex32, Complex64};
 
 pub const ZERO: Complex32 = Complex32::new(0.0, 0.0);
@@ -84,4 +87,14 @@ pub fn fast_exp(x: f32) -> f32 {
     // The whole octaves go into a float's exponent, and a parabola stands for the rest.
     let whole = f32::from_bits(rounded.to_bits().wrapping_add(127) << 23);
     whole * (1.0 + rest * (0.703 + rest * 0.24))
+}
+
+/// The same in each lane.
+#[inline(always)]
+pub fn fast_exp_lanes<S: Simd>(x: f32x16<S>) -> f32x16<S> {
+    let octaves = x.max(-20.0).min(20.0) * std::f32::consts::LOG2_E;
+    let rounded = octaves + ROUNDER;
+    let rest = octaves - (rounded - ROUNDER);
+    let whole: f32x16<S> = ((rounded.bitcast::<u32x16<S>>() + 127) << 23).bitcast();
+    whole * rest.mul_add(rest.mul_add(0.24, 0.703), 1.0)
 }

@@ -91,6 +91,7 @@ macro_rules! unrolled {
     ($i:ident in 3 => $body:expr) => { unrolled!($i => $body; 0 1 2) };
     ($i:ident in 4 => $body:expr) => { unrolled!($i => $body; 0 1 2 3) };
     ($i:ident in 5 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4) };
+    ($i:ident in 6 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4 5) };
     ($i:ident in 8 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4 5 6 7) };
     ($i:ident in 12 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4 5 6 7 8 9 10 11) };
     ($i:ident in 16 => $body:expr) => { unrolled!($i => $body; 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15) };

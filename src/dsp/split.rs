@@ -156,6 +156,22 @@ impl<V: Real> Parts<V> {
         Self { re: other.re.times_plus(factor, self.re), im: other.im.times_plus(factor, self.im) }
     }
 
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        Self { re: self.re, im: -self.im }
+    }
+
+    #[inline(always)]
+    pub fn norm_sqr(self) -> V {
+        self.re.times_plus(self.re, self.im * self.im)
+    }
+
+    /// Each lane times its own real factor.
+    #[inline(always)]
+    pub fn weighted(self, factors: V) -> Self {
+        Self { re: self.re * factors, im: self.im * factors }
+    }
+
     /// -j · self
     #[inline(always)]
     pub fn quarter_back(self) -> Self {

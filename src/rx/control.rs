@@ -100,12 +100,9 @@ impl ControlDecoder {
         subframe.info = Some(info.clone());
         let mut allocation = std::mem::take(&mut subframe.allocation);
         let mut report = subframe.control;
-        downlink.signalling.receive(
-            subframe.time,
-            self.bin_noise.for_control(subframe),
-            &mut allocation,
-            &mut report,
-        );
+        let extent = || downlink.signalling.extent(subframe.time.is_first());
+        let received = self.bin_noise.for_control(subframe, extent);
+        downlink.signalling.receive(subframe.time, received, &mut allocation, &mut report);
         subframe.allocation = allocation;
         subframe.control = report;
         downlink.settle(subframe.time, &mut subframe.allocation);

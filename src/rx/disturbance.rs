@@ -12,7 +12,7 @@ pub struct Disturbance {
     pub may_be_loud: bool,
     /// The share of the bins that lie in loud tiles.
     pub burst_share: f32,
-    /// What was cut, for each bin of the symbol's FFT, lowest first. Empty if nothing was excised.
+    /// What was cut out or subtracted. A frequency may come more than once.
     pub cuts: Vec<Cut>,
 }
 

@@ -9,10 +9,14 @@ const HIT: f32 = 5.0;
 const DISPLACED_SIGNAL: f32 = 0.6;
 const DISPLACED_POWER: f32 = 1.2;
 const NOISE_STEP: f32 = 3.5;
+/// Half the largest FFT.
+const CUT_REACH: i32 = 1024;
 
 /// What was excised on one subcarrier's frequency.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Cut {
+    /// In subcarriers from the cell's centre.
+    pub index: i32,
     pub time_share: f32,
     /// The mean over all the time.
     pub power: f32,
@@ -51,7 +55,8 @@ pub struct InterferenceTally {
     doubtful: Bursts,
     /// The signal and the noise on the latest pilots that were sound.
     usual_powers: [f32; 2],
-    /// Sums of [`Disturbance::cuts`]: the time, and the power over a subcarrier's.
+    /// Sums of the [`Cut`]s, with the cell's centre in the middle: the time, and the power over a
+    /// subcarrier's. Empty if there was none.
     pub cuts: Vec<(f64, f64)>,
     /// For each subcarrier, the subframes' worth of its bins that were hit.
     pub hits: Vec<f64>,
@@ -92,10 +97,9 @@ impl InterferenceTally {
         if measurement.present && measurement.burst_noise.is_none() {
             self.usual_powers = measurement.antennas[measurement.leading];
         }
-        let cuts = &subframe.disturbance.cuts;
-        if !cuts.is_empty() {
-            self.cuts.resize(cuts.len(), (0.0, 0.0));
-            for ((time, power), cut) in self.cuts.iter_mut().zip(cuts) {
+        for cut in &subframe.disturbance.cuts {
+            self.cuts.resize(2 * CUT_REACH as usize, (0.0, 0.0));
+            if let Some((time, power)) = self.cuts.get_mut((CUT_REACH + cut.index) as usize) {
                 *time += f64::from(cut.time_share);
                 *power += f64::from(cut.power) / signal;
             }

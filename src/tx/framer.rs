@@ -37,7 +37,7 @@ impl Framer {
     /// Replaces `grid` with that of the subframe which has `count` others before it.
     pub fn write(&mut self, count: u64, allocation: &Allocation, grid: &mut Vec<Complex32>) {
         let time = SubframeTime::after(count);
-        self.known.write(time, grid);
+        self.known.write(time, usize::MAX, grid);
         if time.is_first() {
             let pages = self.paged_ids.len().min(PAGES_PER_FRAME);
             let first = pages * (count as usize / SUBFRAMES_PER_FRAME);

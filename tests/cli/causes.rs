@@ -91,6 +91,16 @@ fn an_agcs_steps_are_survived() {
 }
 
 #[test]
+fn a_strong_tone_is_taken_for_no_gain_step_and_no_clock_error() {
+    for (scheme, power_db, offset_hz) in [("rs-pattern", 33, -1998953), ("rs-split", 24, -323269)] {
+        let tone = format!("channel.interferer=[{{power_db={power_db},offset_hz={offset_hz}}}]");
+        let cell = format!("cell.scheme={scheme} cell.mcs=64qam-3/4 tx.frames=4");
+        let (lost, report) = loopback(&format!("{cell} channel.snr_db=33 {tone}"));
+        assert!(lost < 0.03 && report.warnings.len() == 1, "{lost} {:?}", report.warnings);
+    }
+}
+
+#[test]
 fn q_a_sample_late_or_early_is_put_right() {
     let folder = Folder::new();
     let samples = heard(&folder);

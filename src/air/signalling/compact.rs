@@ -147,6 +147,11 @@ impl Signalling for Compact {
         }
     }
 
+    fn extent(&self, first: bool) -> usize {
+        let last = self.rooms[usize::from(first)].as_ref().and_then(|room| room.bins.iter().max());
+        last.map_or(0, |&bin| usize::from(bin) + 1)
+    }
+
     fn uses(&self, _: &Allocation, first: bool) -> Vec<ControlUse> {
         let used = |room: &Room| ControlUse {
             channel: Channel::COMPACT,

@@ -55,4 +55,8 @@ impl Signalling for SemiStatic {
     ) {
         allocation.copy_from(&self.0);
     }
+
+    fn extent(&self, _: bool) -> usize {
+        0
+    }
 }

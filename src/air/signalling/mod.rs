@@ -95,6 +95,11 @@ pub trait Signalling: Send {
         report: &mut ControlReport,
     );
 
+    /// [`Self::receive`] reads no bin from this one on.
+    fn extent(&self, _first: bool) -> usize {
+        usize::MAX
+    }
+
     fn uses(&self, _allocation: &Allocation, _first: bool) -> Vec<ControlUse> {
         Vec::new()
     }

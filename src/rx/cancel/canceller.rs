@@ -2,9 +2,9 @@
 
 use std::iter::zip;
 
-use super::cell_model::{CellModel, Scratch};
+use super::cell_model::CellModel;
 use super::detect::find_neighbour;
-use super::impulse_response::{DelayTransform, ImpulseResponse};
+use super::impulse_response::{DelayTransform, Evidence, ImpulseResponse};
 use super::remainder::Remainder;
 use crate::air::SubframeTime;
 use crate::air::mib::Mib;
@@ -53,7 +53,7 @@ pub struct Canceller {
     /// The bins in which the followed cell's symbols are known.
     own_bins: Vec<usize>,
     transform: DelayTransform,
-    scratch: Scratch,
+    evidence: Evidence,
     /// The conditions of the subframe that was fitted last.
     last: Option<Conditions>,
     frames_since_look: u32,
@@ -70,7 +70,7 @@ impl Canceller {
             remainders: Vec::new(),
             own_bins: Vec::new(),
             transform: DelayTransform::new(mib.cell().raster()),
-            scratch: Scratch::default(),
+            evidence: Evidence::default(),
             last: None,
             frames_since_look: 0,
             look_period_frames: 0,
@@ -206,7 +206,7 @@ impl Canceller {
     fn fit(&mut self, conditions: Conditions, grids: &[ReceivedGrid]) {
         let change = self.predict(conditions);
         self.expect(conditions, grids);
-        let Self { cells, remainders, own_bins, transform, scratch, .. } = self;
+        let Self { cells, remainders, own_bins, transform, evidence, .. } = self;
         let is_tracking = change < SMALL_CHANGE;
         for round in 0..if is_tracking { TRACKING_ROUNDS } else { ACQUIRING_ROUNDS } {
             let is_predicted = is_tracking && round == 0;
@@ -216,9 +216,9 @@ impl Canceller {
             for cell in cells.iter_mut() {
                 cell.subtract(-1.0, remainders);
                 if !is_predicted {
-                    cell.estimate(remainders, transform, scratch);
+                    cell.estimate(remainders, transform, evidence);
                 }
-                cell.decide(remainders, scratch);
+                cell.decide(remainders);
                 cell.subtract(1.0, remainders);
             }
         }

@@ -1,15 +1,19 @@
 //! What is believed of one cell: its channel to each antenna, its carrier, and its symbols.
 
-use std::f32::consts::FRAC_1_SQRT_2;
+use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::f64::consts::TAU;
 use std::iter::zip;
+
+use fearless_simd::{f32x16, prelude::*};
 
 use super::impulse_response::{DelayTransform, Evidence, ImpulseResponse};
 use super::remainder::{Beliefs, Remainder};
 use crate::air::mib::Mib;
 use crate::air::{KnownSymbols, SubframeTime};
+use crate::dsp::partial::{self, LANES, load, store};
 use crate::dsp::simd::vectorized;
-use crate::dsp::{Complex32, ZERO, fast_exp, narrow, phasor, turns_of, vector};
+use crate::dsp::split::Split;
+use crate::dsp::{Complex32, ZERO, fast_exp_lanes, narrow, phasor, turns_of, vector};
 use crate::grid::{MAX_SYMBOLS, Pilots, SUBFRAME_S};
 
 /// At least this share of a channel is taken to be new in each subframe.
@@ -19,14 +23,6 @@ const CARRIER_MEMORY_SUBFRAMES: f64 = 20.0;
 /// The odds that a bin is in use: in a reference symbol, which control fills, and elsewhere.
 const CONTROL_ODDS: f32 = 50.0;
 const DATA_ODDS: f32 = 1.0;
-
-/// Buffers that all the models share.
-#[derive(Default)]
-pub struct Scratch {
-    evidence: Evidence,
-    matched: Vec<Complex32>,
-    sinrs: Vec<f32>,
-}
 
 pub struct CellModel {
     pub mib: Mib,
@@ -95,26 +91,31 @@ impl CellModel {
     pub fn expect(&mut self, time: SubframeTime, bins: usize, carrier_hz: f64, own: Option<&Self>) {
         let width = self.width();
         let symbol_turns = (self.cfo_hz - carrier_hz) * SUBFRAME_S / self.mib.cp.symbols() as f64;
-        self.known.write(time.plus(self.ahead_subframes), &mut self.sent);
-        self.sent.truncate(bins);
+        self.known.write(time.plus(self.ahead_subframes), bins, &mut self.sent);
         for (symbol, (row, turn)) in
             zip(self.sent.chunks_exact_mut(width), &mut self.turns).enumerate()
         {
             *turn = narrow(phasor(symbol_turns * symbol as f64));
-            row.iter_mut().for_each(|bin| *bin *= *turn);
+            if symbol > 0 {
+                vectorized!(_ => row.iter_mut().for_each(|bin| *bin *= *turn));
+            }
         }
         let control_bins = |cell: &Self| if cell.has_reference_symbol() { width } else { 0 };
         let filled = if time.is_first() { 0 } else { control_bins(self) };
         let decided = control_bins(own.unwrap_or(self));
-        self.odds.clear();
-        self.odds.extend(self.sent.iter().enumerate().map(|(bin, &sent)| {
-            let is_open = bin < decided || own.is_some_and(|own| own.sent[bin] != ZERO);
-            let odds = if bin < filled { CONTROL_ODDS } else { DATA_ODDS };
-            if sent == ZERO && is_open { odds } else { 0.0 }
-        }));
-        vector::overwrite(&mut self.beliefs.means, &self.sent);
-        self.beliefs.variances.clear();
-        self.beliefs.variances.extend(self.sent.iter().map(|&sent| f32::from(sent == ZERO)));
+        let Beliefs { means, variances } = &mut self.beliefs;
+        vector::overwrite(means, &self.sent);
+        variances.resize(bins, 0.0);
+        self.odds.resize(bins, 0.0);
+        let own_sent = own.map_or(&self.sent, |own| &own.sent);
+        let outputs = zip(&mut self.odds, variances);
+        vectorized!(_ => for (bin, ((odds, variance), (sent, own_sent))) in zip(outputs, zip(&self.sent, own_sent)).enumerate() {
+            let is_unknown = sent.norm_sqr() == 0.0;
+            let is_open = (bin < decided) | (own_sent.norm_sqr() > 0.0);
+            let prior = if bin < filled { CONTROL_ODDS } else { DATA_ODDS };
+            *odds = if is_unknown & is_open { prior } else { 0.0 };
+            *variance = f32::from(is_unknown);
+        });
     }
 
     /// Takes the cell out of the `remainders` with a `sign` of 1, and puts it back with -1.
@@ -129,11 +130,11 @@ impl CellModel {
         &mut self,
         remainders: &[Remainder],
         transform: &mut DelayTransform,
-        scratch: &mut Scratch,
+        evidence: &mut Evidence,
     ) {
         let width = self.width();
         for (response, remainder) in zip(&mut self.responses, remainders) {
-            let Evidence { errors, weights } = &mut scratch.evidence;
+            let Evidence { errors, weights } = evidence;
             errors.clear();
             errors.resize(width, ZERO);
             weights.clear();
@@ -148,41 +149,40 @@ impl CellModel {
                     *sum += sent.norm_sqr() * weight;
                 }
             });
-            response.update(&scratch.evidence, transform);
+            response.update(evidence, transform);
         }
     }
 
     /// Decides the unknown symbols softly, taking all else in their bins to be Gaussian. The
     /// `remainders` hold this cell.
-    pub fn decide(
-        &mut self,
-        remainders: &[Remainder],
-        Scratch { matched, sinrs, .. }: &mut Scratch,
-    ) {
+    pub fn decide(&mut self, remainders: &[Remainder]) {
         let width = self.width();
-        for (start, turn) in zip((0..self.sent.len()).step_by(width), self.turns) {
-            let row = start..start + width;
-            matched.clear();
-            matched.resize(width, ZERO);
-            sinrs.clear();
-            sinrs.resize(width, 0.0);
-            vectorized!(_ => {
+        let Beliefs { means, variances } = &mut self.beliefs;
+        vectorized!(s => for (start, turn) in zip((0..self.sent.len()).step_by(width), self.turns) {
+            let zero = f32x16::splat(s, 0.0);
+            for at in (start..start + width).step_by(LANES) {
+                let bins = at..start + width;
+                let odds = load(s, &self.odds[bins.clone()]);
+                let is_open = odds.simd_gt(0.0);
+                if !is_open.any_true() {
+                    continue;
+                }
+                let mut matched = Split { re: zero, im: zero };
+                let mut sinr = zero;
                 for (response, remainder) in zip(&self.responses, remainders) {
-                    let bins = zip(&remainder.bins[row.clone()], &remainder.doubt[row.clone()]);
-                    for (((sum, sinr), (bin, doubt)), gain) in zip(zip(zip(&mut *matched, &mut *sinrs), bins), &response.gains) {
-                        let weight = (remainder.noise + doubt).recip();
-                        *sum += bin * gain.conj() * weight;
-                        *sinr += gain.norm_sqr() * weight;
-                    }
+                    let gain = partial::read(s, &response.gains[at - start..]);
+                    let weight = (load(s, &remainder.doubt[at..]) + remainder.noise).recip();
+                    matched = matched + (partial::read(s, &remainder.bins[at..]) * gain.conj()).weighted(weight);
+                    sinr = gain.norm_sqr().mul_add(weight, sinr);
                 }
-                let beliefs = zip(&mut self.beliefs.means[row.clone()], &mut self.beliefs.variances[row.clone()]);
-                for (((mean, variance), (matched, &sinr)), &odds) in zip(zip(beliefs, zip(&*matched, &*sinrs)), &self.odds[row]) {
-                    let (symbol, spread) = soft_symbol(matched * turn.conj(), sinr, odds);
-                    *mean = if odds > 0.0 { symbol * turn } else { *mean };
-                    *variance = if odds > 0.0 { spread } else { *variance };
-                }
-            });
-        }
+                let (symbol, spread) = soft_symbol(matched.times(turn.re, -turn.im), sinr, odds);
+                let symbol = symbol.times(turn.re, turn.im);
+                let known = partial::read(s, &means[at..]);
+                let mean = Split { re: is_open.select(symbol.re, known.re), im: is_open.select(symbol.im, known.im) };
+                partial::write(mean, &mut means[bins.clone()]);
+                store(is_open.select(spread, load(s, &variances[at..])), &mut variances[bins]);
+            }
+        });
     }
 
     /// Learns the profile and the carrier from the subframe.
@@ -200,15 +200,23 @@ impl CellModel {
 /// The mean and the variance of a symbol that is QPSK at these `odds` and else zero, given its bin
 /// after the matched filter.
 #[inline(always)]
-fn soft_symbol(matched: Complex32, sinr: f32, odds: f32) -> (Complex32, f32) {
+fn soft_symbol<S: Simd>(
+    matched: Split<S>,
+    sinr: f32x16<S>,
+    odds: f32x16<S>,
+) -> (Split<S>, f32x16<S>) {
     // Each axis has the likelihood cosh(a), and the mean tanh(a).
-    let [re, im] = [matched.re, matched.im].map(|part| part.abs() / FRAC_1_SQRT_2);
-    let re_tail = fast_exp(-2.0 * re);
-    let im_tail = fast_exp(-2.0 * im);
-    let odds = odds * fast_exp(re + im - sinr) * (1.0 + re_tail) * (1.0 + im_tail) / 4.0;
-    let power = odds / (1.0 + odds);
-    let level =
-        |tail: f32, sign: f32| (power * FRAC_1_SQRT_2 * (1.0 - tail) / (1.0 + tail)).copysign(sign);
-    let mean = Complex32::new(level(re_tail, matched.re), level(im_tail, matched.im));
-    (mean, (power - mean.norm_sqr()).max(0.0))
+    let re = matched.re.abs() * SQRT_2;
+    let im = matched.im.abs() * SQRT_2;
+    let re_tail = fast_exp_lanes(re * -2.0);
+    let im_tail = fast_exp_lanes(im * -2.0);
+    let common = odds * fast_exp_lanes(re + im - sinr) * 0.25;
+    let odds = common * (re_tail + 1.0) * (im_tail + 1.0);
+    let share = (odds + 1.0).recip();
+    let scale = common * share * FRAC_1_SQRT_2;
+    let mean = Split {
+        re: (scale * (-re_tail + 1.0) * (im_tail + 1.0)).copysign(matched.re),
+        im: (scale * (-im_tail + 1.0) * (re_tail + 1.0)).copysign(matched.im),
+    };
+    (mean, (odds * share - mean.norm_sqr()).max(0.0))
 }

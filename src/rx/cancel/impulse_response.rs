@@ -7,7 +7,10 @@
 
 use std::iter::zip;
 
+use fearless_simd::{f32x16, prelude::*};
+
 use crate::dsp::fft::{Fft, gather_subcarriers, spread_subcarriers};
+use crate::dsp::partial::{self, LANES, load, store};
 use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, ZERO, vector};
 use crate::grid::Raster;
@@ -136,23 +139,28 @@ impl ImpulseResponse {
         let tap_noise = (curvature * oversampling).recip();
         transform.correlate(&evidence.errors);
         // The sums are the slope and the curvature of the log posterior, along the step.
-        let mut slope = 0.0;
-        let mut bend = 0.0;
-        for (index, step) in transform.taps.iter_mut().enumerate() {
-            let prior = self.prior[index];
-            let moved = self.taps[index] - self.predicted[index];
-            let gain = prior / (prior + tap_noise);
-            *step = *step * (gain / curvature) - moved * (1.0 - gain);
-            self.posterior[index] = gain * tap_noise;
-            let precision = (oversampling * prior).recip();
-            slope -= (step.conj() * moved).re * precision;
-            bend += step.norm_sqr() * precision;
-        }
-        transform.respond();
-        slope += vector::correlate(&evidence.errors, &transform.gains).re;
-        bend += zip(&transform.gains, &evidence.weights)
-            .map(|(step, weight)| step.norm_sqr() * weight)
-            .sum::<f32>();
+        let [slope, bend] = vectorized!(s => {
+            let mut slope = f32x16::splat(s, 0.0);
+            let mut bend = slope;
+            for (at, steps) in (0..).step_by(LANES).zip(transform.taps.chunks_mut(LANES)) {
+                let prior = load(s, &self.prior[at..]);
+                let moved = partial::read(s, &self.taps[at..]) - partial::read(s, &self.predicted[at..]);
+                let gain = prior / (prior + tap_noise);
+                let step = partial::read(s, steps).weighted(gain / curvature) + moved.weighted(gain - 1.0);
+                partial::write(step, steps);
+                store(gain * tap_noise, &mut self.posterior[at..]);
+                let precision = (prior * oversampling).max(f32::MIN_POSITIVE).recip();
+                slope -= (step.conj() * moved).re * precision;
+                bend += step.norm_sqr() * precision;
+            }
+            transform.respond();
+            for at in (0..self.gains.len()).step_by(LANES) {
+                let step = partial::read(s, &transform.gains[at..]);
+                slope += (step.conj() * partial::read(s, &evidence.errors[at..])).re;
+                bend += step.norm_sqr() * load(s, &evidence.weights[at..]);
+            }
+            [partial::sum(slope), partial::sum(bend)]
+        });
         let length = slope / bend;
         if length.is_finite() {
             vector::add_scaled(&transform.taps, length.into(), &mut self.taps);

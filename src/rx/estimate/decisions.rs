@@ -1,82 +1,103 @@
 //! What an equalized bin's distance from the nearest point says of its noise.
 //!
 //! In strong noise the nearest point is often not the one that was sent, so the distance reads
-//! low. A table for each constellation undoes that. Logarithms are natural, and powers are
+//! low. A curve for each constellation undoes that. Logarithms are natural, and powers are
 //! relative to the constellation's.
 
 use std::sync::LazyLock;
 
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
+use crate::dsp::partial::{self, LANES, load, padded, store};
 use crate::dsp::qam::Modulation;
 use crate::dsp::simd::vectorized;
-use crate::dsp::split::{Row, Split};
+use crate::dsp::split::Split;
 use crate::dsp::{Complex32, narrow, phasor};
 
 /// Noise below this share of the squared half spacing does no harm, and is not told apart.
 const HARMLESS_SHARE: f32 = 0.03;
-/// The tables cover logarithms from here up, in these steps. Beyond them the slope is one.
-const MIN_LOG: f32 = -8.0;
-const STEP: f32 = 0.25;
-const ENTRIES: usize = 48;
-/// The draws of noise behind each entry. They are spread evenly, and not at random.
+/// The curves have this many points, from that floor up to this logarithm. Beyond it the slope is one.
+const KNOTS: usize = 10;
+const MAX_LOG: f32 = 2.5;
+/// The draws of noise behind each point. They are spread evenly, and not at random.
 const DRAWS: usize = 192;
 /// A power's mean over its geometric mean, exp(Euler's constant).
 const MEAN_OVER_GEOMETRIC: f32 = 1.78;
 const GOLDEN_TURNS: f64 = 0.618_033_988_75;
 
-const LANES: usize = Row::LEN;
-
-/// The constellations' entries in turn. Any byte is an index, which spares the checks.
-type Table = [f32; 256];
-
-struct Tables {
-    /// The mean logarithm of the squared distance, by the logarithm of the noise; and its inverse.
-    distance_by_noise: Table,
-    noise_by_distance: Table,
+/// Straight pieces, as a sum of ramps that each begin at a knot. Unlike a table, that needs no
+/// look-up lane by lane.
+struct Curve {
+    offset: f32,
+    knots: [f32; KNOTS],
+    /// The slope's change at each knot.
+    bends: [f32; KNOTS],
 }
 
-static TABLES: LazyLock<Tables> = LazyLock::new(|| {
-    let mut tables = Tables { distance_by_noise: [0.0; _], noise_by_distance: [0.0; _] };
-    Modulation::NAMES.into_iter().for_each(|(_, modulation)| tables.fill(modulation));
-    tables
+impl Curve {
+    fn through(xs: [f32; KNOTS], ys: [f32; KNOTS]) -> Self {
+        let slope_before = |knot: usize| match knot {
+            0 => 0.0,
+            KNOTS => 1.0,
+            _ => (ys[knot] - ys[knot - 1]) / (xs[knot] - xs[knot - 1]),
+        };
+        let bends = std::array::from_fn(|knot| slope_before(knot + 1) - slope_before(knot));
+        let at_knots: f32 =
+            std::iter::zip(xs, bends).map(|(knot, bend): (f32, f32)| knot * bend).sum();
+        Self { offset: ys[0] - at_knots, knots: xs, bends }
+    }
+
+    #[inline(always)]
+    fn at<S: Simd>(&self, x: f32x16<S>) -> f32x16<S> {
+        // Three sums take turns, so that none waits for its last term.
+        let mut sums = [self.offset, 0.0, 0.0].map(
+            #[inline(always)]
+            |sum| f32x16::splat(x.simd, sum),
+        );
+        for (knot, bend) in self.knots.into_iter().zip(self.bends) {
+            sums = [sums[1], sums[2], x.max(knot).mul_add(bend, sums[0])];
+        }
+        sums[0] + sums[1] + sums[2]
+    }
+}
+
+/// One for each constellation.
+type Curves = [Curve; Modulation::NAMES.len()];
+
+/// The mean logarithm of the squared distance, by the logarithm of the noise; and its inverse.
+static CURVES: LazyLock<[Curves; 2]> = LazyLock::new(|| {
+    let points = Modulation::NAMES.map(|(_, modulation)| mean_distances(modulation));
+    [
+        points.map(|[noises, distances]| Curve::through(noises, distances)),
+        points.map(|[noises, distances]| Curve::through(distances, noises)),
+    ]
 });
 
-impl Tables {
-    fn fill(&mut self, modulation: Modulation) {
-        let floor = HARMLESS_SHARE * modulation.half_spacing().powi(2);
-        let draws: [(Complex32, Complex32); DRAWS] = std::array::from_fn(|draw| {
-            let radius = (-((draw as f64 + 0.5) / DRAWS as f64).ln()).sqrt();
-            (
-                modulation.point(draw % (1 << modulation.bits())),
-                narrow(phasor(GOLDEN_TURNS * draw as f64) * radius),
-            )
+/// Logarithms of the noise, and the mean logarithm of the squared distance under each.
+fn mean_distances(modulation: Modulation) -> [[f32; KNOTS]; 2] {
+    let floor = HARMLESS_SHARE * modulation.half_spacing().powi(2);
+    let draws: [(Complex32, Complex32); DRAWS] = std::array::from_fn(|draw| {
+        let radius = (-((draw as f64 + 0.5) / DRAWS as f64).ln()).sqrt();
+        (
+            modulation.point(draw % (1 << modulation.bits())),
+            narrow(phasor(GOLDEN_TURNS * draw as f64) * radius),
+        )
+    });
+    let step = (MAX_LOG - floor.ln()) / (KNOTS - 1) as f32;
+    let noises = std::array::from_fn(|knot| floor.ln() + step * knot as f32);
+    let mut previous = f32::MIN;
+    let distances = noises.map(|noise: f32| {
+        let deviation = (noise.exp() - floor).max(0.0).sqrt();
+        let logs = draws.iter().map(|(point, noise)| {
+            let received = point + noise * deviation;
+            let power = (received - modulation.nearest_point(received)).norm_sqr() + floor;
+            (power.to_bits() as i32 - BITS_OF_ONE) as f32 / BITS_PER_LOG
         });
-        let log_at = |entry: usize| MIN_LOG + STEP * entry as f32;
-        let mut distance_by_noise = [0.0; ENTRIES];
-        let mut previous = f32::MIN;
-        for (entry, mean) in distance_by_noise.iter_mut().enumerate() {
-            let deviation = (log_at(entry).exp() - floor).max(0.0).sqrt();
-            let logs = draws.iter().map(|(point, noise)| {
-                let received = point + noise * deviation;
-                let power = (received - modulation.nearest_point(received)).norm_sqr() + floor;
-                (power.to_bits() as i32 - BITS_OF_ONE) as f32 / BITS_PER_LOG
-            });
-            // Kept rising, so that it has an inverse.
-            *mean = (logs.sum::<f32>() / DRAWS as f32).max(previous + 1e-3);
-            previous = *mean;
-        }
-        let noise_by_distance: [f32; ENTRIES] = std::array::from_fn(|entry| {
-            let above = distance_by_noise
-                .partition_point(|&mean| mean < log_at(entry))
-                .clamp(1, ENTRIES - 1);
-            let [low, high] = [above - 1, above].map(|entry| distance_by_noise[entry]);
-            (log_at(above - 1) + STEP * (log_at(entry) - low) / (high - low)).max(floor.ln())
-        });
-        let first = ENTRIES * modulation as usize;
-        self.distance_by_noise[first..][..ENTRIES].copy_from_slice(&distance_by_noise);
-        self.noise_by_distance[first..][..ENTRIES].copy_from_slice(&noise_by_distance);
-    }
+        // Kept rising, so that it has an inverse.
+        previous = (logs.sum::<f32>() / DRAWS as f32).max(previous + 1e-2);
+        previous
+    });
+    [noises, distances]
 }
 
 /// Some bins' distances from their nearest points, in logarithms of the square.
@@ -84,7 +105,8 @@ impl Tables {
 pub struct Observations {
     /// Each bin's constellation. One with none is QPSK or empty.
     pub modulations: Vec<Option<Modulation>>,
-    /// The mean under the noise that was assumed.
+    /// The noise that was assumed, and the mean under it.
+    assumed: Vec<f32>,
     expected: Vec<f32>,
     pub excess: Vec<f32>,
 }
@@ -92,125 +114,126 @@ pub struct Observations {
 impl Observations {
     /// Measures the errors of bins after the matched filter, whose SNRs are the `sinrs`.
     pub fn observe(&mut self, matched: &[Complex32], sinrs: &[f32]) {
-        let table = &TABLES.distance_by_noise;
-        self.expected.resize(matched.len(), 0.0);
-        self.excess.resize(matched.len(), 0.0);
-        vectorized!(s => for at in (0..matched.len()).step_by(LANES) {
-            let points = Constellations::new(s, &self.modulations[at..]);
-            let noise = load(s, &sinrs[at..]).max(1e-12).recip();
-            let matched = Split::read(s, &padded(&matched[at..]));
-            let distance = points.distance(matched.re * noise, matched.im * noise);
-            let expected = points.look_up(table, fast_ln(noise + points.floor));
-            store(expected, &mut self.expected[at..]);
-            store(fast_ln(distance + points.floor) - expected, &mut self.excess[at..]);
+        let curves = &CURVES[0];
+        let count = matched.len();
+        let [assumed, expected, excess] = [&mut self.assumed, &mut self.expected, &mut self.excess]
+            .map(|values| {
+                values.resize(count.next_multiple_of(LANES), 0.0);
+                values.as_chunks_mut::<LANES>().0
+            });
+        let starts = || (0..count).step_by(LANES);
+        // As one loop, each step would wait too long for the one before.
+        vectorized!(s => {
+            for (at, (assumed, excess)) in starts().zip(assumed.iter_mut().zip(&mut *excess)) {
+                let points = Constellations::new(s, &self.modulations[at..]);
+                let floor = points.half_spacing() * points.half_spacing() * HARMLESS_SHARE;
+                let noise = load(s, &sinrs[at..]).max(1e-12).recip();
+                let distance = points.distance(partial::read(s, &matched[at..]).weighted(noise));
+                fast_ln(noise + floor).store_slice(assumed);
+                fast_ln(distance + floor).store_slice(excess);
+            }
+            for (at, ((assumed, expected), excess)) in starts().zip(assumed.iter().zip(expected).zip(excess)) {
+                let points = Constellations::new(s, &self.modulations[at..]);
+                let mean = points.on_own(curves, f32x16::from_slice(s, assumed));
+                mean.store_slice(expected);
+                (f32x16::from_slice(s, excess) - mean).store_slice(excess);
+            }
         });
+        self.excess.truncate(count);
     }
 
     /// Replaces the predicted excess of each bin from the `first` on with the noise under which it
     /// would have that on average, over the one assumed. With a `shape`, the noise is Student's t
     /// of twice this many degrees of freedom, and the bin's own residual counts too.
-    pub fn to_noise_factors(&self, first: usize, values: &mut [f32], shape: Option<f32>) {
-        let table = &TABLES.noise_by_distance;
-        vectorized!(s => for (at, values) in (first..).step_by(LANES).zip(values.chunks_mut(LANES)) {
-            let points = Constellations::new(s, &self.modulations[at..]);
-            let expected = load(s, &self.expected[at..]);
-            let predicted = load(s, values);
-            let log = points.look_up(table, expected + predicted) - points.look_up(table, expected);
-            let mut factor = fast_exp(log);
-            if let Some(shape) = shape {
-                let surprise = fast_exp(load(s, &self.excess[at..]) - predicted);
-                factor *= surprise.mul_add(MEAN_OVER_GEOMETRIC.recip(), shape) * (shape + 1.0).recip();
+    /// Returns the means of those factors and of their inverses, over the bins with a constellation.
+    pub fn to_noise_factors(
+        &self,
+        first: usize,
+        values: &mut [f32],
+        shape: Option<f32>,
+    ) -> [f32; 2] {
+        let curves = &CURVES[1];
+        let modulations = &self.modulations[..first + values.len()];
+        let [sum, inverse_sum, count] = vectorized!(s => {
+            let zero = f32x16::splat(s, 0.0);
+            let mut sums = [zero; 3];
+            for (at, values) in (first..).step_by(LANES).zip(values.chunks_mut(LANES)) {
+                let points = Constellations::new(s, &modulations[at..]);
+                let predicted = load(s, values);
+                let log_noise = points.on_own(curves, load(s, &self.expected[at..]) + predicted);
+                let mut factor = fast_exp(log_noise - load(s, &self.assumed[at..]));
+                if let Some(shape) = shape {
+                    let surprise = fast_exp(load(s, &self.excess[at..]) - predicted);
+                    factor *= surprise.mul_add(MEAN_OVER_GEOMETRIC.recip(), shape) * (shape + 1.0).recip();
+                }
+                store(factor, values);
+                let counts = points.kind.simd_lt(0.0).select(zero, zero + 1.0);
+                sums = [counts.mul_add(factor, sums[0]), sums[1] + counts / factor, sums[2] + counts];
             }
-            store(factor, values);
+            [partial::sum(sums[0]), partial::sum(sums[1]), partial::sum(sums[2])]
         });
+        [sum / count, inverse_sum / count]
     }
 }
 
 /// One in each lane.
 struct Constellations<S: Simd> {
-    half_spacing: f32x16<S>,
-    outermost_ring: f32x16<S>,
-    /// Added to every power.
-    floor: f32x16<S>,
-    first_entry: f32x16<S>,
-    /// Negative where zero counts as a point too.
+    /// The modulation's number. It is negative for QPSK with zero as a further point.
     kind: f32x16<S>,
 }
 
 impl<S: Simd> Constellations<S> {
     #[inline(always)]
     fn new(s: S, modulations: &[Option<Modulation>]) -> Self {
-        let modulations = padded(modulations);
         let mut kinds = [0; LANES];
-        for (kind, modulation) in kinds.iter_mut().zip(modulations) {
+        for (kind, modulation) in kinds.iter_mut().zip(padded(modulations)) {
             *kind = modulation.map_or(-1, |modulation| modulation as i32);
         }
-        let kind: f32x16<S> = i32x16::from_slice(s, &kinds).to_float();
-        let mut half_spacing = f32x16::splat(s, Modulation::Qpsk.half_spacing());
-        let mut outermost_ring = f32x16::splat(s, 0.0);
+        Self { kind: i32x16::from_slice(s, &kinds).to_float() }
+    }
+
+    /// Each lane's own value.
+    #[inline(always)]
+    fn each(&self, value: impl Fn(Modulation) -> f32) -> f32x16<S> {
+        let mut values = f32x16::splat(self.kind.simd, value(Modulation::Qpsk));
         for modulation in [Modulation::Qam16, Modulation::Qam64] {
-            let is_it = kind.simd_eq(f32::from(modulation as u8));
-            let rings = 1u8 << (modulation.bits() / 2 - 1);
-            half_spacing = is_it.select(f32x16::splat(s, modulation.half_spacing()), half_spacing);
-            outermost_ring = is_it.select(f32x16::splat(s, f32::from(rings - 1)), outermost_ring);
+            let is_it = self.kind.simd_eq(f32::from(modulation as u8));
+            values = is_it.select(f32x16::splat(self.kind.simd, value(modulation)), values);
         }
-        let floor = half_spacing * half_spacing * HARMLESS_SHARE;
-        let first_entry = kind.max(0.0) * ENTRIES as f32;
-        Self { half_spacing, outermost_ring, floor, first_entry, kind }
+        values
+    }
+
+    #[inline(always)]
+    fn half_spacing(&self) -> f32x16<S> {
+        self.each(Modulation::half_spacing)
     }
 
     /// The square of that from the nearest point.
     #[inline(always)]
-    fn distance(&self, re: f32x16<S>, im: f32x16<S>) -> f32x16<S> {
-        let spacing = self.half_spacing * 2.0;
-        let mut distance = f32x16::splat(re.simd, 0.0);
-        for axis in [re.abs(), im.abs()] {
-            let ring = (axis / spacing).floor().min(self.outermost_ring);
-            let error = axis - ring.mul_add(spacing, self.half_spacing);
-            distance += error * error;
+    fn distance(&self, bins: Split<S>) -> f32x16<S> {
+        let half_spacing = self.half_spacing();
+        let rings_per_unit = self.each(|modulation| 0.5 / modulation.half_spacing());
+        let outermost = self.each(|modulation| f32::from((1u8 << (modulation.bits() / 2 - 1)) - 1));
+        let mut distance = f32x16::splat(self.kind.simd, 0.0);
+        for axis in [bins.re.abs(), bins.im.abs()] {
+            let ring = (axis * rings_per_unit).floor().min(outermost);
+            let error = axis - ring.mul_add(2.0, 1.0) * half_spacing;
+            distance = error.mul_add(error, distance);
         }
-        self.kind.simd_lt(0.0).select(distance.min(re * re + im * im), distance)
+        self.kind.simd_lt(0.0).select(distance.min(bins.norm_sqr()), distance)
     }
 
+    /// Evaluates each lane's own curve.
     #[inline(always)]
-    fn look_up(&self, table: &Table, log: f32x16<S>) -> f32x16<S> {
-        let place = ((log - MIN_LOG) * STEP.recip()).max(0.0);
-        let below = place.floor().min((ENTRIES - 2) as f32);
-        let entries = (below + self.first_entry).to_int::<i32x16<S>>().to_array();
-        let mut lows = [0.0; LANES];
-        let mut highs = [0.0; LANES];
-        for lane in 0..LANES {
-            lows[lane] = table[usize::from(entries[lane] as u8)];
-            highs[lane] = table[usize::from((entries[lane] as u8).wrapping_add(1))];
+    fn on_own(&self, curves: &Curves, x: f32x16<S>) -> f32x16<S> {
+        let mut y = x;
+        for (kind, curve) in curves.iter().enumerate() {
+            let is_it = self.kind.max(0.0).simd_eq(kind as f32);
+            if is_it.any_true() {
+                y = is_it.select(curve.at(x), y);
+            }
         }
-        let low = f32x16::from_slice(log.simd, &lows);
-        let high = f32x16::from_slice(log.simd, &highs);
-        let share = (place - below).min(1.0);
-        low + share * (high - low) + (place - below - share) * STEP
-    }
-}
-
-/// The first values, or as many as there are.
-#[inline(always)]
-fn padded<T: Copy + Default>(values: &[T]) -> [T; LANES] {
-    if let Some(group) = values.first_chunk() {
-        return *group;
-    }
-    let mut group = [T::default(); LANES];
-    group[..values.len()].copy_from_slice(values);
-    group
-}
-
-#[inline(always)]
-fn load<S: Simd>(s: S, values: &[f32]) -> f32x16<S> {
-    f32x16::from_slice(s, &padded(values))
-}
-
-#[inline(always)]
-fn store<S: Simd>(vector: f32x16<S>, values: &mut [f32]) {
-    match values.get_mut(..LANES) {
-        Some(group) => vector.store_slice(group),
-        None => values.copy_from_slice(&vector.to_array()[..values.len()]),
+        y
     }
 }
 

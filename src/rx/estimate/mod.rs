@@ -27,6 +27,7 @@ mod least_squares;
 mod matched_filter;
 mod paths;
 mod pilot_weights;
+mod regression;
 mod spatial_noise;
 mod tile_filter;
 mod tile_weights;

@@ -7,17 +7,18 @@
 
 use std::ops::Range;
 
-use crate::dsp::Complex32;
-use crate::dsp::average::{moving_sum, robust_mean_power};
+use crate::dsp::average::{moving_sum_at, robust_mean_power};
 use crate::dsp::fft::Fft;
 use crate::dsp::periodogram::Periodogram;
 use crate::dsp::simd::vectorized;
+use crate::dsp::vector::add_scaled;
+use crate::dsp::{Complex32, ZERO};
 
 /// Longer frames would cut narrower notches for tones, and longer ones for packets.
 pub const BINS_PER_SUBCARRIER: usize = 4;
 /// A bin is cut if it exceeds a multiple of the signal's level, or if its mean with this many bins
 /// to either side does. A Gaussian signal passes each test less than once in 10⁸ bins.
-const TONE_FACTOR: f32 = 22.0;
+pub const TONE_FACTOR: f32 = 22.0;
 const NARROW_REACH: usize = 2;
 const NARROW_FACTOR: f32 = 10.0;
 const WIDE_REACH: usize = 10;
@@ -33,6 +34,8 @@ const FORGETTING: f32 = 1.0 / 32.0;
 const CAP: f32 = 2.2;
 /// A notch is widened by this many bins, for the skirts that lie just under the threshold.
 const SKIRT_BINS: usize = 1;
+/// The tests run only on groups of this many bins near one that could pass. A test reaches less far.
+const GROUP_BINS: usize = 32;
 
 pub struct Excisor {
     periodogram: Periodogram,
@@ -41,6 +44,10 @@ pub struct Excisor {
     cell: Range<usize>,
     /// Above zero for each bin of the latest frame that is cut.
     mask: Vec<f32>,
+    /// The stretches of bins beyond which the mask is zero.
+    suspects: Vec<Range<usize>>,
+    is_certain: bool,
+    skipped: f32,
     capped: Vec<f32>,
     sums: Vec<f32>,
     flags: Vec<f32>,
@@ -60,6 +67,9 @@ impl Excisor {
             inverse: Fft::inverse(size),
             cell: size / 2 - reach..size / 2 + reach,
             mask: zeros(),
+            suspects: Vec::with_capacity(size / GROUP_BINS),
+            is_certain: false,
+            skipped: 0.0,
             capped: zeros(),
             sums: zeros(),
             flags: zeros(),
@@ -78,8 +88,26 @@ impl Excisor {
         &self.periodogram.power
     }
 
-    pub fn mask(&self) -> &[f32] {
-        &self.mask
+    /// Whether the latest frame would have been cut without the memory of earlier ones.
+    pub fn is_certain(&self) -> bool {
+        self.is_certain
+    }
+
+    /// Lets the time of this many frames pass unexamined.
+    pub fn skip(&mut self, frames: f32) {
+        self.skipped += frames;
+    }
+
+    /// The runs of bins that are cut in the latest frame.
+    pub fn notches(&self) -> impl Iterator<Item = Range<usize>> {
+        self.suspects.iter().flat_map(|bins| {
+            let mut end = bins.start;
+            let runs = self.mask[bins.clone()].chunk_by(|a, b| (*a > 0.0) == (*b > 0.0));
+            runs.filter_map(move |run| {
+                end += run.len();
+                (run[0] > 0.0).then_some(end - run.len()..end)
+            })
+        })
     }
 
     /// Whether anything in one frame stands out of the `level` that the cell's bins have at most.
@@ -89,18 +117,47 @@ impl Excisor {
         let power = self.periodogram.measure(frame);
         let level = level.max(robust_mean_power(&power[self.cell.clone()]));
         let patience = if is_tracking { TRACKING_PATIENCE } else { 1.0 };
-        self.flags.fill(0.0);
+        let wide = patience * WIDE_FACTOR * level;
+        for bins in self.suspects.drain(..) {
+            self.flags[bins.clone()].fill(0.0);
+            self.mask[bins].fill(0.0);
+        }
         vectorized!(_ => {
-            self.flag(WIDE_REACH, patience * WIDE_FACTOR * level, false);
-            if is_tracking && self.remember_flags() {
-                moving_sum(&self.recent, 2 * WIDE_REACH, &mut self.near_recent);
-                self.flag(WIDE_REACH, HYSTERESIS_FACTOR * level, true);
-            }
+            self.find_suspects(wide);
+            self.flag(WIDE_REACH, wide, false);
+            let has_recent = is_tracking && self.remember_flags();
             self.flag(NARROW_REACH, patience * NARROW_FACTOR * level, false);
             self.flag(0, TONE_FACTOR * level, false);
-            moving_sum(&self.flags, SKIRT_BINS, &mut self.mask);
-            is_any_set(&self.flags)
+            self.is_certain = self.has_flags();
+            if has_recent {
+                self.flag(WIDE_REACH, HYSTERESIS_FACTOR * level, true);
+            }
+            for bins in &self.suspects {
+                moving_sum_at(bins.clone(), &self.flags, SKIRT_BINS, &mut self.mask);
+            }
+            self.has_flags()
         })
+    }
+
+    #[inline(always)]
+    fn has_flags(&self) -> bool {
+        self.suspects.iter().any(|bins| is_any_set(&self.flags[bins.clone()]))
+    }
+
+    /// Lists the bins near one that exceeds the `least` threshold, or that was flagged lately.
+    #[inline(always)]
+    fn find_suspects(&mut self, least: f32) {
+        let powers = self.periodogram.power.as_chunks::<GROUP_BINS>().0;
+        let recents = self.recent.as_chunks::<GROUP_BINS>().0;
+        for (group, (power, recent)) in powers.iter().zip(recents).enumerate() {
+            let is_high = power.iter().fold(false, |any, &power| any | (power > least));
+            if is_high | is_any_set(recent) {
+                let start = group.saturating_sub(1) * GROUP_BINS;
+                let end = (group + 2).min(powers.len()) * GROUP_BINS;
+                let joined = self.suspects.pop_if(|last| last.end >= start);
+                self.suspects.push(joined.map_or(start, |last| last.start)..end);
+            }
+        }
     }
 
     /// Flags each bin whose mean with `reach` others on either side exceeds the `threshold`.
@@ -108,61 +165,73 @@ impl Excisor {
     fn flag(&mut self, reach: usize, threshold: f32, only_near_recent: bool) {
         let cap = CAP * threshold;
         let limit = threshold * (2 * reach + 1) as f32;
-        for (capped, &power) in self.capped.iter_mut().zip(&self.periodogram.power) {
-            *capped = if power < cap { power } else { cap };
-        }
-        moving_sum(&self.capped, reach, &mut self.sums);
-        for ((flag, &sum), &near) in self.flags.iter_mut().zip(&self.sums).zip(&self.near_recent) {
-            // An addition, as a conditional store is slow on AMD's processors.
-            *flag += if (sum > limit) & (!only_near_recent | (near > 0.0)) { 1.0 } else { 0.0 };
+        for bins in &self.suspects {
+            let terms = bins.start.saturating_sub(reach)..self.capped.len().min(bins.end + reach);
+            let powers = &self.periodogram.power[terms.clone()];
+            for (capped, &power) in self.capped[terms].iter_mut().zip(powers) {
+                *capped = if power < cap { power } else { cap };
+            }
+            moving_sum_at(bins.clone(), &self.capped, reach, &mut self.sums);
+            let tests = self.sums[bins.clone()].iter().zip(&self.near_recent[bins.clone()]);
+            for (flag, (&sum, &near)) in self.flags[bins.clone()].iter_mut().zip(tests) {
+                // An addition, as a conditional store is slow on AMD's processors.
+                *flag += if (sum > limit) & (!only_near_recent | (near > 0.0)) { 1.0 } else { 0.0 };
+            }
         }
     }
 
     /// Returns whether any bin has been flagged lately.
     #[inline(always)]
     fn remember_flags(&mut self) -> bool {
-        for (recent, &flag) in self.recent.iter_mut().zip(&self.flags) {
-            let left = *recent - FORGETTING;
-            *recent = if left > flag { left } else { flag };
+        let forgotten = FORGETTING * (1.0 + std::mem::take(&mut self.skipped));
+        let mut any = false;
+        for bins in &self.suspects {
+            let recent = &mut self.recent[bins.clone()];
+            for (recent, &flag) in recent.iter_mut().zip(&self.flags[bins.clone()]) {
+                let left = *recent - forgotten;
+                *recent = if left > flag { left } else { flag };
+            }
+            any |= is_any_set(recent);
+            moving_sum_at(bins.clone(), &self.recent, 2 * WIDE_REACH, &mut self.near_recent);
         }
-        is_any_set(&self.recent)
+        any
     }
 
     /// Subtracts from `out`, a copy of `samples`, what stands out in each whole frame. So half a
-    /// frame at either end is left unfinished. `on_cut` gets each frame that had something, by its
-    /// start. Returns whether there was any.
+    /// frame at either end is left unfinished. `on_frame` gets each frame by its start, and whether
+    /// it had something.
     pub fn excise(
         &mut self,
         samples: &[Complex32],
         level: f32,
         out: &mut [Complex32],
-        mut on_cut: impl FnMut(usize, &Self),
-    ) -> bool {
+        mut on_frame: impl FnMut(usize, bool, &Self),
+    ) {
         let size = self.frame_len();
-        let mut any = false;
         for (index, frame) in samples.windows(size).step_by(size / 2).enumerate() {
-            if self.examine(frame, level) {
-                let start = index * size / 2;
-                on_cut(start, self);
+            let start = index * size / 2;
+            let is_cut = self.examine(frame, level);
+            on_frame(start, is_cut, self);
+            if is_cut {
                 self.subtract(&mut out[start..start + size]);
-                any = true;
             }
         }
-        any
     }
 
     fn subtract(&mut self, out: &mut [Complex32]) {
-        let bins = &mut self.periodogram.bins;
-        let scale = (bins.len() as f32).recip();
-        let (negative, positive) = self.mask.split_at(bins.len() / 2);
-        let (low, high) = bins.split_at_mut(positive.len());
-        vectorized!(_ => for (bins, mask) in [(low, positive), (high, negative)] {
-            for (bin, &cut) in bins.iter_mut().zip(mask) {
-                *bin *= if cut > 0.0 { scale } else { 0.0 };
-            }
-        });
-        self.inverse.in_place(bins);
-        vectorized!(_ => out.iter_mut().zip(&*bins).for_each(|(sample, cut)| *sample -= cut));
+        let mut bins = std::mem::take(&mut self.periodogram.bins);
+        let size = bins.len();
+        let mut kept_to = 0;
+        for notch in self.notches().chain(std::iter::once(size..size)) {
+            // The FFT's order has the upper half of the spectrum first.
+            let [start, end] = [kept_to, notch.start];
+            bins[size / 2..][start.min(size / 2)..end.min(size / 2)].fill(ZERO);
+            bins[start.saturating_sub(size / 2)..end.saturating_sub(size / 2)].fill(ZERO);
+            kept_to = notch.end;
+        }
+        self.inverse.in_place(&mut bins);
+        add_scaled(&bins, (-1.0 / size as f32).into(), out);
+        self.periodogram.bins = bins;
     }
 }
 

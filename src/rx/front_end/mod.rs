@@ -14,7 +14,7 @@ mod stage;
 mod tuner;
 
 pub use block::CleanBlock;
-pub use excisor::{BINS_PER_SUBCARRIER, Excisor};
+pub use excisor::{BINS_PER_SUBCARRIER, Excisor, TONE_FACTOR};
 pub use histories::Histories;
 pub use history::History;
 pub use slip_repair::Slip;

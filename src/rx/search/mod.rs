@@ -148,7 +148,7 @@ impl Searcher {
             let samples = self.tuner.fetch(history, span.clone());
             overwrite(window, samples);
             // In subframe 0 a cell fills the band evenly, so each frame shows its own level.
-            self.excisor.excise(samples, 0.0, window, |_, _| {});
+            self.excisor.excise(samples, 0.0, window, |_, _, _| {});
         }
     }
 

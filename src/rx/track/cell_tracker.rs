@@ -195,16 +195,14 @@ impl CellTracker {
         for _ in 0..CLOCK_ROUNDS {
             let count =
                 (1..SUBFRAMES_PER_FRAME).rfind(|&count| self.is_ready(history, count, true));
-            let place = self.placement();
-            let Antenna { demodulator, gain_steps, .. } = &mut self.antennas[self.leading];
-            let first_pilots = &mut gain_steps.first_pilots;
-            let subcarriers = first_pilots.subcarriers.iter();
+            let subcarriers = self.antennas[0].gain_steps.first_pilots.subcarriers.iter();
             let mut search =
                 ClockSearch::new(subcarriers.map(|&k| raster.frequency_index(k.into())));
             for later in 0..count.unwrap_or(0) {
                 let sent = pilots.at(self.time.plus(later as i64));
-                let place = place.later(raster, later);
-                first_pilots.read(demodulator, &history[self.leading], place, sent, &mut gains);
+                // A strong tone's leakage turns steadily too, so the bins are read with excision.
+                let bins = self.peek(history, later);
+                self.antennas[0].gain_steps.first_pilots.gains_in(&bins, sent, &mut gains);
                 search.add(&gains);
             }
             let Some(error) = search.error() else { return };

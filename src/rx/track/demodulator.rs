@@ -1,11 +1,14 @@
 //! From samples to a subframe's grid, without the interference that can be cut out, and with a
 //! record of the noise that the cutting adds to each bin.
 
+use std::f32::consts::PI;
 use std::ops::Range;
 
 use fearless_simd::{f32x16, prelude::*};
 
+use super::notches;
 use super::peaks::PeakRestorer;
+use super::spurs::SpurCanceller;
 use crate::dsp::average::Average;
 use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::periodogram::hann;
@@ -19,9 +22,11 @@ use crate::rx::front_end::{BINS_PER_SUBCARRIER, Excisor, History, Tuner};
 use crate::rx::interference::Cut;
 use crate::rx::search::Found;
 
-/// Excision goes on for this many subframes after it last cut something.
+/// Only loud symbols are excised. But once that would have missed something, or after a few
+/// subframes that were cut throughout, all symbols are, for this many subframes.
 const HOLD_SUBFRAMES: u32 = 100;
-/// While it is off, one frame is examined once in this many subframes.
+const STEADY_SUBFRAMES: u32 = 2;
+/// Otherwise, one frame is examined once in this many subframes.
 const PROBE_SUBFRAMES: u32 = 86;
 /// The level follows the channel's strongest subcarrier up at once, and down by this factor in a
 /// subframe, so that it outlasts fades.
@@ -31,13 +36,11 @@ const AGREEMENT: f32 = 0.02;
 /// A tile of one symbol is loud at this multiple of the level, which is 8 standard deviations.
 const LOUD: f32 = 2.0;
 
-/// A subcarrier's spectrum, sinc², on the excisor's bins. It sums to one.
-const SUBCARRIER_SHAPE: [f32; 7] = [0.025, 0.112, 0.224, 0.278, 0.224, 0.112, 0.025];
 /// A bin counts as lost, at -30 dB, once this share of it is gone.
 const MAX_LOSS: f32 = 0.97;
-/// The noise beside the cell is measured between these multiples of its half width, and no nearer
+/// The noise beside the cell is measured these shares of its half width away, and no nearer
 /// than this many subcarriers, where its own side lobes would hide the noise.
-const GUARD: [(f32, f32); 2] = [(1.04, 8.0), (1.09, 12.0)];
+const GUARD: [(f32, f32); 2] = [(0.04, 8.0), (0.09, 12.0)];
 const GUARD_MEMORY_PROBES: f32 = 16.0;
 
 /// Where a subframe lies, in samples at the cell's rate, and how its carrier turns.
@@ -78,18 +81,24 @@ pub struct Demodulator {
     headroom: f32,
     pub tuner: Tuner,
     transform: SymbolTransform,
+    spurs: SpurCanceller,
     excisor: Excisor,
     /// It is made when the first peak comes.
     restorer: Option<PeakRestorer>,
+    /// Samples without the spurs, and without what was cut out too.
+    cancelled: Vec<Complex32>,
     excised: Vec<Complex32>,
-    /// One frame's loss on each subcarrier.
-    losses: Vec<f32>,
-    /// The most power that the cell and the noise give a bin, and the cell's mean.
+    /// The most power that the cell and the noise give a bin, and the mean of each.
     level: f32,
     signal: f32,
+    noise: f32,
     /// The subframes for which excision stays on, and those until the next probe.
     hold: u32,
     until_probe: u32,
+    /// The subframes in a row in which every frame was cut.
+    cut_throughout: u32,
+    /// Whether some of the latest pilots were hit, as by a tone that is too weak to be cut.
+    is_uneven: bool,
     /// The noise in a bin just beside the cell.
     guard_noise: Average,
 }
@@ -103,14 +112,18 @@ impl Demodulator {
             headroom,
             tuner: tuner_for(raster, found, rate_hz, 1.0),
             transform: SymbolTransform::new(raster.fft_size(), raster.subcarriers),
+            spurs: SpurCanceller::new(raster.fft_size()),
             excisor: Excisor::new(raster.fft_size(), raster.subcarriers),
             restorer: None,
             excised: Vec::new(),
-            losses: vec![0.0; raster.subcarriers],
+            cancelled: Vec::new(),
             level: power * (headroom + snr.recip()),
             signal: power,
+            noise: power / snr,
             hold: 0,
             until_probe: 0,
+            cut_throughout: 0,
+            is_uneven: false,
             guard_noise: Average::default(),
         }
     }
@@ -130,7 +143,15 @@ impl Demodulator {
     }
 
     pub fn guard_noise(&self) -> f32 {
-        self.guard_noise.value
+        // The cell's own side lobes fall as sinc², and are at most a part of its noise.
+        let side_lobes = self.signal / (2.0 * PI * PI * self.guard_subcarriers()[1]);
+        let measured = self.guard_noise.value;
+        measured - side_lobes.min(self.noise / 4.0).min(0.75 * measured)
+    }
+
+    /// The distances from the cell's edge between which that noise is measured.
+    fn guard_subcarriers(&self) -> [f32; 2] {
+        GUARD.map(|(share, least)| (share * (self.raster.subcarriers / 2) as f32).max(least))
     }
 
     /// Learns the cell's power from a subframe in which it was heard well.
@@ -154,6 +175,8 @@ impl Demodulator {
         };
         self.level = (LEVEL_DECAY * self.level).max(self.headroom * peak + quality.noise);
         self.signal = quality.signal;
+        self.noise = quality.noise;
+        self.is_uneven = uneven;
     }
 
     /// Forgets what was cut. Until the level is known, that may have been a peak of the channel.
@@ -170,23 +193,50 @@ impl Demodulator {
 
     /// Fills the bins and their excess noise. Returns whether excision was tried.
     pub fn read(&mut self, history: &History, place: Placement, grid: &mut ReceivedGrid) -> bool {
-        let probe_is_due = self.until_probe == 0;
+        self.spurs.search.pass_subframe();
+        let is_searching = self.is_uneven && self.hold == 0 && self.spurs.search.is_due();
+        let probe_is_due = self.until_probe == 0 || is_searching;
         self.until_probe = if probe_is_due { PROBE_SUBFRAMES } else { self.until_probe - 1 };
         self.hold = self.hold.saturating_sub(1);
-        if !(probe_is_due && self.probe(history, place)) && self.hold == 0 {
-            grid.excess_noise.clear();
-            grid.disturbance.clear();
-            grid.bins.resize(self.raster.bins(), ZERO);
-            for symbol in 0..self.raster.symbols() {
-                self.read_symbol(history, place, symbol, row(&mut grid.bins, self.raster, symbol));
-            }
-            if !self.is_loud(&grid.bins) {
-                self.note_blanking(history, place, grid);
-                return false;
+        let is_suspect = probe_is_due && self.probe(history, place);
+        self.read_with(history, place, is_suspect, grid)
+    }
+
+    /// Fills the grid with excision in any case.
+    pub fn read_excised(&mut self, history: &History, place: Placement, grid: &mut ReceivedGrid) {
+        self.read_with(history, place, true, grid);
+    }
+
+    fn read_with(
+        &mut self,
+        history: &History,
+        place: Placement,
+        excises_all: bool,
+        grid: &mut ReceivedGrid,
+    ) -> bool {
+        let symbols = self.raster.symbols();
+        grid.excess_noise.clear();
+        grid.disturbance.clear();
+        grid.bins.resize(self.raster.bins(), ZERO);
+        let mut loud = 0..0;
+        for symbol in 0..symbols {
+            let bins = row(&mut grid.bins, self.raster, symbol);
+            self.read_symbol(history, place, symbol, bins);
+            if self.is_loud(bins) {
+                loud = if loud.is_empty() { symbol } else { loud.start }..symbol + 1;
             }
         }
-        self.read_excised(history, place, grid);
-        true
+        let chosen = if excises_all || self.hold > 0 { 0..symbols } else { loud.clone() };
+        // Frames follow each other every two symbols.
+        self.excisor.skip((symbols - chosen.len()) as f32 / 2.0);
+        if chosen.is_empty() {
+            self.cut_throughout = 0;
+        } else {
+            self.excise(history, place, [chosen.clone(), loud], grid);
+        }
+        self.note_spurs(place, grid);
+        self.note_blanking(history, place, grid);
+        !chosen.is_empty()
     }
 
     /// Fills one symbol's bins, without excision.
@@ -199,7 +249,30 @@ impl Demodulator {
         bins: &mut [Complex32],
     ) {
         let (window, correction) = self.window(place, symbol);
-        self.transform.demodulate(self.tuner.fetch(history, window), correction, bins);
+        let start = window.start;
+        let mut samples = self.tuner.fetch(history, window);
+        if !self.spurs.is_idle() {
+            overwrite(&mut self.cancelled, samples);
+            if self.spurs.cancel(&mut self.cancelled, start, self.level) {
+                // The new spur may be all that there was to cut.
+                self.hold = 0;
+                self.until_probe = 0;
+            }
+            samples = &self.cancelled;
+        }
+        self.transform.demodulate(samples, correction, bins);
+    }
+
+    /// Records each spur on the two subcarriers' frequencies around it.
+    fn note_spurs(&self, place: Placement, grid: &mut ReceivedGrid) {
+        for (subcarriers, power) in self.spurs.loud_tones() {
+            let from_centre = subcarriers - place.cfo_hz / SUBCARRIER_SPACING_HZ;
+            let below = from_centre.floor();
+            let upper_share = (from_centre - below) as f32;
+            for (index, share) in (below as i32..).zip([1.0 - upper_share, upper_share]) {
+                grid.disturbance.cuts.push(Cut { index, time_share: 1.0, power: share * power });
+            }
+        }
     }
 
     /// The sum over a subframe of each sample times the conjugate of its copy in the prefix. Its
@@ -218,56 +291,68 @@ impl Demodulator {
         sum * narrow(phasor(-place.cfo_hz / SUBCARRIER_SPACING_HZ))
     }
 
-    /// Fills the grid with excision in any case.
-    pub fn read_excised(&mut self, history: &History, place: Placement, grid: &mut ReceivedGrid) {
-        let symbols = self.raster.symbols();
+    /// Reads the `chosen` symbols again, without what stands out of the spectrum.
+    fn excise(
+        &mut self,
+        history: &History,
+        place: Placement,
+        [chosen, loud]: [Range<usize>; 2],
+        grid: &mut ReceivedGrid,
+    ) {
+        let raster = self.raster;
+        let symbols = raster.symbols();
         let hop = self.excisor.frame_len() as i64 / 2;
         let windows: [_; MAX_SYMBOLS] =
             std::array::from_fn(|symbol| self.window(place, symbol.min(symbols - 1)));
-        let first = windows[0].0.start - hop;
-        let hops = (windows[symbols - 1].0.end - first + hop - 1) / hop + 1;
-        let level = self.level * self.raster.fft_size() as f32;
+        let span =
+            |symbols: &Range<usize>| windows[symbols.start].0.start..windows[symbols.end - 1].0.end;
+        let inner = span(&chosen);
+        let first = inner.start - hop;
+        let hops = (inner.end - first + hop - 1) / hop + 1;
         let samples = self.tuner.fetch(history, first..first + hops * hop);
+        let samples = without_spurs(&self.spurs, samples, first, &mut self.cancelled);
         overwrite(&mut self.excised, samples);
-        grid.excess_noise.clear();
-        grid.disturbance.clear();
         grid.disturbance.may_be_loud = true;
-        let cut_any = self.excisor.excise(samples, level, &mut self.excised, |start, excisor| {
+        let loud = (!loud.is_empty()).then(|| span(&loud));
+        let mut is_all_cut = chosen.len() == symbols;
+        let mut has_quiet_cut = false;
+        let level = self.level * raster.fft_size() as f32;
+        self.excisor.excise(samples, level, &mut self.excised, |start, is_cut, excisor| {
+            self.spurs.examine(excisor.power(), self.level);
+            is_all_cut &= is_cut;
+            if !is_cut {
+                return;
+            }
+            let frame = first + start as i64..first + start as i64 + 2 * hop;
+            let is_inner = inner.start <= frame.start && frame.end <= inner.end;
+            let is_quiet =
+                loud.as_ref().is_none_or(|loud| loud.end <= frame.start || frame.end <= loud.start);
+            has_quiet_cut |= is_inner && is_quiet && excisor.is_certain();
             // How much of each symbol comes from this frame.
-            let shares = windows.each_ref().map(|(window, _)| {
-                hann(
-                    ((window.start + window.end) / 2 - first - start as i64) as f32
-                        / (2 * hop) as f32,
-                )
-            });
-            note_cut(
-                self.raster,
-                excisor,
-                place.cfo_hz,
-                &shares[..symbols],
-                &mut self.losses,
-                grid,
-            );
+            let mut shares = [0.0; MAX_SYMBOLS];
+            for symbol in chosen.clone() {
+                let window = &windows[symbol].0;
+                let middle = window.start.midpoint(window.end);
+                shares[symbol] = hann((middle - frame.start) as f32 / (2 * hop) as f32);
+            }
+            notches::note(raster, excisor, place.cfo_hz, &shares[..symbols], grid);
         });
-        if cut_any {
+        self.cut_throughout = if is_all_cut { self.cut_throughout.saturating_add(1) } else { 0 };
+        if has_quiet_cut || self.cut_throughout >= STEADY_SUBFRAMES {
             self.hold = HOLD_SUBFRAMES;
         }
-        for loss in &mut grid.excess_noise {
+        let signal = self.signal;
+        vectorized!(_ => for loss in &mut grid.excess_noise {
             // A bin that has lost the share m is (1 - m) of itself, and errs by m.
-            let lost = loss.min(MAX_LOSS);
-            *loss = self.signal * lost / (1.0 - lost).powi(2);
-        }
-        grid.bins.resize(self.raster.bins(), ZERO);
-        for (symbol, (window, correction)) in windows.into_iter().enumerate().take(symbols) {
+            let lost = if *loss < MAX_LOSS { *loss } else { MAX_LOSS };
+            *loss = signal * lost / (1.0 - lost).powi(2);
+        });
+        for symbol in chosen {
+            let (window, correction) = &windows[symbol];
             let samples =
                 &self.excised[(window.start - first) as usize..(window.end - first) as usize];
-            self.transform.demodulate(
-                samples,
-                correction,
-                row(&mut grid.bins, self.raster, symbol),
-            );
+            self.transform.demodulate(samples, *correction, row(&mut grid.bins, raster, symbol));
         }
-        self.note_blanking(history, place, grid);
     }
 
     /// A symbol's samples, and what takes the carrier offset and the fraction of a sample out.
@@ -290,12 +375,14 @@ impl Demodulator {
         let size = self.raster.fft_size() as f32;
         let start = place.start as i64;
         let samples = self.tuner.fetch(history, start..start + self.excisor.frame_len() as i64);
+        let samples = without_spurs(&self.spurs, samples, start, &mut self.cancelled);
         let found = self.excisor.examine(samples, self.level * size);
-        let centre = centre_bin(&self.excisor, place.cfo_hz);
-        let [near, far] = GUARD.map(|(multiple, least)| {
-            let half = (self.raster.subcarriers / 2) as f32;
-            ((multiple * half).max(half + least) * BINS_PER_SUBCARRIER as f32) as usize
-        });
+        self.spurs.examine(self.excisor.power(), self.level);
+        let centre = notches::centre_bin(&self.excisor, place.cfo_hz);
+        let half = (self.raster.subcarriers / 2) as f32;
+        let [near, far] = self
+            .guard_subcarriers()
+            .map(|distance| ((half + distance) * BINS_PER_SUBCARRIER as f32) as usize);
         let sides =
             [centre.saturating_sub(far)..centre.saturating_sub(near), centre + near..centre + far];
         let mean = |bins: Range<usize>| {
@@ -387,6 +474,21 @@ impl Demodulator {
     }
 }
 
+/// Subtracts the spurs from samples that begin at `start`. Uses `scratch` if there are any.
+fn without_spurs<'a>(
+    spurs: &SpurCanceller,
+    samples: &'a [Complex32],
+    start: i64,
+    scratch: &'a mut Vec<Complex32>,
+) -> &'a [Complex32] {
+    if spurs.is_idle() {
+        return samples;
+    }
+    overwrite(scratch, samples);
+    spurs.subtract(scratch, start);
+    scratch
+}
+
 /// The mean power of a tile's whole vectors.
 #[inline(always)]
 fn tile_power<S: Simd>(s: S, tile: &[Complex32; TILE_SUBCARRIERS]) -> f32 {
@@ -401,64 +503,4 @@ fn tile_power<S: Simd>(s: S, tile: &[Complex32; TILE_SUBCARRIERS]) -> f32 {
 
 fn row<T>(bins: &mut [T], raster: Raster, symbol: usize) -> &mut [T] {
     &mut bins[symbol * raster.subcarriers..][..raster.subcarriers]
-}
-
-/// The excisor's bin that the cell's centre lies on.
-fn centre_bin(excisor: &Excisor, cfo_hz: f64) -> usize {
-    (excisor.frame_len() as f64 / 2.0 + cfo_hz / SUBCARRIER_SPACING_HZ * BINS_PER_SUBCARRIER as f64)
-        .round() as usize
-}
-
-/// Adds what the excisor's latest frame takes from each bin to the excess noise, as a share, and
-/// what it has cut to the disturbance. `shares` has the frame's part in each symbol.
-fn note_cut(
-    raster: Raster,
-    excisor: &Excisor,
-    cfo_hz: f64,
-    shares: &[f32],
-    losses: &mut [f32],
-    grid: &mut ReceivedGrid,
-) {
-    let size = raster.fft_size();
-    let mask = excisor.mask();
-    let centre = centre_bin(excisor, cfo_hz) as i64;
-    let bins_about = |index: i64, count: usize| {
-        let first = centre + index * BINS_PER_SUBCARRIER as i64 - count as i64 / 2;
-        usize::try_from(first)
-            .ok()
-            .map(|first| first..first + count)
-            .filter(|bins| bins.end <= mask.len())
-            .unwrap_or_default()
-    };
-    for (subcarrier, loss) in losses.iter_mut().enumerate() {
-        let bins = bins_about(raster.frequency_index(subcarrier).into(), SUBCARRIER_SHAPE.len());
-        *loss = mask[bins]
-            .iter()
-            .zip(SUBCARRIER_SHAPE)
-            .map(|(cut, weight)| cut.min(1.0) * weight)
-            .sum();
-    }
-    if losses.iter().any(|&loss| loss > 0.0) {
-        grid.excess_noise.resize(raster.bins(), 0.0);
-        for (row, &share) in grid
-            .excess_noise
-            .chunks_exact_mut(losses.len())
-            .zip(shares)
-            .filter(|(_, share)| **share > 0.0)
-        {
-            row.iter_mut()
-                .zip(&*losses)
-                .for_each(|(excess_noise, loss)| *excess_noise += share * loss);
-        }
-    }
-    let time_share = shares.iter().sum::<f32>() / shares.len() as f32;
-    let cuts = &mut grid.disturbance.cuts;
-    cuts.resize(size, Cut::default());
-    for (slot, cut) in cuts.iter_mut().enumerate() {
-        let bins = bins_about(slot as i64 - size as i64 / 2, BINS_PER_SUBCARRIER);
-        if mask[bins.clone()].iter().any(|&cut| cut > 0.0) {
-            cut.time_share += time_share;
-            cut.power += time_share * excisor.power()[bins].iter().sum::<f32>() / mask.len() as f32;
-        }
-    }
 }

@@ -71,31 +71,23 @@ impl Jumps {
     }
 }
 
-/// Reads the gains that the pilots of a subframe's first symbol show.
+/// The pilots of a subframe's first symbol.
 pub struct FirstPilots {
     pub subcarriers: Vec<Bin>,
-    bins: Vec<Complex32>,
 }
 
 impl FirstPilots {
     /// `pattern` has the bins of all the pilots.
     pub fn new(pattern: &[Bin], width: usize) -> Self {
         let count = pattern.partition_point(|&bin| usize::from(bin) < width);
-        Self { subcarriers: pattern[..count].to_vec(), bins: vec![ZERO; width] }
+        Self { subcarriers: pattern[..count].to_vec() }
     }
 
-    pub fn read(
-        &mut self,
-        demodulator: &mut Demodulator,
-        history: &History,
-        place: Placement,
-        sent: &[Complex32],
-        gains: &mut Vec<Complex32>,
-    ) {
-        demodulator.read_symbol(history, place, 0, &mut self.bins);
+    /// The gains in a subframe's `bins`.
+    pub fn gains_in(&self, bins: &[Complex32], sent: &[Complex32], gains: &mut Vec<Complex32>) {
         let pilots = zip(&self.subcarriers, sent);
         gains.clear();
-        gains.extend(pilots.map(|(&k, sent)| self.bins[usize::from(k)] * sent.conj()));
+        gains.extend(pilots.map(|(&k, sent)| bins[usize::from(k)] * sent.conj()));
     }
 }
 
@@ -107,6 +99,7 @@ pub struct GainSteps {
     watch: u32,
     /// The first pilots of the previous subframe if it looked then, of this one and of the next.
     gains: [Vec<Complex32>; 3],
+    symbol: Vec<Complex32>,
     /// Whether a step has been left for this subframe, as it lies in its first symbol.
     is_pending: bool,
     /// The running sum of the samples' powers.
@@ -121,6 +114,7 @@ impl GainSteps {
             last_symbol_jumps: Jumps::default(),
             watch: 0,
             gains: Default::default(),
+            symbol: Vec::new(),
             is_pending: false,
             energies: Vec::new(),
         }
@@ -162,13 +156,17 @@ impl GainSteps {
         if self.watch == 0 {
             return None;
         }
+        self.symbol.resize(raster.subcarriers, ZERO);
         for (later, gains) in self.gains[1..].iter_mut().enumerate() {
-            let sent = pilots.at(time.plus(later as i64));
-            self.first_pilots.read(demodulator, history, place.later(raster, later), sent, gains);
+            demodulator.read_symbol(history, place.later(raster, later), 0, &mut self.symbol);
+            // A strong interferer's leakage would pass for the pilots that a step begins from.
+            if later > 0 || !demodulator.is_loud(&self.symbol) {
+                self.first_pilots.gains_in(&self.symbol, pilots.at(time.plus(later as i64)), gains);
+            }
         }
-        let was_pending = std::mem::take(&mut self.is_pending);
+        let is_spoilt = std::mem::take(&mut self.is_pending) || self.gains[1].is_empty();
         let limit = self.pilot_jumps.limit() * demodulator.tuner.levelling.latest().norm_sqr();
-        let mut step = self.step_since(usize::from(!was_pending), limit)?;
+        let mut step = self.step_since(usize::from(!is_spoilt), limit)?;
         let (mut symbol, mut index) = self.locate(demodulator, history, place, step.norm_sqr());
         if symbol == 0
             && let Some(whole) = self.step_since(0, limit)

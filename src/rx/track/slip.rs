@@ -14,7 +14,7 @@ use crate::rx::settings::SearchSettings;
 /// Another pairing must leave at most this share of the noise, and less by this many standard
 /// deviations.
 const DECISIVE_SHARE: f32 = 0.85;
-const SIGMAS: f32 = 3.5;
+const SIGMAS: f32 = 4.5;
 
 /// Below this SNR the search may have found the slip's image in place of the cell.
 const CLEAR_SNR: f32 = 4.0;

@@ -218,6 +218,11 @@ impl Signalling for Joint {
         let _complete = self.listen(time, received.matched, allocation, report);
     }
 
+    fn extent(&self, first: bool) -> usize {
+        let last = self.bins[usize::from(first)].iter().max().filter(|_| self.inline.is_none());
+        last.map_or(usize::MAX, |&bin| usize::from(bin) + 1)
+    }
+
     fn uses(&self, allocation: &Allocation, first: bool) -> Vec<ControlUse> {
         let bits = self.joint.bits as f64 / self.period as f64;
         let joint =
