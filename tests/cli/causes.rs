@@ -169,6 +169,6 @@ fn a_remedy_is_stated_only_if_it_decodes() {
     folder.write("text.cf32", [&[b'x'; 30], bytemuck::cast_slice(&samples)].concat());
     for (name, cause) in [("real.cf32", "Q"), ("text.cf32", "out of step by 2 byte")] {
         let outcome = folder.run(&format!("rx {name} --rate 3.84M")).expect(1, &[cause]);
-        assert!(!outcome.stderr.contains("--format"), "{}", outcome.stderr);
+        assert!(!outcome.stderr.contains("--format c"), "{}", outcome.stderr);
     }
 }

@@ -17,10 +17,10 @@ use crate::dsp::{Complex32, narrow, phasor};
 /// Noise below this share of the squared half spacing does no harm, and is not told apart.
 const HARMLESS_SHARE: f32 = 0.03;
 /// The curves have this many points, from that floor up to this logarithm. Beyond it the slope is one.
-const KNOTS: usize = 10;
-const MAX_LOG: f32 = 2.5;
+const KNOTS: usize = 12;
+const MAX_LOG: f32 = 2.0;
 /// The draws of noise behind each point. They are spread evenly, and not at random.
-const DRAWS: usize = 192;
+const DRAWS: usize = 1024;
 /// A power's mean over its geometric mean, exp(Euler's constant).
 const MEAN_OVER_GEOMETRIC: f32 = 1.78;
 const GOLDEN_TURNS: f64 = 0.618_033_988_75;

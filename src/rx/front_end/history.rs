@@ -7,8 +7,9 @@ use super::block::CleanBlock;
 use super::slip_repair::{Realigner, Slip, SlipRepair};
 use crate::dsp::{Complex32, ZERO};
 
-/// This many forgotten blocks are kept for their storage.
-const MAX_SPARE: usize = 4;
+/// This many forgotten blocks are kept for their storage. A lock may hold two frames, and then let
+/// go of them at once.
+const MAX_SPARE: usize = 64;
 
 struct Block {
     /// The index of its first sample.

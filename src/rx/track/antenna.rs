@@ -1,9 +1,9 @@
 //! What the tracker does for each antenna alone: its FFT, its channel estimates, and its noise.
 
-use super::KnownPilots;
 use super::demodulator::{Demodulator, Placement};
-use super::gain_steps::{FirstPilots, GainSteps};
+use super::gain_steps::GainSteps;
 use super::noise::{Change, NoiseTracker};
+use super::pilots::{FirstPilots, KnownPilots};
 use crate::air::SubframeTime;
 use crate::dsp::Complex32;
 use crate::dsp::average::Average;

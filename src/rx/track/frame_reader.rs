@@ -1,32 +1,9 @@
 //! What the synchronizer asks of whatever follows a cell.
 
-use super::CellTracker;
-use super::own_frames::OwnFrameReader;
-use crate::air::SubframeTime;
-use crate::dsp::Complex32;
+use super::{CellTracker, KnownPilots};
 use crate::grid::SUBFRAMES_PER_FRAME;
+use crate::rx::ReceivedSubframe;
 use crate::rx::front_end::Histories;
-use crate::rx::search::{Found, Identity};
-use crate::rx::{LteLock, ReceivedSubframe, SearchSettings};
-
-/// Makes the lock of this number, if the cell is one that can be followed.
-pub fn frame_reader(
-    number: u64,
-    found: &Found,
-    settings: &SearchSettings,
-) -> Option<Box<dyn FrameReader>> {
-    match found.identity {
-        Identity::Gridwave { mib, frame } => {
-            Some(Box::new(OwnFrameReader::new(number, found, mib, frame, settings)))
-        }
-        _ => settings.lte?.frame_reader(LteLock { number, found: *found }, settings),
-    }
-}
-
-pub trait KnownPilots {
-    /// What the first port sends in each bin of its pattern.
-    fn at(&mut self, time: SubframeTime) -> &[Complex32];
-}
 
 /// What a subframe says of the lock.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

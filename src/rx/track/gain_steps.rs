@@ -4,15 +4,13 @@
 //! does so at once, which no fade does. The samples' power then shows where it lies. Looking ahead
 //! costs two FFTs, so it is done only after the power has jumped.
 
-use std::iter::zip;
-
-use super::KnownPilots;
 use super::demodulator::{Demodulator, Placement};
+use super::pilots::{FirstPilots, KnownPilots};
 use crate::air::SubframeTime;
 use crate::dsp::average::Average;
 use crate::dsp::vector::{correlate, energy};
 use crate::dsp::{Complex32, ZERO};
-use crate::grid::{Bin, MAX_SYMBOLS};
+use crate::grid::MAX_SYMBOLS;
 use crate::rx::front_end::History;
 
 /// The smallest step, as a share of the amplitude. It is 0.7 dB.
@@ -68,26 +66,6 @@ impl Jumps {
         }
         self.amplitude = amplitude;
         is_jump
-    }
-}
-
-/// The pilots of a subframe's first symbol.
-pub struct FirstPilots {
-    pub subcarriers: Vec<Bin>,
-}
-
-impl FirstPilots {
-    /// `pattern` has the bins of all the pilots.
-    pub fn new(pattern: &[Bin], width: usize) -> Self {
-        let count = pattern.partition_point(|&bin| usize::from(bin) < width);
-        Self { subcarriers: pattern[..count].to_vec() }
-    }
-
-    /// The gains in a subframe's `bins`.
-    pub fn gains_in(&self, bins: &[Complex32], sent: &[Complex32], gains: &mut Vec<Complex32>) {
-        let pilots = zip(&self.subcarriers, sent);
-        gains.clear();
-        gains.extend(pilots.map(|(&k, sent)| bins[usize::from(k)] * sent.conj()));
     }
 }
 
