@@ -25,7 +25,10 @@ fn a_running_link_allocates_nothing() {
         ("dvrb", "channel.interferer=[{power_db=-5,offset_hz=412e3}]"),
         // The first block of each size builds its tables, so these channels stand still.
         ("adaptive", "tx.duration=1.15 channel.speed_kmh=0"),
-        ("adaptive", "tx.duration=1.15 channel.speed_kmh=0 channel.snr_db=12 cell.mcs=64qam-5/6 scheduler.link_adaptation=false"),
+        (
+            "adaptive",
+            "tx.duration=1.15 channel.speed_kmh=0 channel.snr_db=12 cell.mcs=64qam-5/6 scheduler.link_adaptation=false",
+        ),
         ("rs-pattern", "threads=2"),
         ("dvrb", "threads=4"),
     ];

@@ -199,7 +199,10 @@ impl Signal {
         self.transmitter.next(samples)?;
         let Some(channel) = &mut self.channel else { return Ok(()) };
         self.heard.clear();
-        channel.process(samples, &mut |heard| Ok(self.heard.extend(&*heard)))?;
+        channel.process(samples, &mut |heard| {
+            self.heard.extend(&*heard);
+            Ok(())
+        })?;
         std::mem::swap(samples, &mut self.heard);
         Ok(())
     }
