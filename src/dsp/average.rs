@@ -60,15 +60,18 @@ impl Trend {
 /// The value that this share of `values` lies below, from at most a few hundred of them.
 pub fn quantile(values: &[f32], share: f32) -> f32 {
     const MOST: usize = 256;
-    let mut sample = [0.0; MOST];
+    // As these integers, floats keep their order and are compared faster. The map undoes itself.
+    let ordered = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
+    let mut sample = [0; MOST];
     // An odd step does not fall in with the grid's even periods.
     let picked = values.iter().step_by(values.len().div_ceil(MOST) | 1);
-    let count = sample.iter_mut().zip(picked).map(|(slot, value)| *slot = *value).count();
+    let slots = sample.iter_mut().zip(picked);
+    let count = slots.map(|(slot, value)| *slot = ordered(value.to_bits() as i32)).count();
     if count == 0 {
         return 0.0;
     }
     let rank = ((share * count as f32) as usize).min(count - 1);
-    *sample[..count].select_nth_unstable_by(rank, f32::total_cmp).1
+    f32::from_bits(ordered(*sample[..count].select_nth_unstable(rank).1) as u32)
 }
 
 /// The mean of exponentially distributed powers, such as those of Gaussian noise. Most of them

@@ -1,6 +1,7 @@
 //! The record of the interference that was met, for the warnings and the page.
 
 use super::RxSubframe;
+use crate::dsp::simd::vectorized;
 
 /// A bin counts as hit at this multiple of the quiet bins' noise, which is 7 dB.
 const HIT: f32 = 5.0;
@@ -110,11 +111,11 @@ impl InterferenceTally {
             let limit = HIT * subframe.quiet_noise_factor();
             let share = width as f64 / factors.len() as f64;
             self.hits.resize(width, 0.0);
-            for row in factors.chunks_exact(width) {
+            vectorized!(_ => for row in factors.chunks_exact(width) {
                 for (hits, &factor) in self.hits.iter_mut().zip(row) {
                     *hits += if factor > limit { share } else { 0.0 };
                 }
-            }
+            });
         }
     }
 }

@@ -174,8 +174,8 @@ impl RxSubframe {
 
     /// Divides each bin's weight by a factor of its noise.
     pub fn add_noise_factors(&mut self, factors: &[f32]) {
-        self.noise_factors.resize(self.matched().len(), 1.0);
         vectorized!(_ => self.noise_factors.iter_mut().zip(factors).for_each(|(total, factor)| *total *= factor));
+        self.noise_factors.extend_from_slice(&factors[self.noise_factors.len()..]);
         self.ports.iter_mut().for_each(|port| port.divide(factors));
     }
 

@@ -1,5 +1,5 @@
 // Each radio's real levels, which the device argument `attenuation` turns on.
-// docs/virtual-radios.md says which figures are the makers' and which are estimates.
+// README.md here says which figures are the makers' and which are estimates.
 #pragma once
 
 #include "personality.h"

@@ -1,4 +1,4 @@
-// What tells one virtual radio from another, and how it is set. docs/virtual-radios.md lists the
+// What tells one virtual radio from another, and how it is set. README.md here lists the
 // device arguments.
 #pragma once
 

@@ -74,7 +74,7 @@ impl Combiner {
             }
             further.iter_mut().for_each(|port| overwrite(&mut port.matched, bins));
             let factors = &mut self.noise_factors[branch];
-            find_noise_factors(&due.antennas, whitening, branch, factors);
+            vectorized!(_ => find_noise_factors(&due.antennas, whitening, branch, factors));
             let mut snr = 0.0;
             let mut noise = 0.0;
             for (port, out) in self.branches[branch][..self.ports].iter_mut().enumerate().rev() {
@@ -147,6 +147,7 @@ impl Combiner {
 }
 
 /// The excess noise of each antenna in a branch adds to the branch's own.
+#[inline(always)]
 fn find_noise_factors(
     grids: &[ReceivedGrid],
     whitening: &Whitening,
@@ -158,7 +159,7 @@ fn find_noise_factors(
     factors.clear();
     for (antenna, grid) in grids.iter().enumerate().take(branch + 1).skip(branch - conjugates.len())
     {
-        factors.resize(factors.len().max(grid.excess_noise.len()), 1.0);
+        factors.extend((factors.len()..grid.excess_noise.len()).map(|_| 1.0));
         let width = inverse_noise.len();
         for (factors, excess) in
             zip(factors.chunks_exact_mut(width), grid.excess_noise.chunks_exact(width))

@@ -1,6 +1,8 @@
 //! Decides how far each pilot can be trusted, where interference has hit some of them.
 
 use crate::dsp::average::{Average, moving_sum, robust_mean_power};
+use crate::dsp::simd::vectorized;
+use crate::dsp::vector::sum_and_squares;
 use crate::dsp::{Complex32, ZERO};
 use crate::grid::{PilotPattern, TILE_SUBCARRIERS};
 
@@ -29,6 +31,7 @@ pub struct PilotWeights {
     pub weights: Vec<f32>,
     residuals: Vec<f32>,
     sums: Vec<f32>,
+    damage: Vec<f32>,
 }
 
 impl PilotWeights {
@@ -44,6 +47,7 @@ impl PilotWeights {
             weights: vec![1.0; count],
             residuals: vec![0.0; count],
             sums: vec![0.0; count],
+            damage: vec![0.0; count],
         }
     }
 
@@ -60,7 +64,7 @@ impl PilotWeights {
     }
 
     pub fn mean_weight(&self) -> f32 {
-        self.weights.iter().sum::<f32>() / self.weights.len() as f32
+        sum_and_squares(&self.weights)[0] / self.weights.len() as f32
     }
 
     /// Weighs each pilot by the usual noise over its own, where that is clearly higher.
@@ -77,15 +81,18 @@ impl PilotWeights {
             *residual = (gain - channel_estimate[subcarrier]).norm_sqr();
         }
         let noise = robust_mean_power(&self.residuals).max(min_noise);
+        self.damage.clear();
+        self.damage.extend((0..self.weights.len()).map(excess_noise));
         // Damage that all pilots share is part of the noise.
-        let common = (0..self.weights.len()).map(&excess_noise).fold(f32::INFINITY, f32::min);
+        let common = f32::from_bits(self.damage.iter().map(|x| x.to_bits()).min().unwrap_or(0));
         moving_sum(&self.residuals, NEAR_PILOTS, &mut self.sums);
-        for (pilot, weight) in self.weights.iter_mut().enumerate() {
-            let near = self.sums[pilot] / (2 * NEAR_PILOTS + 1) as f32;
-            let excess = (self.residuals[pilot] / OWN_LIMIT).max(near / NEAR_LIMIT) / noise;
+        let measures = self.residuals.iter().zip(&self.sums).zip(&self.damage);
+        vectorized!(_ => for (weight, ((own, sum), damage)) in self.weights.iter_mut().zip(measures) {
+            let near = sum / (2 * NEAR_PILOTS + 1) as f32;
+            let excess = (own / OWN_LIMIT).max(near / NEAR_LIMIT) / noise;
             let seen = if excess > 1.0 { (NEAR_LIMIT * excess).recip() } else { 1.0 };
-            *weight = seen.min(noise / (noise + excess_noise(pilot) - common));
-        }
+            *weight = seen.min(noise / (noise + damage - common));
+        });
     }
 
     /// The factor that best turns an earlier channel estimate into this subframe's channel.

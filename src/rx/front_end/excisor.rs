@@ -192,6 +192,8 @@ impl Excisor {
                 *recent = if left > flag { left } else { flag };
             }
             any |= is_any_set(recent);
+        }
+        for bins in self.suspects.iter().filter(|_| any) {
             moving_sum_at(bins.clone(), &self.recent, 2 * WIDE_REACH, &mut self.near_recent);
         }
         any

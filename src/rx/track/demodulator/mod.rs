@@ -149,10 +149,13 @@ impl Demodulator {
     ) {
         let peak = if uneven && previous.len() == channel_estimate.len() {
             let turn = Complex32::cis(vector::correlate(channel_estimate, previous).arg());
-            let agreed = channel_estimate.iter().zip(previous).filter(|(now, before)| {
-                (*now - *before * turn).norm_sqr() < AGREEMENT * now.norm_sqr()
-            });
-            agreed.map(|(now, _)| now.norm_sqr()).fold(0.0, f32::max)
+            // The bit patterns of powers are ordered as the powers are.
+            let agreed = |(now, before): (&Complex32, &Complex32)| {
+                let agrees = (now - before * turn).norm_sqr() < AGREEMENT * now.norm_sqr();
+                if agrees { now.norm_sqr().to_bits() } else { 0 }
+            };
+            let pairs = channel_estimate.iter().zip(previous);
+            f32::from_bits(vectorized!(_ => pairs.map(agreed).fold(0, u32::max)))
         } else {
             vector::peak_power(channel_estimate)
         };
@@ -287,8 +290,8 @@ impl Demodulator {
     pub fn note_bursts(&self, grid: &mut ReceivedGrid) {
         let ReceivedGrid { bins, excess_noise, disturbance, .. } = grid;
         let tiles = bins.as_chunks::<TILE_SUBCARRIERS>().0;
-        for (index, tile) in tiles.iter().enumerate() {
-            let power = vector::energy(tile) / TILE_SUBCARRIERS as f32;
+        vectorized!(s => for (index, tile) in tiles.iter().enumerate() {
+            let power = tile_power(s, tile);
             if power > LOUD * self.level {
                 excess_noise.resize(bins.len(), 0.0);
                 for excess_noise in
@@ -298,7 +301,7 @@ impl Demodulator {
                 }
                 disturbance.burst_share += (tiles.len() as f32).recip();
             }
-        }
+        });
     }
 }
 
