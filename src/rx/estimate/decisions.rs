@@ -10,7 +10,7 @@ use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use crate::dsp::partial::{self, LANES, load, padded, store};
 use crate::dsp::qam::Modulation;
-use crate::dsp::simd::vectorized;
+use crate::dsp::simd::{unrolled, vectorized};
 use crate::dsp::split::Split;
 use crate::dsp::{Complex32, narrow, phasor};
 
@@ -49,14 +49,11 @@ impl Curve {
 
     #[inline(always)]
     fn at<S: Simd>(&self, x: f32x16<S>) -> f32x16<S> {
+        let ramps = unrolled!(n in 12 => x.max(self.knots[n]));
         // Three sums take turns, so that none waits for its last term.
-        let mut sums = [self.offset, 0.0, 0.0].map(
-            #[inline(always)]
-            |sum| f32x16::splat(x.simd, sum),
-        );
-        for (knot, bend) in self.knots.into_iter().zip(self.bends) {
-            sums = [sums[1], sums[2], x.max(knot).mul_add(bend, sums[0])];
-        }
+        let mut sums =
+            unrolled!(n in 3 => f32x16::splat(x.simd, if n == 0 { self.offset } else { 0.0 }));
+        unrolled!(n in 12 => sums[n % 3] = ramps[n].mul_add(self.bends[n], sums[n % 3]));
         sums[0] + sums[1] + sums[2]
     }
 }
@@ -185,10 +182,8 @@ struct Constellations<S: Simd> {
 impl<S: Simd> Constellations<S> {
     #[inline(always)]
     fn new(s: S, modulations: &[Option<Modulation>]) -> Self {
-        let mut kinds = [0; LANES];
-        for (kind, modulation) in kinds.iter_mut().zip(padded(modulations)) {
-            *kind = modulation.map_or(-1, |modulation| modulation as i32);
-        }
+        let modulations = padded(modulations);
+        let kinds = unrolled!(n in 16 => modulations[n].map_or(-1, |modulation| modulation as i32));
         Self { kind: i32x16::from_slice(s, &kinds).to_float() }
     }
 
@@ -215,11 +210,12 @@ impl<S: Simd> Constellations<S> {
         let rings_per_unit = self.each(|modulation| 0.5 / modulation.half_spacing());
         let outermost = self.each(|modulation| f32::from((1u8 << (modulation.bits() / 2 - 1)) - 1));
         let mut distance = f32x16::splat(self.kind.simd, 0.0);
-        for axis in [bins.re.abs(), bins.im.abs()] {
+        unrolled!(part in 2 => {
+            let axis = [bins.re, bins.im][part].abs();
             let ring = (axis * rings_per_unit).floor().min(outermost);
             let error = axis - ring.mul_add(2.0, 1.0) * half_spacing;
             distance = error.mul_add(error, distance);
-        }
+        });
         self.kind.simd_lt(0.0).select(distance.min(bins.norm_sqr()), distance)
     }
 
@@ -227,12 +223,12 @@ impl<S: Simd> Constellations<S> {
     #[inline(always)]
     fn on_own(&self, curves: &Curves, x: f32x16<S>) -> f32x16<S> {
         let mut y = x;
-        for (kind, curve) in curves.iter().enumerate() {
+        unrolled!(kind in 3 => {
             let is_it = self.kind.max(0.0).simd_eq(kind as f32);
             if is_it.any_true() {
-                y = is_it.select(curve.at(x), y);
+                y = is_it.select(curves[kind].at(x), y);
             }
-        }
+        });
         y
     }
 }

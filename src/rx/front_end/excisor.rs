@@ -7,10 +7,12 @@
 
 use std::ops::Range;
 
+use fearless_simd::{f32x16, prelude::*};
+
 use crate::dsp::average::{moving_sum_at, robust_mean_power};
 use crate::dsp::fft::Fft;
 use crate::dsp::periodogram::Periodogram;
-use crate::dsp::simd::vectorized;
+use crate::dsp::simd::{unrolled, vectorized};
 use crate::dsp::vector::add_scaled;
 use crate::dsp::{Complex32, ZERO};
 
@@ -122,8 +124,8 @@ impl Excisor {
             self.flags[bins.clone()].fill(0.0);
             self.mask[bins].fill(0.0);
         }
-        vectorized!(_ => {
-            self.find_suspects(wide);
+        vectorized!(s => {
+            self.find_suspects(s, wide);
             self.flag(WIDE_REACH, wide, false);
             let has_recent = is_tracking && self.remember_flags();
             self.flag(NARROW_REACH, patience * NARROW_FACTOR * level, false);
@@ -146,12 +148,16 @@ impl Excisor {
 
     /// Lists the bins near one that exceeds the `least` threshold, or that was flagged lately.
     #[inline(always)]
-    fn find_suspects(&mut self, least: f32) {
+    fn find_suspects<S: Simd>(&mut self, s: S, least: f32) {
         let powers = self.periodogram.power.as_chunks::<GROUP_BINS>().0;
         let recents = self.recent.as_chunks::<GROUP_BINS>().0;
         for (group, (power, recent)) in powers.iter().zip(recents).enumerate() {
-            let is_high = power.iter().fold(false, |any, &power| any | (power > least));
-            if is_high | is_any_set(recent) {
+            let [low, high] = unrolled!(half in 2 => {
+                let half = half * GROUP_BINS / 2..(half + 1) * GROUP_BINS / 2;
+                f32x16::from_slice(s, &power[half.clone()]).simd_gt(least)
+                    | f32x16::from_slice(s, &recent[half]).simd_gt(0.0)
+            });
+            if (low | high).any_true() {
                 let start = group.saturating_sub(1) * GROUP_BINS;
                 let end = (group + 2).min(powers.len()) * GROUP_BINS;
                 let joined = self.suspects.pop_if(|last| last.end >= start);
