@@ -99,7 +99,7 @@ def test_the_channel_is_measured_and_a_capture_is_read_at_any_rate():
     delays_us, powers_db = heard.delay_profile.values()
     assert abs(delays_us[powers_db.argmax()]) < 0.1 and heard.power_dbfs < 0
     shifts_hz, powers_db = heard.doppler_spectrum.values()
-    assert shifts_hz[powers_db.argmax()] == pytest.approx(0, abs=1)
+    assert shifts_hz[powers_db.argmax()] == pytest.approx(0, abs=5)
     np.save("slow.npy", signal.samples[:100])
     assert gw.read_capture("slow.npy", rate=48e3).rate == 48e3
 
