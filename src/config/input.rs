@@ -83,7 +83,8 @@ impl CaptureKeys {
     /// Refuses a given rate that holds no cell. A capture that is only read may have it.
     pub fn check_rate(&self) -> Result<()> {
         let table = Table::from_iter(self.samples.rate_hz.map(|hz| ("rate".to_owned(), hz.into())));
-        rate().read(&Section::top(&table)).map(drop).map_err(|error| error.at_key("rx.rate"))
+        let top = Table::from_iter([("rx".to_owned(), table.into())]);
+        rate().read(&Section::top(&top).section("rx")?).map(drop)
     }
 
     /// Refuses the keys that describe a capture, for `origin`, which is none.

@@ -8,7 +8,7 @@ use super::socket::{socket, timeout};
 use super::{as_number, as_text, expected};
 use crate::dsp::covariance::MAX_ANTENNAS;
 use crate::error::{Error, Result};
-use crate::grid::RATES_HZ;
+use crate::grid::{ANY_RATES_HZ, RATES_HZ};
 use crate::io::radio::{Gain, Latency, RadioSettings};
 use crate::samples::Channels;
 
@@ -94,7 +94,7 @@ pub fn keys() -> Keys<RadioSettings> {
         /// get 3 s more
         timeout_s: timeout().or(0.6),
         frequency_hz: frequency().or(1e3).unlisted(),
-        rate_hz: rate().unlisted(),
+        rate_hz: hz("rate", ANY_RATES_HZ).unlisted(),
         channels: channels().map(Option::unwrap_or_default).unlisted(),
         second_channel: fixed(None),
         neighbours: fixed(Vec::new()),
@@ -121,7 +121,8 @@ pub fn radio(file_key: &'static str) -> Keys<Option<RadioSettings>> {
         } else if radio.gain == Gain::Auto && file_key == "output" {
             section.refuse("gain", "only a receiver sets its own gain; `gridwave check` finds a transmitter's")
         } else {
-            Ok(Some(radio))
+            // A capture that is only read may have any rate, and a radio may not.
+            rate().read(section).map(|_| Some(radio))
         }
     })
 }
