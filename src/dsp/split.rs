@@ -145,8 +145,7 @@ impl<V: Real> Parts<V> {
 
     #[inline(always)]
     pub fn scaled(self, factor: f32) -> Self {
-        let factor = self.re.like(factor);
-        Self { re: self.re * factor, im: self.im * factor }
+        self.weighted(self.re.like(factor))
     }
 
     /// self + factor · other

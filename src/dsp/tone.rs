@@ -3,7 +3,7 @@
 use fearless_simd::{f32x16, prelude::*};
 
 use super::simd::{self, LANES, vectorized};
-use super::{Complex32, Complex64, narrow, phasor};
+use super::{Complex32, Complex64, narrow, partial, phasor};
 
 /// The oscillator is a table of this many samples, turned by a phasor of double precision. Unlike
 /// a recursion in single precision, that leaves no error above the samples' own rounding.
@@ -73,9 +73,9 @@ impl Tone {
                 sums[1] += im.mul_add(back.re, re * -back.im);
                 turn *= self.stride;
             }
-            [simd::total(sums[0]), simd::total(sums[1])]
+            [partial::sum(sums[0]), partial::sum(sums[1])]
         });
-        Complex32::new(re.re + re.im, im.re + im.im) / samples.len() as f32
+        Complex32::new(re, im) / samples.len() as f32
     }
 }
 

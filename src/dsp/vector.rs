@@ -2,8 +2,8 @@
 
 use fearless_simd::{f32x16, f64x8, prelude::*};
 
-use super::Complex32;
 use super::simd::{self, LANES, vectorized};
+use super::{Complex32, partial};
 
 /// Σ a · conj(b), over slices of equal length.
 pub fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
@@ -41,10 +41,9 @@ pub fn sum_and_squares(values: &[f32]) -> [f32; 2] {
             let x = f32x16::from_slice(s, group);
             sums = [sums[0] + x, x.mul_add(x, sums[1])];
         }
-        [simd::total(sums[0]), simd::total(sums[1])]
+        [partial::sum(sums[0]), partial::sum(sums[1])]
     });
-    rest.iter()
-        .fold(bulk.map(|sum| sum.re + sum.im), |[sum, squares], x| [sum + x, squares + x * x])
+    rest.iter().fold(bulk, |[sum, squares], x| [sum + x, squares + x * x])
 }
 
 /// The largest magnitude of any real or imaginary part.

@@ -16,7 +16,7 @@ use crate::dsp::average::Average;
 use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::simd::{self, vectorized};
 use crate::dsp::vector::overwrite;
-use crate::dsp::{Complex32, ZERO, narrow, phasor, vector};
+use crate::dsp::{Complex32, ZERO, narrow, partial, phasor, vector};
 use crate::grid::{Raster, SUBCARRIER_SPACING_HZ, TILE_SUBCARRIERS, is_same_rate};
 use crate::rx::ReceivedGrid;
 use crate::rx::estimate::EstimateQuality;
@@ -241,8 +241,7 @@ impl Demodulator {
             overwrite(&mut self.cancelled, samples);
             if self.spurs.cancel(&mut self.cancelled, start, self.level) {
                 // The new spur may be all that there was to cut.
-                self.hold = 0;
-                self.until_probe = 0;
+                self.restart();
             }
             samples = &self.cancelled;
         }
@@ -313,8 +312,7 @@ fn tile_power<S: Simd>(s: S, tile: &[Complex32; TILE_SUBCARRIERS]) -> f32 {
     for bins in vectors {
         sum = simd::load(s, bins).mul_add(simd::load(s, bins), sum);
     }
-    let total = simd::total(sum);
-    (total.re + total.im) / (vectors.len() * simd::LANES) as f32
+    partial::sum(sum) / (vectors.len() * simd::LANES) as f32
 }
 
 fn row<T>(bins: &mut [T], raster: Raster, symbol: usize) -> &mut [T] {
