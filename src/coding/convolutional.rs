@@ -19,7 +19,8 @@ pub enum Code {
 
 /// What a coded bit is sent as, in one part of a QPSK symbol.
 pub fn level(bit: bool) -> f32 {
-    if bit { -FRAC_1_SQRT_2 } else { FRAC_1_SQRT_2 }
+    // A branch on random bits would be mispredicted.
+    f32::from_bits(FRAC_1_SQRT_2.to_bits() | u32::from(bit) << 31)
 }
 
 /// Encodes and decodes messages of one length.

@@ -80,31 +80,65 @@ pub fn robust_mean_power(powers: &[f32]) -> f32 {
     quantile(powers, 0.3) / 0.356_675
 }
 
+/// This many moving sums stay in registers while their terms are added, and this many in the cache.
+const SUMS_AT_ONCE: usize = 32;
+const PIECE_SUMS: usize = 256;
+
 /// Replaces `sums` with the sum of each value and `reach` on either side, as far as there are any.
 pub fn moving_sum(values: &[f32], reach: usize, sums: &mut [f32]) {
     moving_sum_at(0..values.len(), values, reach, sums);
 }
 
-/// The same, but only at these `places`.
+/// The same, but only at these `places`. The `reach` is at most half of [`PIECE_SUMS`].
 pub fn moving_sum_at(places: Range<usize>, values: &[f32], reach: usize, sums: &mut [f32]) {
-    // This many sums stay in registers while their terms are added.
-    const LANES: usize = 32;
     let len = values.len();
     let inner = places.start.max(reach)..places.end.min(len.saturating_sub(reach));
-    let inner = if inner.len() < LANES { places.start..places.start } else { inner };
-    vectorized!(s => for first in inner.clone().step_by(LANES) {
-        let first = first.min(inner.end - LANES);
-        let mut low = f32x16::splat(s, 0.0);
-        let mut high = low;
-        for terms in values[first - reach..first + reach + LANES].windows(LANES) {
-            low += f32x16::from_slice(s, &terms[..LANES / 2]);
-            high += f32x16::from_slice(s, &terms[LANES / 2..]);
-        }
-        low.store_slice(&mut sums[first..][..LANES / 2]);
-        high.store_slice(&mut sums[first + LANES / 2..][..LANES / 2]);
+    let inner = if inner.len() < SUMS_AT_ONCE { places.start..places.start } else { inner };
+    // Summing groups of terms first takes about twice the square root of the loads.
+    let terms = 2 * reach + 1;
+    let group = terms.isqrt();
+    let groups = terms / group;
+    let span = (groups - 1) * group;
+    let mut group_sums = [0.0; 2 * PIECE_SUMS];
+    vectorized!(s => for first in inner.clone().step_by(PIECE_SUMS) {
+        let first = first.min(inner.end - SUMS_AT_ONCE);
+        let count = PIECE_SUMS.min(inner.end - first);
+        let values = &values[first - reach..first + reach + count];
+        let group_sums = &mut group_sums[..count + span];
+        add_up(s, &[Terms { values, count: group, step: 1 }], group_sums);
+        let whole = Terms { values: group_sums, count: groups, step: group };
+        let rest = Terms { values: &values[groups * group..], count: terms % group, step: 1 };
+        add_up(s, &[whole, rest], &mut sums[first..first + count]);
     });
     for at in (places.start..inner.start).chain(inner.end..places.end) {
         sums[at] = values[at.saturating_sub(reach)..len.min(at + reach + 1)].iter().sum();
+    }
+}
+
+/// The sum at index i has `count` of the `values` from index i on, `step` apart.
+struct Terms<'a> {
+    values: &'a [f32],
+    count: usize,
+    step: usize,
+}
+
+/// There are at least [`SUMS_AT_ONCE`] `sums`.
+#[inline(always)]
+fn add_up<S: Simd, const N: usize>(s: S, terms: &[Terms; N], sums: &mut [f32]) {
+    const HALF: usize = SUMS_AT_ONCE / 2;
+    for first in (0..sums.len()).step_by(SUMS_AT_ONCE) {
+        let first = first.min(sums.len() - SUMS_AT_ONCE);
+        let mut low = f32x16::splat(s, 0.0);
+        let mut high = low;
+        for &Terms { values, count, step } in terms {
+            for term in 0..count {
+                let values = &values[first + term * step..][..SUMS_AT_ONCE];
+                low += f32x16::from_slice(s, &values[..HALF]);
+                high += f32x16::from_slice(s, &values[HALF..]);
+            }
+        }
+        low.store_slice(&mut sums[first..][..HALF]);
+        high.store_slice(&mut sums[first + HALF..][..HALF]);
     }
 }
 
@@ -114,7 +148,7 @@ mod tests {
 
     #[test]
     fn a_moving_sum_of_a_ramp_is_an_arithmetic_series_up_to_both_ends() {
-        for len in 0..120usize {
+        for len in (0..120usize).chain(270..340) {
             let ramp: Vec<f32> = (0..len).map(|n| n as f32).collect();
             for reach in [0, 1, 7, 20] {
                 let mut sums = vec![f32::NAN; len];

@@ -59,6 +59,10 @@ pub fn gather_rising<T: Copy>(grid: &[T], bins: &[u16], values: &mut [T]) {
     if !has_runs(bins) {
         return gather_into(grid, bins, values);
     }
+    let span = usize::from(bins[0])..usize::from(bins[bins.len() - 1]) + 1;
+    if span.len() == bins.len() {
+        return values.copy_from_slice(&grid[span]);
+    }
     let (runs, last_bins) = bins.as_chunks::<GROUP>();
     let (values, last) = values.as_chunks_mut::<GROUP>();
     vectorized!(_ => {

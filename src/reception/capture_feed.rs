@@ -1,6 +1,7 @@
 //! A capture as a receiver's input: its format and rate settled, from its start on, and segment
 //! by segment.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::retune::RetuneFollower;
@@ -10,7 +11,7 @@ use crate::dsp::within;
 use crate::error::{Error, Result};
 use crate::grid::{ANY_RATES_HZ, RATES_HZ, block_samples, is_same_rate};
 use crate::io::capture::{
-    CaptureReader, ChannelReader, Description, Request, SampleFormat, looks_like_floats,
+    CaptureReader, ChannelReader, Description, HEAD_BYTES, Request, SampleFormat, looks_like_floats,
 };
 use crate::io::files::OutputGuard;
 use crate::io::zmq::Messages;
@@ -37,6 +38,8 @@ pub struct CaptureFeed {
     start: u64,
     position: u64,
     halt: u64,
+    /// The sample that was last skipped to.
+    head_start: u64,
     /// The first of the reader's marks that has not been passed.
     next_mark: usize,
     /// The current segment's centre.
@@ -89,6 +92,7 @@ impl CaptureFeed {
             start,
             position: 0,
             halt: u64::MAX,
+            head_start: 0,
             next_mark: 0,
             centre_hz: None,
             correction_hz: 0.0,
@@ -162,6 +166,7 @@ impl CaptureFeed {
     fn skip_to(&mut self, position: u64) -> Result<bool> {
         self.source.skip(self.format, position - self.position)?;
         self.position = position;
+        self.head_start = position;
         while self.pass_mark().is_some() {}
         Ok(self.source.first.peek(self.format.sample_bytes())?.len() >= self.format.sample_bytes())
     }
@@ -257,8 +262,35 @@ impl CaptureFeed {
         Ok((self.halt < u64::MAX && self.skip_to(self.halt)?).then_some(skipped))
     }
 
+    fn reopen(&self, handle: &RunHandle) -> Result<ChannelReader> {
+        ChannelReader::open(&self.path, self.given.0.as_ref(), self.given.1, handle)
+    }
+
+    /// The length of the head, which is the first of the samples that have been read.
+    pub fn head_samples(&self) -> usize {
+        let sample_bytes = self.format.sample_bytes();
+        if self.source.first.is_seekable {
+            (self.position - self.head_start).min((HEAD_BYTES / sample_bytes) as u64) as usize
+        } else {
+            self.source.first.head().len() / sample_bytes
+        }
+    }
+
+    /// The bytes of these `samples` of the head, on the first channel. Reading a file again is
+    /// cheaper than keeping what is seldom needed.
+    pub fn read_head(&self, samples: Range<usize>) -> Result<Vec<u8>> {
+        let sample_bytes = self.format.sample_bytes();
+        if !self.source.first.is_seekable {
+            let bytes = samples.start * sample_bytes..samples.end * sample_bytes;
+            return Ok(self.source.first.head()[bytes].to_vec());
+        }
+        let mut reader = self.reopen(&RunHandle::default())?.first;
+        reader.skip(self.format, self.head_start + samples.start as u64)?;
+        reader.peek(samples.len() * sample_bytes).map(|head| head.into_owned())
+    }
+
     pub fn rewind(&mut self, handle: &RunHandle) -> Result<()> {
-        self.source = ChannelReader::open(&self.path, self.given.0.as_ref(), self.given.1, handle)?;
+        self.source = self.reopen(handle)?;
         self.follower.iter_mut().for_each(RetuneFollower::restart);
         self.go_to_start()
     }

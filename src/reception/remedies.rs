@@ -1,8 +1,7 @@
 //! Tries a capture's start in other ways, so that a remedy is stated only once it has decoded
 //! blocks.
 
-use std::borrow::Cow;
-
+use super::capture_feed::CaptureFeed;
 use super::trial::{Reading, cell_anywhere, cell_near, find_reading, following, run_over};
 use crate::air::Schemes;
 use crate::config::InputSettings;
@@ -10,7 +9,6 @@ use crate::diagnosis::Trials;
 use crate::dsp::Complex32;
 use crate::dsp::vector::energy;
 use crate::grid::FRAME_S;
-use crate::io::capture::SampleFormat;
 use crate::lte;
 use crate::results::Warning;
 use crate::rx::{self, Measurement, ReceiverSetup, SearchSettings, SharedFindings};
@@ -27,16 +25,15 @@ const PROVES_FORMAT: f64 = 10.0;
 const CLEARLY_BETTER: f64 = 2.0;
 /// The receiver follows a smaller difference of the rates without a word.
 const SAME_RATE_SHARE: f64 = 3e-4;
-/// The look of the values is judged by this many bytes.
-const EXAMINED_BYTES: usize = 1 << 16;
+/// The look of the values is judged by this many samples.
+const EXAMINED_SAMPLES: usize = 1 << 14;
 /// The fourth moment of I and Q over their squared power. A Gaussian has 3, and one that is badly
 /// clipped 1.5. Integers of the wrong signedness lie at the two extremes, and have nearly 1.
 const FOLDED_KURTOSIS: f32 = 1.3;
 
-/// The start of a capture that was read as `format` under `search`.
+/// A capture that was read under `search`.
 pub struct CaptureTrials<'a> {
-    pub head: Cow<'a, [u8]>,
-    pub format: SampleFormat,
+    pub capture: &'a CaptureFeed,
     pub settings: &'a InputSettings,
     pub search: SearchSettings,
     pub was_swept: bool,
@@ -89,20 +86,25 @@ impl Outcome {
 }
 
 impl CaptureTrials<'_> {
-    fn some_samples(&self) -> Vec<Complex32> {
-        let mut samples = Vec::new();
+    /// `None` if the file has gone since it was read.
+    fn head(&self) -> Option<Vec<u8>> {
+        self.capture.read_head(0..self.capture.head_samples()).ok()
+    }
+
+    fn some_samples(&self) -> Option<Vec<Complex32>> {
         // A capture may begin with silence.
-        let middle = self.head.len() / 2 / self.format.sample_bytes() * self.format.sample_bytes();
-        self.format
-            .decode(&self.head[middle..self.head.len().min(middle + EXAMINED_BYTES)], &mut samples);
-        samples
+        let end = self.capture.head_samples();
+        let bytes = self.capture.read_head(end / 2..end.min(end / 2 + EXAMINED_SAMPLES)).ok()?;
+        let mut samples = Vec::new();
+        self.capture.format.decode(&bytes, &mut samples);
+        Some(samples)
     }
 
     /// Whether a few bytes in front have put every sample out of step.
-    fn stray_bytes(&self) -> Option<Warning> {
-        let Self { format, search, .. } = *self;
+    fn stray_bytes(&self, head: &[u8]) -> Option<Warning> {
+        let Self { capture: &CaptureFeed { format, .. }, search, .. } = *self;
         let decodes = |&skipped: &usize| {
-            let head = self.head.get(skipped..).unwrap_or_default();
+            let head = head.get(skipped..).unwrap_or_default();
             let samples = TRIAL_FRAMES * FRAME_S * search.rate_hz;
             let start = &head[..head.len().min(samples as usize * format.sample_bytes())];
             cell_near(start, format, search).is_some_and(|cell| {
@@ -120,7 +122,7 @@ impl CaptureTrials<'_> {
     }
 
     fn lacks_a_part(&self) -> Option<Warning> {
-        let samples = self.some_samples();
+        let samples = self.some_samples()?;
         let is_constant = |part: fn(&Complex32) -> f32| {
             samples.windows(2).all(|pair| part(&pair[0]) == part(&pair[1]))
         };
@@ -138,7 +140,7 @@ impl CaptureTrials<'_> {
 
 impl Trials for CaptureTrials<'_> {
     fn looks_misread(&self) -> bool {
-        let samples = self.some_samples();
+        let Some(samples) = self.some_samples() else { return false };
         let mean = samples.iter().sum::<Complex32>() / samples.len() as f32;
         let centred = Vec::from_iter(samples.iter().map(|sample| sample - mean));
         let fourth: f32 = centred.iter().map(|sample| sample.re.powi(4) + sample.im.powi(4)).sum();
@@ -146,10 +148,11 @@ impl Trials for CaptureTrials<'_> {
     }
 
     fn misreading(&self, snr: f64) -> Option<Warning> {
-        let Self { ref head, format, .. } = *self;
         if let Some(warning) = self.lacks_a_part() {
             return Some(warning);
         }
+        let head = &self.head()?;
+        let format = self.capture.format;
         let search_at = |rate_hz: f64| self.settings.search.at_rate(rate_hz).ok();
         let formats = (snr > PROVES_FORMAT).then_some(format);
         let find = |rate_hz| find_reading(head, formats, rate_hz, TRIAL_FRAMES, search_at);
@@ -164,7 +167,7 @@ impl Trials for CaptureTrials<'_> {
             return None;
         }
         if found != format
-            && let Some(warning) = self.stray_bytes()
+            && let Some(warning) = self.stray_bytes(head)
         {
             return Some(warning);
         }
@@ -192,8 +195,10 @@ impl Trials for CaptureTrials<'_> {
     }
 
     fn beyond_search(&self) -> Option<Warning> {
-        let head = Some(&self.head).filter(|_| !self.was_swept)?;
-        let found = cell_anywhere(head, self.format, self.search)?;
+        if self.was_swept {
+            return None;
+        }
+        let found = cell_anywhere(&self.head()?, self.capture.format, self.search)?;
         let offset_hz = found.frequency_hz();
         let message = format!(
             "cell {} lies {} from the centre, beyond the search; give --offset {:.0}k",

@@ -370,8 +370,7 @@ impl Source {
         let Self { search, was_swept, .. } = *self;
         let trials = match &feed.origin {
             Origin::Capture(capture) => {
-                let head = capture.source.first.head();
-                Some(CaptureTrials { head, format: capture.format, settings, search, was_swept })
+                Some(CaptureTrials { capture, settings, search, was_swept })
             }
             _ => None,
         };

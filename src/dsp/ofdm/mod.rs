@@ -4,6 +4,7 @@
 
 mod butterflies;
 mod correction;
+mod frames;
 mod fused;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 mod narrow;
@@ -11,6 +12,7 @@ mod passes;
 mod runs;
 
 pub use correction::Correction;
+pub use frames::FrameTransform;
 
 use super::fft::{Fft, gather_subcarriers, spread_subcarriers};
 use super::{Complex32, ZERO, mixer, phasor};

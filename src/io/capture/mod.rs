@@ -21,5 +21,5 @@ pub use channels::ChannelReader;
 pub use contents::Request;
 pub use description::Description;
 pub use format::{SampleFormat, looks_like_floats};
-pub use reader::CaptureReader;
+pub use reader::{CaptureReader, HEAD_BYTES};
 pub use writer::{CaptureWriter, Recording};

@@ -19,8 +19,8 @@ use crate::io::zmq::Messages;
 use crate::samples::{Channels, Mark};
 use crate::stop::RunHandle;
 
-/// The first bytes of samples are kept, to try other formats and rates on.
-const HEAD_BYTES: usize = 12 << 20;
+/// Other formats and rates are tried on this many of the first bytes of samples.
+pub const HEAD_BYTES: usize = 12 << 20;
 /// The most samples of all channels at once.
 const MAX_GATHERED_SAMPLES: usize = 4096;
 
@@ -203,8 +203,9 @@ pub struct CaptureReader {
     pub marks: Vec<Mark>,
     /// The files that are read, the samples' first.
     pub paths: Vec<PathBuf>,
-    /// Whether it can be opened again.
+    /// Whether it can be opened again, and whether any part of it is then quick to reach.
     pub is_file: bool,
+    pub is_seekable: bool,
     /// The channels that the capture has.
     pub channel_count: usize,
     /// The bytes of one channel's samples in all, if known.
@@ -257,9 +258,9 @@ impl CaptureReader {
         let all = own as u64 * interleaved;
         let header_bytes = headers.iter().fold(0, |sum: u64, header| sum.saturating_add(header.1));
         let available = [data_bytes, data.remaining()].into_iter().flatten().min();
-        let is_as_it_is = data.remaining().is_some()
-            && is_file
-            && paths.iter().all(|path| path.is_file())
+        let is_seekable =
+            data.remaining().is_some() && is_file && paths.iter().all(|path| path.is_file());
+        let is_as_it_is = is_seekable
             && (contents.metadata.is_some() && paths.len() > 1
                 || contents.metadata.is_none() && headers.is_empty() && channels == 1);
         Ok(Self {
@@ -272,6 +273,7 @@ impl CaptureReader {
             marks: contents.marks,
             paths,
             is_file,
+            is_seekable,
             channel_count: channels as usize,
             total_bytes: available.map(|bytes| bytes.saturating_sub(header_bytes) / interleaved),
             data_start: is_as_it_is.then_some(data.position()),
@@ -348,7 +350,8 @@ impl CaptureReader {
         Ok(self.head())
     }
 
-    /// The first channel's first bytes of samples, as far as they have been read.
+    /// The first channel's first bytes of samples, as far as they have been read. A seekable
+    /// capture keeps only those that were read ahead.
     pub fn head(&self) -> Cow<'_, [u8]> {
         self.heads().next().unwrap_or_default()
     }
@@ -400,7 +403,8 @@ impl CaptureReader {
         bytes[..old].copy_from_slice(&peeked[..old]);
         let filled =
             old + self.source.fill(&mut bytes[old..]).map_err(|cause| self.failed(cause))?;
-        if self.head.len() < HEAD_BYTES && self.consumed + old as u64 == self.head.len() as u64 {
+        let continues_head = self.consumed + old as u64 == self.head.len() as u64;
+        if !self.is_seekable && self.head.len() < HEAD_BYTES && continues_head {
             self.head.reserve_exact(HEAD_BYTES + bytes.len() - self.head.len());
             self.head.extend_from_slice(&bytes[old..filled]);
         }

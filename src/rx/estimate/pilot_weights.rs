@@ -1,6 +1,6 @@
 //! Decides how far each pilot can be trusted, where interference has hit some of them.
 
-use crate::dsp::average::{Average, moving_sum, robust_mean_power};
+use crate::dsp::average::{moving_sum, robust_mean_power};
 use crate::dsp::simd::vectorized;
 use crate::dsp::vector::sum_and_squares;
 use crate::dsp::{Complex32, ZERO};
@@ -125,11 +125,13 @@ impl PilotWeights {
 
     /// For each tile, the share of its noise that the mended pilots keep.
     pub fn kept_shares(&self) -> [f32; MAX_TILES] {
-        let mut shares = [Average::default(); MAX_TILES];
-        for (&weight, subcarrier) in self.weights.iter().zip(&self.subcarriers) {
-            shares[subcarrier / TILE_SUBCARRIERS].add(weight, f32::INFINITY);
+        let mut sums = [[0.0f32; 2]; MAX_TILES];
+        for (weight, subcarrier) in self.weights.iter().zip(&self.subcarriers) {
+            let [sum, count] = &mut sums[subcarrier / TILE_SUBCARRIERS];
+            *sum += weight;
+            *count += 1.0;
         }
-        shares.map(|share| share.value)
+        sums.map(|[sum, count]| sum / count.max(1.0))
     }
 }
 

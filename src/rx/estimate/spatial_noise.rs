@@ -5,6 +5,7 @@
 //! subframes as give a fair estimate.
 
 use crate::dsp::covariance::{Covariance, MAX_ANTENNAS, PerAntenna, Whitener};
+use crate::dsp::simd::vectorized;
 use crate::dsp::vector::energy;
 use crate::dsp::{Complex32, ZERO};
 use crate::grid::{SUBFRAME_S, TILE_SUBCARRIERS};
@@ -119,10 +120,10 @@ impl SpatialNoise {
             .clamp(MIN_MEMORY_SUBFRAMES, MAX_MEMORY_SUBFRAMES);
         let decay = 1.0 - memory.recip() as f32;
         self.sums.resize(self.subcarriers.div_ceil(GROUP), Default::default());
-        for (sum, count) in &mut self.sums {
+        vectorized!(_ => for (sum, count) in &mut self.sums {
             *sum = sum.scaled(decay);
             *count *= decay;
-        }
+        });
         match self.antennas {
             2 => self.add_residuals::<2>(subframe),
             3 => self.add_residuals::<3>(subframe),

@@ -9,12 +9,11 @@ use std::ops::Range;
 
 use fearless_simd::{f32x16, prelude::*};
 
+use crate::dsp::Complex32;
 use crate::dsp::average::{moving_sum_at, robust_mean_power};
-use crate::dsp::fft::Fft;
+use crate::dsp::partial::{LANES, load};
 use crate::dsp::periodogram::Periodogram;
 use crate::dsp::simd::{unrolled, vectorized};
-use crate::dsp::vector::add_scaled;
-use crate::dsp::{Complex32, ZERO};
 
 /// Longer frames would cut narrower notches for tones, and longer ones for packets.
 pub const BINS_PER_SUBCARRIER: usize = 4;
@@ -41,12 +40,11 @@ const GROUP_BINS: usize = 32;
 
 pub struct Excisor {
     periodogram: Periodogram,
-    inverse: Fft,
     /// The bins that the cell is sure to cover, lowest frequency first like all below.
     cell: Range<usize>,
-    /// Above zero for each bin of the latest frame that is cut.
-    mask: Vec<f32>,
-    /// The stretches of bins beyond which the mask is zero.
+    /// The runs of bins that are cut in the latest frame.
+    notches: Vec<Range<usize>>,
+    /// The stretches of bins beyond which no flag is set.
     suspects: Vec<Range<usize>>,
     is_certain: bool,
     skipped: f32,
@@ -66,9 +64,8 @@ impl Excisor {
         let zeros = || vec![0.0; size];
         Self {
             periodogram: Periodogram::new(size),
-            inverse: Fft::inverse(size),
             cell: size / 2 - reach..size / 2 + reach,
-            mask: zeros(),
+            notches: Vec::with_capacity(size / (2 * SKIRT_BINS + 1)),
             suspects: Vec::with_capacity(size / GROUP_BINS),
             is_certain: false,
             skipped: 0.0,
@@ -82,7 +79,7 @@ impl Excisor {
 
     /// A frame's length in samples. Frames follow each other at half of it.
     pub fn frame_len(&self) -> usize {
-        self.mask.len()
+        self.periodogram.size()
     }
 
     /// The latest frame's spectrum. A subcarrier of unit power gives the symbol's FFT size.
@@ -101,15 +98,8 @@ impl Excisor {
     }
 
     /// The runs of bins that are cut in the latest frame.
-    pub fn notches(&self) -> impl Iterator<Item = Range<usize>> {
-        self.suspects.iter().flat_map(|bins| {
-            let mut end = bins.start;
-            let runs = self.mask[bins.clone()].chunk_by(|a, b| (*a > 0.0) == (*b > 0.0));
-            runs.filter_map(move |run| {
-                end += run.len();
-                (run[0] > 0.0).then_some(end - run.len()..end)
-            })
-        })
+    pub fn notches(&self) -> &[Range<usize>] {
+        &self.notches
     }
 
     /// Whether anything in one frame stands out of the `level` that the cell's bins have at most.
@@ -121,8 +111,7 @@ impl Excisor {
         let patience = if is_tracking { TRACKING_PATIENCE } else { 1.0 };
         let wide = patience * WIDE_FACTOR * level;
         for bins in self.suspects.drain(..) {
-            self.flags[bins.clone()].fill(0.0);
-            self.mask[bins].fill(0.0);
+            self.flags[bins].fill(0.0);
         }
         vectorized!(s => {
             self.find_suspects(s, wide);
@@ -134,11 +123,27 @@ impl Excisor {
             if has_recent {
                 self.flag(WIDE_REACH, HYSTERESIS_FACTOR * level, true);
             }
-            for bins in &self.suspects {
-                moving_sum_at(bins.clone(), &self.flags, SKIRT_BINS, &mut self.mask);
+            self.list_notches(s);
+        });
+        !self.notches.is_empty()
+    }
+
+    /// Joins the flagged bins and their skirts into runs.
+    #[inline(always)]
+    fn list_notches<S: Simd>(&mut self, s: S) {
+        self.notches.clear();
+        for first in self.suspects.iter().flat_map(|bins| bins.clone().step_by(LANES)) {
+            let mut flagged = load(s, &self.flags[first..]).simd_gt(0.0).to_bitmask();
+            while flagged != 0 {
+                let skipped = flagged.trailing_zeros() as usize;
+                let end = skipped + (flagged >> skipped).trailing_ones() as usize;
+                flagged = flagged >> end << end;
+                let start = (first + skipped).saturating_sub(SKIRT_BINS);
+                let end = (first + end + SKIRT_BINS).min(self.flags.len());
+                let joined = self.notches.pop_if(|last| last.end >= start);
+                self.notches.push(joined.map_or(start, |last| last.start)..end);
             }
-            self.has_flags()
-        })
+        }
     }
 
     #[inline(always)]
@@ -221,25 +226,9 @@ impl Excisor {
             let is_cut = self.examine(frame, level);
             on_frame(start, is_cut, self);
             if is_cut {
-                self.subtract(&mut out[start..start + size]);
+                self.periodogram.subtract(&self.notches, &mut out[start..start + size]);
             }
         }
-    }
-
-    fn subtract(&mut self, out: &mut [Complex32]) {
-        let mut bins = std::mem::take(&mut self.periodogram.bins);
-        let size = bins.len();
-        let mut kept_to = 0;
-        for notch in self.notches().chain(std::iter::once(size..size)) {
-            // The FFT's order has the upper half of the spectrum first.
-            let [start, end] = [kept_to, notch.start];
-            bins[size / 2..][start.min(size / 2)..end.min(size / 2)].fill(ZERO);
-            bins[start.saturating_sub(size / 2)..end.saturating_sub(size / 2)].fill(ZERO);
-            kept_to = notch.end;
-        }
-        self.inverse.in_place(&mut bins);
-        add_scaled(&bins, (-1.0 / size as f32).into(), out);
-        self.periodogram.bins = bins;
     }
 }
 

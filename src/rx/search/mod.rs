@@ -36,6 +36,8 @@ const BAND_REACH_HZ: f64 = 150e3;
 const MAX_ROUNDS: usize = 4;
 /// A cell covers this many subcarriers about a band's centre, wherever in the band it lies.
 const SURE_SUBCARRIERS: usize = 56;
+/// A window is cut out in pieces of this length, whose input stays in the cache.
+const PIECE_SAMPLES: usize = 1024;
 
 pub struct Searcher {
     settings: SearchSettings,
@@ -45,7 +47,8 @@ pub struct Searcher {
     excisor: Excisor,
     detector: PssDetector,
     identifier: Identifier,
-    /// Each antenna's samples in the band that is being searched.
+    /// One antenna's samples in the band that is being searched, and each one's after excision.
+    samples: Vec<Complex32>,
     windows: Vec<Vec<Complex32>>,
     /// The first place for a PSS in the next window, in samples at the search rate.
     next: i64,
@@ -70,6 +73,7 @@ impl Searcher {
             excisor: Excisor::new(NARROW.fft_size(), SURE_SUBCARRIERS),
             detector: PssDetector::new(reach_hz, settings.combining),
             identifier: Identifier::new(settings),
+            samples: Vec::new(),
             windows: Vec::new(),
             next: 0,
         }
@@ -145,10 +149,14 @@ impl Searcher {
         self.tuner.retune(centre_hz / self.settings.rate_hz);
         self.windows.resize_with(history.len(), Vec::new);
         for (history, window) in history.iter().zip(&mut self.windows) {
-            let samples = self.tuner.fetch(history, span.clone());
-            overwrite(window, samples);
+            self.samples.clear();
+            for start in span.clone().step_by(PIECE_SAMPLES) {
+                let piece = start..span.end.min(start + PIECE_SAMPLES as i64);
+                self.samples.extend(self.tuner.fetch(history, piece));
+            }
+            overwrite(window, &self.samples);
             // In subframe 0 a cell fills the band evenly, so each frame shows its own level.
-            self.excisor.excise(samples, 0.0, window, |_, _, _| {});
+            self.excisor.excise(&self.samples, 0.0, window, |_, _, _| {});
         }
     }
 
