@@ -113,7 +113,7 @@ impl InterferenceTally {
             self.hits.resize(width, 0.0);
             vectorized!(_ => for row in factors.chunks_exact(width) {
                 for (hits, &factor) in self.hits.iter_mut().zip(row) {
-                    *hits += if factor > limit { share } else { 0.0 };
+                    *hits += f64::from(factor > limit) * share;
                 }
             });
         }

@@ -47,12 +47,16 @@ impl Whitening {
     pub fn set_by_tiles(&mut self, grids: &[ReceivedGrid]) {
         for (inverse_noise, grid) in self.inverse_noise.iter_mut().zip(grids) {
             inverse_noise.resize(grid.estimates[0].gains.len(), 0.0);
-            for (tile, noise) in inverse_noise.chunks_mut(TILE_SUBCARRIERS).zip(grid.tile_noise) {
-                tile.fill(noise.recip());
-            }
-            for (inverse, power) in inverse_noise.iter_mut().zip(&grid.neighbour_powers) {
-                *inverse /= 1.0 + *inverse * power;
-            }
+            vectorized!(_ => {
+                let (tiles, rest) = inverse_noise.as_chunks_mut::<TILE_SUBCARRIERS>();
+                for (tile, noise) in tiles.iter_mut().zip(grid.tile_noise) {
+                    tile.fill(noise.recip());
+                }
+                rest.iter_mut().for_each(|inverse| *inverse = grid.tile_noise[tiles.len()].recip());
+                for (inverse, power) in inverse_noise.iter_mut().zip(&grid.neighbour_powers) {
+                    *inverse /= 1.0 + *inverse * power;
+                }
+            });
         }
     }
 
@@ -120,10 +124,10 @@ impl SpatialNoise {
             .clamp(MIN_MEMORY_SUBFRAMES, MAX_MEMORY_SUBFRAMES);
         let decay = 1.0 - memory.recip() as f32;
         self.sums.resize(self.subcarriers.div_ceil(GROUP), Default::default());
-        vectorized!(_ => for (sum, count) in &mut self.sums {
+        for (sum, count) in &mut self.sums {
             *sum = sum.scaled(decay);
             *count *= decay;
-        });
+        }
         match self.antennas {
             2 => self.add_residuals::<2>(subframe),
             3 => self.add_residuals::<3>(subframe),
