@@ -71,8 +71,10 @@ pub struct Named<A, B = A> {
     pub copier: Option<Copier<A>>,
 }
 
+/// One thread's copy of stages that remember nothing.
+pub type Work<T> = Box<dyn FnMut(&mut T) + Send>;
 /// Makes a stage's work once more, for another thread.
-pub type Copier<T> = Box<dyn Fn() -> Box<dyn FnMut(&mut T) + Send> + Send>;
+pub type Copier<T> = Box<dyn Fn() -> Work<T> + Send>;
 
 impl<A, B> Named<A, B> {
     pub fn new(name: &'static str, cost: u32, stage: impl Stage<Input = A, Output = B>) -> Self {

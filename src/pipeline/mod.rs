@@ -15,10 +15,10 @@ use std::time::Duration;
 
 use crate::error::Result;
 use crate::samples::SampleBlock;
-use crate::stage::{Copier, Emit, Named, Stage, Then};
+use crate::stage::{Copier, Emit, Named, Stage, Then, Work};
 use crate::stop::RunHandle;
 use pool::Step;
-use runtime::{Runtime, Segment, Timer, Work};
+use runtime::{Runtime, Segment, Timer};
 
 /// A pipeline that has come as far as blocks of samples.
 pub type Samples = Chain<SampleBlock>;

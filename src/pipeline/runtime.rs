@@ -9,15 +9,13 @@ use super::grouping::Grouping;
 use super::pool::{Step, Task, Worker};
 use super::queue::Queue;
 use crate::error::Result;
-use crate::stage::Emit;
+use crate::stage::{Emit, Work};
 
 /// The items that may wait between two segments, besides one for each thread that shares them.
 pub const QUEUED_ITEMS: usize = 6;
 
 /// Stages that call each other. Each call takes one item from a source or a queue through them.
 pub type Segment<T> = Box<dyn FnMut(Emit<T>) -> Step + Send>;
-/// One thread's copy of the shared stages.
-pub type Work<T> = Box<dyn FnMut(&mut T) + Send>;
 
 /// The time that one stage was busy, in nanoseconds. It reads no clock until it is switched on.
 #[derive(Clone, Default)]

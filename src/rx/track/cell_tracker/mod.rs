@@ -2,13 +2,15 @@
 //! transmit port to each antenna. It knows nothing of what a frame holds, so it serves our cells
 //! and LTE's alike.
 
-use std::ops::{Range, RangeInclusive};
+mod filter_design;
+mod training;
+
+pub use training::training_frames;
 
 use super::KnownPilots;
 use super::antenna::Antenna;
 use super::branches::Branches;
-use super::clock_search::ClockSearch;
-use super::demodulator::{Demodulator, Placement, tuner_for};
+use super::demodulator::{Demodulator, Placement};
 use super::loops::Loops;
 use super::noise::Change;
 use super::timeline::TimedGap;
@@ -17,26 +19,18 @@ use crate::air::SubframeTime;
 use crate::dsp::covariance::{PerAntenna, antenna_alone};
 use crate::dsp::mixer::mix;
 use crate::dsp::vector::energy;
-use crate::dsp::{Complex32, ZERO, phasor, within};
-use crate::grid::{MIB_SUBCARRIERS, PilotPattern, Raster, SUBFRAME_S, SUBFRAMES_PER_FRAME};
+use crate::dsp::{Complex32, ZERO, phasor};
+use crate::grid::{MIB_SUBCARRIERS, PilotPattern, Raster, SUBFRAME_S};
 use crate::rx::estimate::{DelayProfile, Dynamics, FrequencyFilter, Sounding, TimingError};
 use crate::rx::front_end::Histories;
 use crate::rx::search::centre::Row;
 use crate::rx::search::{Antennas, Found};
 use crate::rx::settings::SearchSettings;
 use crate::rx::{Measurement, ReceivedGrid, ReceivedSubframe};
+use filter_design::FilterDesign;
 
-/// The frequency filter is costly to design, so that is done only this often or on a change.
-const REDESIGN_FRAMES: u32 = 32;
-/// A Wiener filter loses little while the noise stays within 4 dB of its design.
-const TOLERATED_NOISE_CHANGE: Range<f32> = 0.4..2.5;
-/// Paths that the design missed act as noise. They may have half the noise's power, within these
-/// shares of the signal.
-const TOLERATED_SHARES: RangeInclusive<f32> = 0.002..=0.05;
 /// Until the profile is known, the FFT begins this share of the prefix before the strongest path.
 const FIRST_WINDOW_LEAD: f64 = 0.3;
-/// Narrower cells show too little of the channel in one frame.
-const AMPLE_SUBCARRIERS: usize = 300;
 /// Another antenna becomes the leading one at this multiple of that one's SNR.
 const CLEARLY_BETTER: f32 = 2.0;
 /// An antenna with less than this share of the leading one's SNR hardly counts.
@@ -48,31 +42,6 @@ const FAST_DOPPLER_HZ: f64 = 210.0;
 const MAX_PREFIX_NOISE_RATIO: f64 = 0.2;
 /// The power is measured once in this many subframes, which falls in with no frame.
 const POWER_PERIOD_SUBFRAMES: usize = 3;
-/// Each round of the search for the clock measures what the one before has left.
-const CLOCK_ROUNDS: usize = 3;
-
-/// How far ahead a new lock looks.
-pub fn training_frames(raster: Raster) -> usize {
-    if raster.subcarriers < AMPLE_SUBCARRIERS { 4 } else { 1 }
-}
-
-/// When the frequency filter was designed, and for what. Times are in frames.
-#[derive(Clone, Copy, Default)]
-struct FilterDesign {
-    age: u32,
-    /// Zero before the first design. It doubles with each, as the profile settles.
-    lifetime: u32,
-    noise_ratio: f32,
-}
-
-impl FilterDesign {
-    fn is_outdated(&self, profile: &DelayProfile) -> bool {
-        let tolerated_share = within(0.5 * self.noise_ratio, TOLERATED_SHARES);
-        self.age >= self.lifetime
-            || !TOLERATED_NOISE_CHANGE.contains(&(profile.noise_ratio / self.noise_ratio))
-            || profile.unexpected_share() > tolerated_share
-    }
-}
 
 /// What a tracker is told of a signal.
 pub struct Waveform<'a> {
@@ -179,48 +148,6 @@ impl CellTracker {
         self.antennas[antenna].demodulator.tuner.levelling.latest().norm_sqr()
     }
 
-    /// Forgets what was excised and what was levelled, to read earlier samples again.
-    fn restart_antennas(&mut self) {
-        for antenna in &mut self.antennas {
-            antenna.demodulator.restart();
-            antenna.demodulator.tuner.levelling = Default::default();
-            antenna.gain_steps.interrupt();
-        }
-    }
-
-    /// Resamples the cell if its clock is too far off for the loops.
-    pub(super) fn find_clock(&mut self, history: &Histories, pilots: &mut dyn KnownPilots) {
-        let raster = self.raster;
-        let mut gains = Vec::new();
-        for _ in 0..CLOCK_ROUNDS {
-            let count =
-                (1..SUBFRAMES_PER_FRAME).rfind(|&count| self.is_ready(history, count, true));
-            let subcarriers = self.antennas[0].gain_steps.first_pilots.subcarriers.iter();
-            let mut search =
-                ClockSearch::new(subcarriers.map(|&k| raster.frequency_index(k.into())));
-            for later in 0..count.unwrap_or(0) {
-                let sent = pilots.at(self.time.plus(later as i64));
-                // A strong tone's leakage turns steadily too, so the bins are read with excision.
-                let bins = self.peek(history, later);
-                self.antennas[0].gain_steps.first_pilots.gains_in(&bins, sent, &mut gains);
-                search.add(&gains);
-            }
-            let Some(error) = search.error() else { return };
-            self.stretch *= 1.0 + error;
-            self.start /= 1.0 + error;
-            self.loops.cfo_hz *= 1.0 + error;
-            for antenna in &mut self.antennas {
-                antenna.demodulator.tuner =
-                    tuner_for(raster, &self.found, self.capture_rate_hz, self.stretch);
-            }
-        }
-    }
-
-    /// Training takes whole frames and the next one's preamble.
-    pub(super) fn training_subframes(&self) -> usize {
-        training_frames(self.raster) * SUBFRAMES_PER_FRAME + 1
-    }
-
     /// Where the next subframe begins in the capture.
     pub(super) fn start_s(&self) -> f64 {
         self.start * self.stretch / self.raster.rate_hz()
@@ -271,32 +198,6 @@ impl CellTracker {
     pub(super) fn cross_gap(&mut self, TimedGap { at_s, lost_s }: TimedGap) {
         self.start -= lost_s * self.raster.rate_hz() / self.stretch;
         self.skip(((at_s - self.start_s()) / SUBFRAME_S - 0.5).ceil() as i64);
-    }
-
-    /// Begins a pass of training, and returns where it stands, for [`Self::end_pass`].
-    pub(super) fn begin_pass(&mut self) -> (SubframeTime, f64) {
-        self.loops.forget_statistics(self.is_fading_fast());
-        self.design = FilterDesign::default();
-        self.profile.forget();
-        (self.time, self.start)
-    }
-
-    /// Returns to where a pass of training began.
-    pub(super) fn end_pass(&mut self, beginning: (SubframeTime, f64), is_last: bool) {
-        self.dynamics = self.loops.dynamics();
-        (self.time, self.start) = beginning;
-        self.restart_antennas();
-        self.wander = WanderMeter::default();
-        self.loops.interrupt();
-        if is_last {
-            self.loops.clock.restart()
-        } else {
-            self.loops.end_pull_in()
-        }
-        // Two preambles were measured before the clock was right, and only blur the profile.
-        if is_last && training_frames(self.raster) == 1 {
-            self.profile.forget();
-        }
     }
 
     fn is_fading_fast(&self) -> bool {
@@ -389,7 +290,7 @@ impl CellTracker {
         trusted: bool,
         filters: impl IntoIterator<Item = &'a mut FrequencyFilter>,
     ) -> Option<TimingError> {
-        if !trusted && self.design.lifetime > 0 {
+        if !trusted && self.design.exists() {
             self.profile.drop_looks();
             self.loops.clock.update(None);
             return None;
@@ -401,12 +302,7 @@ impl CellTracker {
         self.window_offset = self.profile.window_offset();
         self.delay_spread_s = self.profile.rms_spread_s();
         self.dynamics = self.loops.dynamics();
-        if self.design.is_outdated(&self.profile) {
-            filters.into_iter().for_each(|filter| filter.design(&mut self.profile));
-            let lifetime = (2 * self.design.lifetime).clamp(1, REDESIGN_FRAMES);
-            self.design = FilterDesign { age: 0, lifetime, noise_ratio: self.profile.noise_ratio };
-        }
-        self.design.age += 1;
+        self.design.pass_frame(&mut self.profile, filters);
         timing_error
     }
 
