@@ -101,6 +101,21 @@ fn a_strong_tone_is_taken_for_no_gain_step_and_no_clock_error() {
 }
 
 #[test]
+fn a_leak_that_turns_half_way_in_a_subframe_is_not_taken_for_an_image() {
+    let cell = "cell.bandwidth=2.5 cell.mcs=64qam-3/4 tx.frames=4 channel.snr_db=28";
+    let (lost, _) = loopback(&format!("{cell} channel.carrier_leak_db=10 channel.cfo_hz=1000"));
+    assert!(lost < 0.03, "{lost}");
+}
+
+#[test]
+fn a_lock_in_a_deep_fade_is_not_taken_for_a_slip() {
+    let cell = "cell.bandwidth=1.25 cell.scheme=drch-lrch cell.mcs=64qam-3/4 tx.frames=8";
+    let fading = "channel.model=eva channel.doppler_hz=52.086 channel.snr_db=25 channel.seed=339";
+    let (lost, report) = loopback(&format!("{cell} {fading}"));
+    assert!(lost < 0.2, "{lost} {:?}", report.warnings);
+}
+
+#[test]
 fn q_a_sample_late_or_early_is_put_right() {
     let folder = Folder::new();
     let samples = heard(&folder);

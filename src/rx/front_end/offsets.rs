@@ -91,7 +91,13 @@ impl Offsets {
         self.dc_weight += variance.recip() - self.dc_weight / DC_MEMORY_BLOCKS;
         self.dc += (now.mean - self.dc) / (variance * self.dc_weight);
         if power > MIN_POWER {
-            self.learn_imbalance((now.square - now.mean * now.mean) / power, power);
+            // A tone that turns half way in each block is lopsided about the block's own mean, and
+            // a DC that has just stepped is lopsided about the old one.
+            let about_mean = now.square - now.mean * now.mean;
+            let about_dc = about_mean + (now.mean - self.dc).powi(2);
+            let square =
+                if about_dc.norm_sqr() < about_mean.norm_sqr() { about_dc } else { about_mean };
+            self.learn_imbalance(square / power, power);
         }
     }
 

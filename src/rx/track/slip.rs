@@ -44,17 +44,21 @@ pub fn find(
     // A lost value's image is the right way up. Far from the centre it is as strong as the cell.
     let is_clear = found.band_hz == 0.0 && (found.inverted || found.snr > CLEAR_SNR);
     let cells = if is_clear { &[*found][..] } else { &[*found, mirrored] };
-    let mut trials = Vec::new();
-    for slip in [Slip::EarlyQ, Slip::LateQ] {
-        let undone = only.with_slip_undone(Some(slip), start..end).into();
-        for cell in cells {
-            let noise_share = frame_reader(0, cell, settings)?.first_noise_share(&undone);
-            let is_lost_value = slip == Slip::EarlyQ && cell.inverted;
-            trials.push((noise_share, if is_lost_value { Slip::LostValue } else { slip }));
-        }
-    }
     let bins = PREAMBLE_SYMBOLS * subcarriers;
     let share = DECISIVE_SHARE.min((-SIGMAS / (bins as f32).sqrt()).exp());
+    let undone = [Slip::EarlyQ, Slip::LateQ]
+        .map(|slip| Histories::from(only.with_slip_undone(Some(slip), start..end)));
+    let mut trials = Vec::new();
+    for cell in cells {
+        let early = frame_reader(0, cell, settings)?.first_noise_share(&undone[0]);
+        let late = frame_reader(0, cell, settings)?.first_noise_share(&undone[1]);
+        // The wrong way doubles a true slip. In a deep fade, both ways may seem to help.
+        if early < share * late {
+            trials.push((early, if cell.inverted { Slip::LostValue } else { Slip::EarlyQ }));
+        } else if late < share * early {
+            trials.push((late, Slip::LateQ));
+        }
+    }
     let (noise_share, slip) = trials.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
     // A strong tone near DC passes for an imbalance, and every trial gains by putting that back.
     let unmoved = || {
