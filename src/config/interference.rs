@@ -63,7 +63,7 @@ impl NeighbourKeys {
 
 keys! {
     pub struct InterfererKeys in "interferer" {
-        /// Picks the defaults in the next table
+        /// tone, carrier, bursts or hopper, which picks the defaults below
         usual: InterfererSettings = choice("kind", &INTERFERERS).or("tone"),
         /// While it is on, relative to a full cell. Up to 90
         power_db: f64 = number("power_db", -100.0..=90.0).or(0),
