@@ -24,6 +24,10 @@ const NOISE_STEP: f32 = 2.0;
 /// noise, plus this share of the mean.
 const JUMP_NOISES: f32 = 3.0;
 const JUMP_SHARE: f32 = 0.05;
+/// In a narrow cell, noise alone passes for pilots once in a hundred subframes, at up to this SNR.
+/// Such a tap is not believed if it has less than this share of the due one's signal.
+const CHANCE_SNR: f32 = 2.0;
+const CHANCE_SHARE: f32 = 0.1;
 
 /// A subframe's channel estimates, kept after the subframe has moved on.
 #[derive(Default)]
@@ -33,6 +37,9 @@ struct Tap {
     /// The gain epoch, if the tap is there at all.
     epoch: Option<u32>,
     present: bool,
+    /// The powers on the pilots, after combining.
+    signal: f32,
+    noise: f32,
     /// The noise on each antenna's pilots over the usual, which a burst raises.
     burst_noise: PerAntenna<f32>,
     /// That usual noise, summed over the tiles.
@@ -113,6 +120,8 @@ impl Interpolator {
             newest.error_energy[index] = usual_noise * noise_gain * TILE_SUBCARRIERS as f32;
         }
         newest.present = measurement.present;
+        newest.signal = measurement.signal;
+        newest.noise = measurement.noise;
     }
 
     /// Whether a subframe has come to the middle tap.
@@ -124,10 +133,11 @@ impl Interpolator {
     /// those beyond show nothing; in a fade, those between good ones still count.
     fn usable(&self) -> Range<usize> {
         let own = &self.taps[REACH];
+        let least_signal = (CHANCE_SNR * own.noise).min(CHANCE_SHARE * own.signal);
         let reach = |neighbours: &mut dyn Iterator<Item = &Tap>| {
             let alike = neighbours.take_while(|tap| tap.epoch == own.epoch).zip(1..);
             alike
-                .filter(|(tap, _)| tap.present || !own.present)
+                .filter(|(tap, _)| (tap.present && tap.signal >= least_signal) || !own.present)
                 .last()
                 .map_or(0, |(_, distance)| distance)
         };
