@@ -116,6 +116,15 @@ fn a_lock_in_a_deep_fade_is_not_taken_for_a_slip() {
 }
 
 #[test]
+fn noise_that_passes_for_pilots_does_not_spoil_the_first_block() {
+    let cell = "cell.bandwidth=1.25 cell.mcs=64qam-5/6 tx.frames=5 channel.snr_db=26";
+    for seed in [3, 120, 145] {
+        let (lost, _) = loopback(&format!("{cell} channel.delay_us=20000 channel.seed={seed}"));
+        assert_eq!(lost, 0.0, "{seed}");
+    }
+}
+
+#[test]
 fn q_a_sample_late_or_early_is_put_right() {
     let folder = Folder::new();
     let samples = heard(&folder);
