@@ -58,7 +58,7 @@ pub fn turbo_decoder(bits: usize) -> Job {
     let mut soft = vec![0; CircularBuffer::of(size).buffer_len()];
     CircularBuffer::of(size).accumulate(&soft_noise(3 * bits), 0, &mut soft);
     job(move || {
-        decoder.decode(size, Soft::whole(&soft), Effort::new(6, size, 3 * bits), |block| {
+        decoder.decode(size, Soft::whole(&soft), Effort::new(6, size, 3 * bits), &|block| {
             black_box(block).is_empty()
         })
     })
@@ -150,7 +150,7 @@ const CODING: [Kernel; 7] = [
         let mut scratch = Vec::new();
         job(move || {
             let soft = CircularBuffer::of(size).view(&received, 0, &mut scratch);
-            decoder.decode(size, soft, Effort::new(1, size, received.len()), |block| {
+            decoder.decode(size, soft, Effort::new(1, size, received.len()), &|block| {
                 !black_box(block).is_empty()
             })
         })

@@ -85,7 +85,8 @@ impl Link<'_> {
         let heard = self.exchange.run(&self.radios, signal_s, &no_neighbours, self.handle, fill)?;
         let mut levels: Vec<f64> =
             heard.blocks.iter().map(|block| level_dbfs(&block.channels[0])).collect();
-        levels.sort_by(|a, b| b.total_cmp(a));
+        levels.sort_by(f64::total_cmp);
+        levels.reverse();
         self.report.trials.push(Trial {
             sent: sent.to_owned(),
             bandwidth_mhz: bandwidth.mhz(),

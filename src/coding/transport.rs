@@ -223,7 +223,7 @@ impl TransportDecoder {
                 self.turbo.guess(size.block, soft);
             } else {
                 let effort = Effort::new(self.iterations, size.block, share.len()).while_it_gains();
-                match self.turbo.decode(size.block, soft, effort, |block| crc.checksum(block) == 0)
+                match self.turbo.decode(size.block, soft, effort, &|block| crc.checksum(block) == 0)
                 {
                     Outcome::Accepted => {}
                     Outcome::Exhausted if is_hurried => {

@@ -97,12 +97,13 @@ impl Default for Decoder {
 
 impl Decoder {
     /// `accept` sees the block whenever it may be right, and at the end. It may stop the work.
+    /// As a generic, it would have all the kernels compiled once for each caller.
     pub fn decode(
         &mut self,
         size: BlockSize,
         soft: Soft,
         effort: Effort,
-        mut accept: impl FnMut(&[u8]) -> bool,
+        accept: &dyn Fn(&[u8]) -> bool,
     ) -> Outcome {
         let circular = CircularBuffer::of(size);
         let layout = Layout::of(size, !effort.punctured);
@@ -133,14 +134,14 @@ impl Decoder {
             let step = Step { layout, half, warm_up_rows, tail: tails[half % 2] };
             vectorized!(s => work.half_iteration(s, step, &mut memories[half % 2]));
             is_decided = !vectorized!(s => work.is_in_doubt(s, layout));
-            if is_decided && self.offer(layout, &mut accept) {
+            if is_decided && self.offer(layout, accept) {
                 return Outcome::Accepted;
             }
         }
-        if !is_decided && self.offer(layout, &mut accept) { Outcome::Accepted } else { outcome }
+        if !is_decided && self.offer(layout, accept) { Outcome::Accepted } else { outcome }
     }
 
-    fn offer(&mut self, layout: &Layout, accept: &mut impl FnMut(&[u8]) -> bool) -> bool {
+    fn offer(&mut self, layout: &Layout, accept: &dyn Fn(&[u8]) -> bool) -> bool {
         self.work.decide(layout);
         accept(self.block())
     }

@@ -24,7 +24,7 @@ fn transmit(
 fn decode(decoder: &mut Decoder, size: BlockSize, received: &[i16], expected: &[u8]) -> Vec<u8> {
     let mut soft = vec![0; CircularBuffer::of(size).buffer_len()];
     CircularBuffer::of(size).accumulate(received, 0, &mut soft);
-    decoder.decode(size, Soft::whole(&soft), Effort::new(6, size, received.len()), |block| {
+    decoder.decode(size, Soft::whole(&soft), Effort::new(6, size, received.len()), &|block| {
         block == expected
     });
     decoder.block().to_vec()
@@ -119,7 +119,7 @@ fn giving_up_costs_under_a_fiftieth_of_a_decibel_and_ends_hopeless_blocks_early(
             let one = |_| {
                 let (block, received) = transmit(&mut random, size, coded_bits, eb_n0_db);
                 let soft = CircularBuffer::of(size).view(&received, 0, &mut scratch);
-                decoder.decode(size, soft, effort, |guess| guess == block)
+                decoder.decode(size, soft, effort, &|guess| guess == block)
             };
             (0..blocks).map(one).collect()
         };

@@ -114,7 +114,7 @@ impl Searcher {
     pub fn search(
         &mut self,
         history: &Histories,
-        suffices: impl Fn(&Found) -> bool,
+        suffices: &dyn Fn(&Found) -> bool,
         found: &mut Vec<Found>,
     ) {
         found.clear();
@@ -126,7 +126,7 @@ impl Searcher {
                 pairs.fold(false, |any, (watch, window)| any | watch.is_due(window))
             };
             if self.bands[band].1.as_mut().is_none_or(is_any_due) {
-                self.search_window(history, centre_hz, &suffices, found);
+                self.search_window(history, centre_hz, suffices, found);
             }
         }
         found.sort_by(|a, b| b.power.total_cmp(&a.power));
@@ -164,7 +164,7 @@ impl Searcher {
         &mut self,
         history: &Histories,
         band_hz: f64,
-        suffices: impl Fn(&Found) -> bool,
+        suffices: &dyn Fn(&Found) -> bool,
         found: &mut Vec<Found>,
     ) {
         let mut powers = PerAntenna::default();
@@ -198,7 +198,7 @@ impl Searcher {
                 .iter()
                 .for_each(|lte| lte.complete(&mut cell, history, &self.settings));
             found.push(cell);
-            if found.iter().any(&suffices) && !self.identifier.has_rival() {
+            if found.iter().any(suffices) && !self.identifier.has_rival() {
                 break;
             }
         }

@@ -96,7 +96,7 @@ impl Scanner {
         while self.searcher.is_ready(&self.history, ended) {
             let start_s = self.searcher.position_s();
             self.occupancy.add(&self.history, start_s, &self.findings);
-            self.searcher.search(&self.history, |_| false, &mut self.found);
+            self.searcher.search(&self.history, &|_| false, &mut self.found);
             let is_first = self.cells.iter().all(|cell| cell.first.identity == Identity::Unknown);
             let slip_in = |found: &Found| {
                 let mut reader = frame_reader(0, found, &self.settings)?;
@@ -106,7 +106,7 @@ impl Scanner {
                 self.findings.lock().slips.push((start_s, slip));
                 self.history.undo_slip(slip);
                 self.searcher.resume_at(start_s);
-                self.searcher.search(&self.history, |_| false, &mut self.found);
+                self.searcher.search(&self.history, &|_| false, &mut self.found);
             }
             for found in &self.found {
                 merge(&mut self.cells, found, self.settings.offset_hz);

@@ -169,7 +169,7 @@ impl Sweep {
         self.searcher.search_window(
             &self.history,
             band.centre_hz,
-            |found| found.identity == Identity::Unknown,
+            &|found| found.identity == Identity::Unknown,
             &mut heard,
         );
         for found in heard.into_iter().filter(|found| found.identity != Identity::Unknown) {

@@ -227,7 +227,7 @@ impl Synchronizer {
         let takes_first = !self.settings.follows_lte || self.settings.cell_id.is_some();
         self.searcher.search(
             &self.history,
-            |found| takes_first && self.settings.wants(found),
+            &|found| takes_first && self.settings.wants(found),
             &mut self.found,
         );
         let wanted = self
