@@ -9,7 +9,7 @@ use std::iter::zip;
 
 use fearless_simd::{f32x16, prelude::*};
 
-use crate::dsp::fft::{Fft, gather_subcarriers, spread_subcarriers};
+use crate::dsp::ofdm::{Correction, SymbolTransform};
 use crate::dsp::partial::{self, LANES, load, store};
 use crate::dsp::simd::vectorized;
 use crate::dsp::{Complex32, ZERO, vector};
@@ -35,8 +35,7 @@ pub struct Evidence {
 
 /// The transforms between subcarriers and taps, which all the responses share.
 pub struct DelayTransform {
-    forward: Fft,
-    inverse: Fft,
+    symbol: SymbolTransform,
     /// The taps before zero delay.
     lead: usize,
     /// The FFT's size over the count of subcarriers.
@@ -52,8 +51,7 @@ impl DelayTransform {
         let [lead, lag] = REACH_PREFIXES
             .map(|reach| (reach * raster.prefix_samples(1) as f32) as usize + LOBE_TAPS);
         Self {
-            forward: Fft::forward(size),
-            inverse: Fft::inverse(size),
+            symbol: SymbolTransform::new(size, raster.subcarriers),
             lead,
             oversampling: size as f32 / raster.subcarriers as f32,
             buffer: vec![ZERO; size],
@@ -64,8 +62,7 @@ impl DelayTransform {
 
     /// Fills `taps` with the correlation of `values` with each delay.
     fn correlate(&mut self, values: &[Complex32]) {
-        spread_subcarriers(values, 1.0, &mut self.buffer);
-        self.inverse.in_place(&mut self.buffer);
+        self.symbol.modulate(values, 1.0, &mut self.buffer);
         let (early, late) = self.taps.split_at_mut(self.lead);
         early.copy_from_slice(&self.buffer[self.buffer.len() - self.lead..]);
         late.copy_from_slice(&self.buffer[..late.len()]);
@@ -78,8 +75,8 @@ impl DelayTransform {
         self.buffer[..late.len()].copy_from_slice(late);
         self.buffer[late.len()..early_start].fill(ZERO);
         self.buffer[early_start..].copy_from_slice(early);
-        self.forward.in_place(&mut self.buffer);
-        gather_subcarriers(&self.buffer, 0.0, &mut self.gains);
+        let none = Correction { gain: 1.0, start_turns: 0.0, step_turns: 0.0, delay_samples: 0.0 };
+        self.symbol.demodulate(&self.buffer, none, &mut self.gains);
     }
 }
 

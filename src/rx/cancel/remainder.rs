@@ -51,7 +51,7 @@ impl Remainder {
 
     /// Measures the noise in these bins, by one step of expectation maximization (EM).
     pub fn measure_noise(&mut self, bins: &[usize]) {
-        let energy: f32 = bins.iter().map(|&bin| self.bins[bin].norm_sqr()).sum();
-        self.noise = (energy / bins.len() as f32 + self.doubt_in(bins)).max(MIN_POWER);
+        let energy: f32 = bins.iter().map(|&bin| self.bins[bin].norm_sqr() + self.doubt[bin]).sum();
+        self.noise = (energy / bins.len() as f32).max(MIN_POWER);
     }
 }
