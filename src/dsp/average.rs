@@ -94,7 +94,7 @@ pub fn moving_sum_at(places: Range<usize>, values: &[f32], reach: usize, sums: &
     let len = values.len();
     let inner = places.start.max(reach)..places.end.min(len.saturating_sub(reach));
     let inner = if inner.len() < SUMS_AT_ONCE { places.start..places.start } else { inner };
-    // Summing groups of terms first takes about twice the square root of the loads.
+    // Summing groups of terms first takes about 2·√n loads in place of n.
     let terms = 2 * reach + 1;
     let group = terms.isqrt();
     let groups = terms / group;

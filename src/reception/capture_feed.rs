@@ -266,7 +266,7 @@ impl CaptureFeed {
         ChannelReader::open(&self.path, self.given.0.as_ref(), self.given.1, handle)
     }
 
-    /// The length of the head, which is the first of the samples that have been read.
+    /// The length of the head: the first samples that were read, on which other readings are tried.
     pub fn head_samples(&self) -> usize {
         let sample_bytes = self.format.sample_bytes();
         if self.source.first.is_seekable {

@@ -97,7 +97,7 @@ impl Default for Decoder {
 
 impl Decoder {
     /// `accept` sees the block whenever it may be right, and at the end. It may stop the work.
-    /// As a generic, it would have all the kernels compiled once for each caller.
+    /// It is not generic, so that the kernels are compiled only once.
     pub fn decode(
         &mut self,
         size: BlockSize,

@@ -203,8 +203,9 @@ pub struct CaptureReader {
     pub marks: Vec<Mark>,
     /// The files that are read, the samples' first.
     pub paths: Vec<PathBuf>,
-    /// Whether it can be opened again, and whether any part of it is then quick to reach.
+    /// Whether it can be opened again.
     pub is_file: bool,
+    /// Whether any part of it is then quick to reach.
     pub is_seekable: bool,
     /// The channels that the capture has.
     pub channel_count: usize,

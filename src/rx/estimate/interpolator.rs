@@ -53,6 +53,10 @@ impl Tap {
         self.burst_noise.iter().any(|&noise| noise > 1.0)
     }
 
+    fn is_heard_beside(&self, due: &Self) -> bool {
+        self.present && self.signal >= (CHANCE_SNR * self.noise).min(CHANCE_SHARE * due.signal)
+    }
+
     /// Whether the `next` tap shows the same channel as this running mean.
     fn goes_on_with(&self, next: &Self) -> bool {
         let is_near = |antenna: usize| {
@@ -133,11 +137,10 @@ impl Interpolator {
     /// those beyond show nothing; in a fade, those between good ones still count.
     fn usable(&self) -> Range<usize> {
         let own = &self.taps[REACH];
-        let least_signal = (CHANCE_SNR * own.noise).min(CHANCE_SHARE * own.signal);
         let reach = |neighbours: &mut dyn Iterator<Item = &Tap>| {
             let alike = neighbours.take_while(|tap| tap.epoch == own.epoch).zip(1..);
             alike
-                .filter(|(tap, _)| (tap.present && tap.signal >= least_signal) || !own.present)
+                .filter(|(tap, _)| tap.is_heard_beside(own) || !own.present)
                 .last()
                 .map_or(0, |(_, distance)| distance)
         };

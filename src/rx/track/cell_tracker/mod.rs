@@ -40,7 +40,8 @@ const NEGLIGIBLE_SNR_SHARE: f32 = 0.1;
 /// wide, and alias the other. The prefix then steers it, unless the estimates are this noisy.
 const FAST_DOPPLER_HZ: f64 = 210.0;
 const MAX_PREFIX_NOISE_RATIO: f64 = 0.2;
-/// The power is measured once in this many subframes, which falls in with no frame.
+/// The power is measured once in this many subframes. That does not divide a frame, so each of its
+/// subframes gets a turn.
 const POWER_PERIOD_SUBFRAMES: usize = 3;
 
 /// What a tracker is told of a signal.
