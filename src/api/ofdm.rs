@@ -60,7 +60,7 @@ impl Ofdm {
         let size = self.bandwidth.fft_size();
         let gain =
             (size as f64 * Modulator::subcarrier_power(self.bandwidth).sqrt()).recip() as f32;
-        let correction = Correction { gain, start_turns: 0.0, step_turns: 0.0, delay_samples: 0.0 };
+        let correction = Correction { gain, ..Correction::NONE };
         grid.resize(self.grid_len(), ZERO);
         for (symbol, row) in grid.chunks_exact_mut(self.bandwidth.subcarriers()).enumerate() {
             let start = self.cp.body_start(self.bandwidth, symbol);

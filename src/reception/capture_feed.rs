@@ -272,7 +272,7 @@ impl CaptureFeed {
         if self.source.first.is_seekable {
             (self.position - self.head_start).min((HEAD_BYTES / sample_bytes) as u64) as usize
         } else {
-            self.source.first.head().len() / sample_bytes
+            self.source.first.head_bytes() / sample_bytes
         }
     }
 

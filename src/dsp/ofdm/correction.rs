@@ -10,3 +10,9 @@ pub struct Correction {
     /// How long after the first sample the symbol began. The phase slope of this delay is removed.
     pub delay_samples: f64,
 }
+
+impl Correction {
+    /// Leaves the plain transform.
+    pub const NONE: Self =
+        Self { gain: 1.0, start_turns: 0.0, step_turns: 0.0, delay_samples: 0.0 };
+}

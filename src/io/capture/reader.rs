@@ -357,7 +357,18 @@ impl CaptureReader {
         self.heads().next().unwrap_or_default()
     }
 
-    /// The same for each channel.
+    /// The length of [`Self::head`], without the copy that several channels would take.
+    pub fn head_bytes(&self) -> usize {
+        let width = self.source.width();
+        match self.source.interleaving.as_ref().filter(|_| width > 1) {
+            None => self.head.len(),
+            Some(&Interleaving { sample_bytes, .. }) => {
+                (self.head.len() / sample_bytes).div_ceil(width) * sample_bytes
+            }
+        }
+    }
+
+    /// The head of each channel.
     pub(super) fn heads(&self) -> impl Iterator<Item = Cow<'_, [u8]>> {
         let width = self.source.width();
         (0..width).map(move |index| match self.source.interleaving.as_ref().filter(|_| width > 1) {

@@ -75,8 +75,7 @@ impl DelayTransform {
         self.buffer[..late.len()].copy_from_slice(late);
         self.buffer[late.len()..early_start].fill(ZERO);
         self.buffer[early_start..].copy_from_slice(early);
-        let none = Correction { gain: 1.0, start_turns: 0.0, step_turns: 0.0, delay_samples: 0.0 };
-        self.symbol.demodulate(&self.buffer, none, &mut self.gains);
+        self.symbol.demodulate(&self.buffer, Correction::NONE, &mut self.gains);
     }
 }
 

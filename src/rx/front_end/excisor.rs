@@ -140,8 +140,7 @@ impl Excisor {
                 flagged = flagged >> end << end;
                 let start = (first + skipped).saturating_sub(SKIRT_BINS);
                 let end = (first + end + SKIRT_BINS).min(self.flags.len());
-                let joined = self.notches.pop_if(|last| last.end >= start);
-                self.notches.push(joined.map_or(start, |last| last.start)..end);
+                push_joined(&mut self.notches, start..end);
             }
         }
     }
@@ -165,8 +164,7 @@ impl Excisor {
             if (low | high).any_true() {
                 let start = group.saturating_sub(1) * GROUP_BINS;
                 let end = (group + 2).min(powers.len()) * GROUP_BINS;
-                let joined = self.suspects.pop_if(|last| last.end >= start);
-                self.suspects.push(joined.map_or(start, |last| last.start)..end);
+                push_joined(&mut self.suspects, start..end);
             }
         }
     }
@@ -230,6 +228,13 @@ impl Excisor {
             }
         }
     }
+}
+
+/// Adds a run after the rising `runs`, as a part of the last if the two touch.
+#[inline(always)]
+fn push_joined(runs: &mut Vec<Range<usize>>, run: Range<usize>) {
+    let joined = runs.pop_if(|last| last.end >= run.start);
+    runs.push(joined.map_or(run.start, |last| last.start)..run.end);
 }
 
 #[inline(always)]

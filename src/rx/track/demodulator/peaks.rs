@@ -75,9 +75,6 @@ mod tests {
     use crate::dsp::random::Random;
     use crate::grid::{Bandwidth, CyclicPrefix};
 
-    const PLAIN: Correction =
-        Correction { gain: 1.0, start_turns: 0.0, step_turns: 0.0, delay_samples: 0.0 };
-
     /// Blanks the samples that are 14 dB above the mean, in a symbol whose first `equal` bins
     /// agree. Returns whether that is undone, and the error's share of the power afterwards.
     fn outcome(equal: usize, impulse: f32, seed: u64) -> (bool, f32) {
@@ -100,10 +97,10 @@ mod tests {
         assert!(vector::energy(&removed) > 0.0);
 
         let mut bins = vec![ZERO; sent.len()];
-        transform.demodulate(&samples, PLAIN, &mut bins);
+        transform.demodulate(&samples, Correction::NONE, &mut bins);
         let mut restorer = PeakRestorer::new(raster);
-        restorer.set_blanked(&samples, PLAIN);
-        let is_own = restorer.restore(&removed, PLAIN, 1.0, &mut bins);
+        restorer.set_blanked(&samples, Correction::NONE);
+        let is_own = restorer.restore(&removed, Correction::NONE, 1.0, &mut bins);
         let error: f32 = bins.iter().zip(&sent).map(|(a, b)| (a - b).norm_sqr()).sum();
         (is_own, error / sent.len() as f32)
     }
